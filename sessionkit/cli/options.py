@@ -1,0 +1,45 @@
+"""Options that several commands share. Like every command's module, this imports nothing slow at the top."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_WORKSPACE = Path("sessions")
+
+WorkspaceDir = Annotated[
+    Path, typer.Option("--workspace", envvar="SESSIONKIT_WORKSPACE", metavar="DIR", help="Where runs are kept.")
+]
+PilotName = Annotated[
+    str | None, typer.Option("--pilot", metavar="NAME", help="Default: the only one, or the one used last.")
+]
+SessionName = Annotated[
+    str | None,
+    typer.Option(
+        "--session", metavar="NAME", help="Starts with a date. Default: today to add a run, else the newest."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. Repeatable.")
+]
+Labels = Annotated[
+    list[str] | None,
+    typer.Option("--label", metavar="MARKER=CLASS", help="This marker is a cue of that class. Repeatable."),
+]
+ChannelNames = Annotated[
+    str | None, typer.Option("--channels", metavar="A,B,...", help="Channel names, where the source has none.")
+]
+Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="The EEG's unit: V, mV, uV or nV.")]
+StreamName = Annotated[
+    str | None, typer.Option("--stream", metavar="NAME", help="The stream to take, where an XDF has several.")
+]
+Classes = Annotated[str | None, typer.Option("--classes", metavar="A,B,...", help="Only these classes.")]
+Pipeline = Annotated[
+    str | None, typer.Option("--pipeline", metavar="NAME|PATH", help="A shipped pipeline or a TOML file.")
+]
+
+
+def names(text: str | None) -> tuple[str, ...]:
+    """The items of a comma-separated option."""
+    return tuple(name.strip() for name in (text or "").split(",") if name.strip())

@@ -1,0 +1,61 @@
+"""How commands print: results on standard output, the rest on standard error, users' text always as text."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from sessionkit.errors import printable
+
+DIFFERENCE, UNUSABLE, INCOMPLETE = 1, 2, 3
+"""Exit statuses."""
+
+
+def show(result: Mapping[str, Any], lines: Iterable[str], as_json: bool) -> None:
+    """A command's result: the object for programs, or the lines for people."""
+    if as_json:
+        print(json.dumps(_plain(result), allow_nan=False))
+    else:
+        for line in lines:
+            print(printable(line))
+
+
+def tell(message: str) -> None:
+    """Progress or trouble, on standard error."""
+    print("\n".join(printable(line) for line in message.split("\n")), file=sys.stderr, flush=True)
+
+
+def table(rows: Sequence[Sequence[object]], indent: str = "  ") -> list[str]:
+    """Rows as lines with aligned columns."""
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function to call with (done, total). The bar shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(printable(title)), total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if value is None or isinstance(value, str | int | float) else str(value)

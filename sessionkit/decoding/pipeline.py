@@ -1,0 +1,148 @@
+"""A pipeline's settings. The files in protocols/pipelines give the shipped ones, and docs/decoders.md
+says what each means. Models store every setting, so a changed default never alters an old model."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sessionkit.settings import Settings
+
+Seconds = Annotated[float, Field(gt=0, le=60)]
+Pause = Annotated[float, Field(ge=0, le=600)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Rate = Annotated[float, Field(ge=0, le=1000)]
+Count = Annotated[int, Field(ge=1, le=1000)]
+TrialTime = Annotated[float, Field(ge=-10, le=30)]
+
+
+class SignalSettings(Settings):
+    derivation: Literal["none", "bipolar", "laplacian"] = "none"
+    sites: tuple[str, ...] = ()
+    pairs: tuple[tuple[str, str], ...] = ()
+    neighbours: tuple[str, ...] = ()
+    bands_hz: tuple[tuple[Positive, Positive], ...] = Field(((8.0, 16.0), (16.0, 30.0)), min_length=1, max_length=16)
+    filter_order: int = Field(4, ge=1, le=10)
+    zero_phase: bool = False
+    rest_scaling: bool = True
+    window_s: Seconds = 1.0
+    decisions_per_s: float = Field(16.0, ge=0, le=10_000)
+    max_step_uv: Positive = 20_000.0
+    drop: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _bands_rise(self) -> Self:
+        if any(low >= high for low, high in self.bands_hz):
+            raise ValueError("each of bands_hz must be [low, high]")
+        return self
+
+
+class AdaptationSettings(Settings):
+    recentre: bool = False
+    memory_s: float = Field(60.0, ge=2, le=3600)
+    first_memory_s: float = Field(10.0, ge=1, le=3600)
+    shrinkage: float = Field(0.01, ge=1e-6, le=1)
+    artifact_ratio: float = Field(3.0, ge=1)
+    step_s: int = Field(5, ge=2, le=60)
+    gain_ratio: float = Field(1.5, gt=1)
+    channel_ratio: float = Field(6.0, gt=1)
+    restart_distance: Positive = 1.0
+
+
+class TrainingSettings(Settings):
+    method: Literal["csp", "tangent", "band-power", "search"] = "csp"
+    carried_trials: int = Field(30, ge=0, le=10_000)
+    epoch_s: tuple[TrialTime, TrialTime] = (1.0, 3.0)
+    feature_times_s: tuple[TrialTime, ...] = Field((3.0,), min_length=1, max_length=64)
+    filters: int = Field(4, ge=2, le=64)
+    calibrate: bool = False
+    folds: int = Field(5, ge=2, le=20)
+    repeats: int = Field(5, ge=1, le=50)
+
+    @model_validator(mode="after")
+    def _epoch_rises(self) -> Self:
+        if self.epoch_s[1] - self.epoch_s[0] < 0.25:
+            raise ValueError("epoch_s must be [start, end], at least 0.25 s apart")
+        return self
+
+
+class SearchSettings(Settings):
+    range_hz: tuple[Positive, Positive] = (6.0, 40.0)
+    width_hz: float = Field(2.0, ge=0.5)
+    step_hz: float = Field(1.0, ge=0.25)
+    threshold_sd: float = 2.0
+
+
+class OutlierSettings(Settings):
+    amplitude_uv: Positive = 100.0
+    outlier_sd: Positive = 4.0
+    max_share: Share = 0.2
+
+
+class DecisionSettings(Settings):
+    rule: Literal["race", "basket", "switch"] = "race"
+    smoothing_s: Pause = 1.0
+    dwell_s: Pause = 0.25
+    refractory_s: Pause = 1.0
+    threshold: dict[str, float] = Field(default_factory=dict)
+    gain: dict[str, float] = Field(default_factory=dict)
+    silent: tuple[str, ...] = ("rest",)
+
+
+class GuardSettings(Settings):
+    enabled: bool = True
+    blink_channel: str = "AFz"
+    blink_band_hz: tuple[Positive, Positive] = (1.0, 10.0)
+    blink_sd: Positive = 3.0
+    ar_order: int = Field(10, ge=1, le=32)
+    deviation_sd: Positive = 3.0
+    rms_window_s: Seconds = 0.25
+    follow_s: float = Field(60.0, ge=1, le=3600)
+    patience_s: Seconds = 8.0
+
+
+class FusionSettings(Settings):
+    """The hybrid pointer. Penalties are in points of quality: a second for a state, each for a click."""
+
+    fuse: bool = False
+    screen_px: tuple[Annotated[int, Field(ge=100)], Annotated[int, Field(ge=100)]] = (1280, 720)
+    start_mode: int = Field(1, ge=1, le=4)
+    low_percent: Percent = 20.0
+    high_percent: Percent = 50.0
+    recovery_per_s: Rate = 1.0
+    state_penalty_per_s: Rate = 10.0
+    idle_penalty_per_s: Rate = 3.0
+    click_penalty: Percent = 15.0
+    path_window_s: Seconds = 2.0
+    path_divisor: Positive = 40.0
+    turns: Count = 5
+    turns_window_s: Seconds = 3.0
+    moving_s: Seconds = 0.25
+    mouse_clicks: Count = 3
+    mouse_clicks_window_s: Seconds = 5.0
+    right_clicks: Count = 3
+    mouse_idle_s: Pause = 10.0
+    brain_clicks: Count = 3
+    brain_clicks_window_s: Seconds = 10.0
+    brain_idle_s: Pause = 20.0
+    eeg_window_s: Seconds = 3.0
+    power_range: tuple[float, float] = (-6.0, 8.0)
+    power_change_share: Share = 0.1
+    max_amplitude_uv: Positive = 100.0
+    mean_amplitude_share: Share = 0.8
+    radar_turn_s: Seconds = 12.0
+    radar_px_per_s: Positive = 100.0
+    mode_press_s: Seconds = 2.0
+
+
+class Pipeline(Settings):
+    name: str = "custom"
+    signal: SignalSettings = Field(default_factory=SignalSettings)
+    adaptation: AdaptationSettings = Field(default_factory=AdaptationSettings)
+    training: TrainingSettings = Field(default_factory=TrainingSettings)
+    search: SearchSettings = Field(default_factory=SearchSettings)
+    outliers: OutlierSettings = Field(default_factory=OutlierSettings)
+    decision: DecisionSettings = Field(default_factory=DecisionSettings)
+    guard: GuardSettings = Field(default_factory=GuardSettings)
+    fusion: FusionSettings = Field(default_factory=FusionSettings)

@@ -1,0 +1,94 @@
+"""The entries of a run's log. Private, but for `Marker` and `Gap`.
+
+Time is the sample index, which counts stored samples only. An event has two: `sample`, the one it refers
+to, and `arrived`, how many had been logged when it came in. The loop sets `arrived`; sources leave it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A block of samples × channels, float32 unless the source needs float64, with the source's raw stamps."""
+
+    values: np.ndarray
+    stamps: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Marker:
+    """Something that happened at a sample. A cue starts a trial, and its label is the class."""
+
+    sample: int
+    label: str
+    cue: bool = False
+    raw: str = ""
+    """What the source called it, where `label` is a class that it was mapped to."""
+    duration: int = 0
+    """In samples; 0 where it has none."""
+    stamp: float = 0.0
+    """The source's own time stamp; 0 where it has none."""
+    arrived: int = 0
+
+
+@dataclass(frozen=True)
+class Gap:
+    """`missing` samples were lost just before `sample`. With `input` "mouse", the mouse was lost, not EEG."""
+
+    sample: int
+    missing: int
+    reason: str = ""
+    input: str = "eeg"
+    arrived: int = 0
+
+
+@dataclass(frozen=True)
+class Mouse:
+    """A mouse report: a move right and down in pixels, and the buttons held (1 left, 2 right, 4 middle)."""
+
+    sample: int = 0
+    dx: int = 0
+    dy: int = 0
+    buttons: int = 0
+    arrived: int = 0
+
+
+@dataclass(frozen=True)
+class Action:
+    """Something that the operator did.
+
+    | `name` | `target` | `value` |
+    |---|---|---|
+    | pause, resume, stop | | |
+    | bad-trial | | spoils the trial of the last cue at or before `sample` |
+    | note | the text | |
+    | threshold | a class | its new threshold |
+    | freeze, unfreeze, reset | | of adaptation |
+    | mode | | hybrid mode 1 to 4 |
+    | quality | joystick, mouse, brain or eeg | 0 to 100 |
+    | hold, release | | of the hybrid's mode and qualities |
+    | noise | joystick, mouse, brain or eeg | 1 on, 0 off |
+    """
+
+    name: str
+    target: str = ""
+    value: float = 0.0
+    sample: int = 0
+    arrived: int = 0
+
+
+@dataclass(frozen=True)
+class ClockOffset:
+    """At `local_time_s`, adding `offset_s` to the stamps of `stream` gave the recorder's LSL clock."""
+
+    stream: str
+    local_time_s: float
+    offset_s: float
+    sample: int = 0
+    arrived: int = 0
+
+
+Event = Marker | Gap | Mouse | Action | ClockOffset
+Entry = Samples | Event

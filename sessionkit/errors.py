@@ -1,0 +1,23 @@
+"""The one error that users are meant to see, and the one way to warn them. Private but for the error."""
+
+import logging
+import unicodedata
+
+logger = logging.getLogger("sessionkit")
+
+
+class SessionkitError(Exception):
+    """Wrong usage or unusable input. The message names the cause and the remedy."""
+
+
+def warn(message: str) -> None:
+    """Tell the user something that does not stop the work. The command line prints it on standard error."""
+    logger.warning("%s", message)
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that a marker or a name cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    unsafe = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in unsafe else c for c in text)

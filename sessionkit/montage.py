@@ -1,0 +1,36 @@
+"""Where electrodes sit, by the standard 10-05 montage. Private."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from sessionkit.channels import channel_key
+
+_MAX_NEIGHBOUR_M = 0.085
+
+
+@cache
+def _standard() -> dict[str, np.ndarray]:
+    from mne.channels import get_builtin_montages, make_standard_montage
+
+    name = "colin27_1005" if "colin27_1005" in get_builtin_montages() else "standard_1005"
+    places = make_standard_montage(name).get_positions()["ch_pos"]
+    return {channel_key(label): place for label, place in places.items()}
+
+
+def positions(names: Sequence[str]) -> np.ndarray:
+    """Channels × (right, front, up) in metres; NaN for a name that the montage lacks."""
+    unknown = np.full(3, np.nan)
+    return np.array([_standard().get(channel_key(name), unknown) for name in names]).reshape(-1, 3)
+
+
+def most_frontal(names: Sequence[str]) -> int | None:
+    front = positions(names)[:, 1]
+    return None if np.isnan(front).all() else int(np.nanargmax(front))
+
+
+def neighbours(site: str, names: Sequence[str]) -> list[int]:
+    """Up to four channels that are nearest to `site`, for its Laplacian."""
+    distances = np.linalg.norm(positions(names) - positions([site]), axis=1)
+    return [int(i) for i in np.argsort(distances) if 0 < distances[i] <= _MAX_NEIGHBOUR_M][:4]

@@ -1,0 +1,113 @@
+"""A run in memory. Private, but for `Recording`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sessionkit.channels import KINDS, VOLTAGE_KINDS, Layout, describe
+from sessionkit.entries import Action, Event, Gap, Marker
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+_GAP_ANNOTATION = "BAD_gap"
+
+
+@dataclass(frozen=True)
+class About:
+    """Where a run came from."""
+
+    kind: str = "free"
+    """The protocol's kind, or what `import --kind` said."""
+    pilot: str = ""
+    session: str = ""
+    started: str = ""
+    """ISO 8601; empty where unknown."""
+    source: str = ""
+    simulated: bool = False
+    protocol: dict[str, Any] = field(default_factory=dict)
+    """The protocol as it ran, with every setting; empty for an import."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Anything else that is worth keeping and fits JSON: a stream's description, versions, results."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording:
+    """One run: `samples` is samples × channels, with EEG in µV."""
+
+    samples: np.ndarray
+    layout: Layout
+    events: tuple[Event, ...] = ()
+    about: About = field(default_factory=About)
+    stamps: np.ndarray | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Recording: {len(self.channels)} channels, {self.rate:g} Hz, "
+            f"{len(self.samples) / self.rate:.1f} s, {len(self.markers)} markers>"
+        )
+
+    @property
+    def rate(self) -> float:
+        """Samples a second."""
+        return self.layout.rate_hz
+
+    @property
+    def channels(self) -> list[str]:
+        return list(self.layout.names)
+
+    @cached_property
+    def markers(self) -> list[Marker]:
+        """In order of the sample that they refer to."""
+        return sorted((e for e in self.events if isinstance(e, Marker)), key=lambda marker: marker.sample)
+
+    @cached_property
+    def gaps(self) -> list[Gap]:
+        """Where samples were lost."""
+        return [e for e in self.events if isinstance(e, Gap) and e.input == "eeg"]
+
+    @cached_property
+    def actions(self) -> list[Action]:
+        """What the operator did."""
+        return [e for e in self.events if isinstance(e, Action)]
+
+    def to_mne(self) -> "BaseRaw":
+        """An MNE `Raw` in volts. Markers become annotations, and each gap one called BAD_gap."""
+        import mne
+
+        kinds: Any = ["stim" if kind == "trigger" else kind for kind in self.layout.kinds]
+        info = mne.create_info(self.channels, self.rate, kinds)
+        raw = mne.io.RawArray((self.samples / _per_volt(self.layout)).T, info, verbose="error")
+        notes = [(m.sample, m.duration, m.label) for m in self.markers]
+        notes += [(gap.sample, 0, _GAP_ANNOTATION) for gap in self.gaps]
+        annotations = mne.Annotations(
+            [sample / self.rate for sample, _, _ in notes],
+            [duration / self.rate for _, duration, _ in notes],
+            [label for _, _, label in notes],
+        )
+        raw.set_annotations(annotations, verbose="error")
+        return raw
+
+    @classmethod
+    def from_mne(cls, raw: "BaseRaw") -> "Recording":
+        """From an MNE `Raw`. Annotations become markers."""
+        types = ["trigger" if kind == "stim" else kind for kind in raw.get_channel_types()]
+        layout = describe(raw.info["sfreq"], raw.ch_names, [kind if kind in KINDS else "misc" for kind in types])
+        scale = np.array([1e6 if kind in VOLTAGE_KINDS else 1.0 for kind in types])
+        values = np.ascontiguousarray(raw.get_data().T * scale, dtype=np.float32)
+        events: list[Event] = []
+        for note in raw.annotations:
+            sample = max(0, round((note["onset"] - raw.first_time) * layout.rate_hz))
+            label, duration = str(note["description"]), round(note["duration"] * layout.rate_hz)
+            if label == _GAP_ANNOTATION and not duration:
+                events.append(Gap(sample, 0, "of unknown length", arrived=sample))
+            else:
+                events.append(Marker(sample, label, duration=duration, arrived=sample))
+        started = raw.info["meas_date"]
+        return cls(values, layout, tuple(events), About(started=started.isoformat() if started else ""))
+
+
+def _per_volt(layout: Layout) -> np.ndarray:
+    return np.array([1e6 if kind in VOLTAGE_KINDS else 1.0 for kind in layout.kinds])

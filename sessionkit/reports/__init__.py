@@ -1,0 +1,4 @@
+"""HTML pages and their figures.
+
+Private: the public names are those of `sessionkit` itself.
+"""

@@ -1,0 +1,107 @@
+"""Checked settings, and `--set key=value` on top of them. Private."""
+
+import difflib
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from sessionkit.errors import SessionkitError
+
+
+class Settings(BaseModel):
+    """A frozen table of settings that refuses unknown keys.
+
+    A key is dotted (`decision.dwell_s`), and may leave out leading parts where that is unambiguous.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def checked(cls, table: Mapping[str, Any], origin: str) -> Self:
+        """Settings from `table`, or an error that names `origin` and the key."""
+        try:
+            return cls.model_validate(table)
+        except ValidationError as error:
+            problems = "; ".join(cls._problem(item) for item in error.errors()[:3])
+            raise SessionkitError(f"{origin}: {problems}") from None
+
+    @classmethod
+    def _problem(cls, item: Any) -> str:
+        key = ".".join(str(part) for part in item["loc"])
+        if item["type"] == "extra_forbidden":
+            return f"there is no setting {key!r}.{suggestion(key, cls.setting_keys())}"
+        if item["type"] == "missing":
+            return f"the setting {key!r} is missing."
+        reason = item["msg"].removeprefix("Value error, ")
+        if isinstance(item["input"], dict):
+            return f"{key}: {reason}." if key else f"{reason}."
+        return f"{key} = {item['input']!r:.60}: {reason}."
+
+    @classmethod
+    def setting_keys(cls) -> Iterator[str]:
+        for name, field in cls.model_fields.items():
+            kind = field.annotation
+            if isinstance(kind, type) and issubclass(kind, Settings):
+                yield from (f"{name}.{key}" for key in kind.setting_keys())
+            else:
+                yield name
+
+    @classmethod
+    def full_key(cls, key: str) -> list[str] | None:
+        """The path that `key` means, or None. One further part names an item of a table: `threshold.feet`."""
+        known = list(cls.setting_keys())
+        head, _, item = key.rpartition(".")
+        for stem, rest in ((key, []), (head, [item])):
+            found = [stem] if stem in known else [full for full in known if full.endswith(f".{stem}")]
+            if len(found) > 1:
+                raise SessionkitError(f"--set {key} could mean {' or '.join(found)}. Give the whole name.")
+            if found:
+                return [*found[0].split("."), *rest]
+        return None
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A checked copy with `changes`, whose values may be text as typed after `--set`."""
+        if not changes:
+            return self
+        table = self.model_dump()
+        for key, value in changes.items():
+            path = self.full_key(key)
+            holder: Any = table
+            for part in (path or [])[:-1]:
+                holder = holder[part]
+            if path is None or not isinstance(holder, dict):
+                raise SessionkitError(f"There is no setting {key!r}.{suggestion(key, self.setting_keys())}")
+            holder[path[-1]] = _typed(value, holder.get(path[-1])) if isinstance(value, str) else value
+        return self.checked(table, "--set")
+
+
+def parse_changes(pairs: Iterable[str]) -> dict[str, str]:
+    """`--set` options as a table."""
+    changes = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not (key.strip() and equals):
+            raise SessionkitError(f"--set takes key=value, such as dwell_s=0.5, not {pair!r}.")
+        changes[key.strip()] = value.strip()
+    return changes
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing."""
+    spellings = {spelling: full for full in known for spelling in (full.rpartition(".")[2], full)}
+    close = difflib.get_close_matches(word, spellings, n=1)
+    return f" Did you mean {spellings[close[0]]!r}?" if close else ""
+
+
+def _typed(text: str, current: object) -> Any:
+    if isinstance(current, str):
+        return text.strip("\"'")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text
+    if isinstance(current, tuple) and not isinstance(value, list):
+        return [part.strip() for part in text.strip("[]").split(",") if part.strip()]
+    return value
