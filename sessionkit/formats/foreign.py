@@ -1,0 +1,214 @@
+"""What a reader found in another program's file, and the one way in which that becomes a `Recording`."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from sessionkit.channels import VOLTAGE_KINDS, Layout, describe
+from sessionkit.entries import Event, Gap, Marker
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats.markers import trigger_markers, with_cues
+from sessionkit.recording import About, Recording
+from sessionkit.units import microvolts_per, settle_scale
+
+_BLOCK_VALUES = 1 << 16
+_ROUNDING_UV = 0.01
+_GAP_TEXT = re.compile(r"BAD_gap(?: (\d{1,15}) samples lost)?")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user says about a signal that comes in."""
+
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """From marker to class."""
+    channels: tuple[str, ...] = ()
+    """Names for the first channels, or for all."""
+    unit: str | None = None
+    stream: str | None = None
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A stored number means `number * gain + offset` of `unit`."""
+
+    name: str
+    unit: str = ""
+    kind: str | None = None
+    gain: float = 1.0
+    offset: float = 0.0
+    held: bool = False
+    """Stored at another rate than the EEG, or now and then: each value stands until the next."""
+
+
+@dataclass(frozen=True)
+class Foreign:
+    format: str
+    rate_hz: float
+    channels: Sequence[Channel]
+    stored: np.ndarray
+    """Samples × channels, in the file's own number type."""
+    events: Sequence[Event] = ()
+    started: str = ""
+    stamps: np.ndarray | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    cues_known: bool = False
+    """The file says which of its markers are cues, so no others are taken for one unasked."""
+
+
+def decode_text(raw: bytes) -> str:
+    """A header field or an annotation: UTF-8 where it is that, or else Western Windows."""
+    raw = raw.partition(b"\0")[0]
+    try:
+        return raw.decode().strip()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace").strip()
+
+
+def gap_text(gap: Gap) -> str:
+    """A gap as an annotation. MNE leaves out epochs that touch one that starts with BAD."""
+    return f"BAD_gap {gap.missing} samples lost" if gap.missing else "BAD_gap"
+
+
+def annotation(sample: int, text: str, duration: int = 0) -> Marker | Gap:
+    """The event that an annotation stands for."""
+    if found := _GAP_TEXT.fullmatch(text):
+        return Gap(sample, int(found[1] or 0), "marked in the file")
+    return Marker(sample, text, duration=duration)
+
+
+def to_recording(foreign: Foreign, options: ReadOptions, origin: str) -> Recording:
+    if not foreign.stored.size:
+        raise no_samples(origin, sum(isinstance(event, Marker) for event in foreign.events))
+    layout = _layout(foreign.rate_hz, foreign.channels, options.channels, origin)
+    factors = _factors(foreign, layout, options.unit, origin)
+    samples, fingerprint = _scaled(foreign, factors)
+    events = [*foreign.events, *trigger_markers(samples, layout, foreign.events)]
+    if options.labels or not foreign.cues_known:
+        events = with_cues(events, options.labels, layout.rate_hz)
+    details = {**foreign.details, "format": foreign.format, "fingerprint": fingerprint}
+    return Recording(
+        samples,
+        _without_held(layout, foreign.channels, origin),
+        _in_order(events, len(samples), origin),
+        About(started=foreign.started, source=f"file:{origin}", details=details),
+        foreign.stamps,
+    )
+
+
+def no_samples(origin: str, markers: int = 0) -> SessionkitError:
+    held = f"only annotations ({markers}) and no samples" if markers else "no samples"
+    return SessionkitError(f"{origin} holds {held}. Choose the file that has the signal.")
+
+
+def fingerprint_of(samples: np.ndarray) -> str:
+    """Equal for equal samples, whatever the file is called."""
+    return xxhash.xxh3_128_hexdigest(np.ascontiguousarray(samples, dtype="<f4").data)
+
+
+def renamed(names: Sequence[str], given: Sequence[str], origin: str) -> list[str]:
+    """`names` with `--channels` in place of the first."""
+    if len(given) > len(names):
+        raise SessionkitError(
+            f"--channels names {len(given)} channels, but {origin} has {len(names)}. Give one name for each."
+        )
+    if 0 < len(given) < len(names):
+        warn(f"--channels names the first {len(given)} of the {len(names)} channels of {origin}.")
+    return [*given, *names[len(given) :]]
+
+
+def _layout(rate_hz: float, channels: Sequence[Channel], given: Sequence[str], origin: str) -> Layout:
+    names = renamed([channel.name for channel in channels], given, origin)
+    units = [channel.unit for channel in channels]
+    try:
+        layout = describe(rate_hz, names, [channel.kind for channel in channels], units)
+    except SessionkitError as error:
+        raise SessionkitError(f"{origin}: {error}") from None
+    if not any(microvolts_per(unit) for unit in units):
+        return layout
+    # Beside channels in volts, one in % or °C is not EEG, whatever it is called.
+    kinds = [
+        "misc" if kind == "eeg" and _is_other_quantity(unit) else kind
+        for kind, unit in zip(layout.kinds, units, strict=True)
+    ]
+    return describe(rate_hz, names, kinds, units)
+
+
+def _is_other_quantity(unit: str) -> bool:
+    return not microvolts_per(unit) and unit.casefold() not in ("", "?", "n/a", "na", "none", "unknown")
+
+
+def _without_held(layout: Layout, channels: Sequence[Channel], origin: str) -> Layout:
+    """A staircase of held values must not be decoded as EEG."""
+    held = [index for index, channel in enumerate(channels) if channel.held]
+    if not held:
+        return layout
+    warn(
+        f"{origin}: not stored at {layout.rate_hz:g} Hz, so each value stands until the next, and is not "
+        f"decoded: {', '.join(layout.names[index] for index in held[:8])}{', …' * (len(held) > 8)}."
+    )
+    kinds = ["misc" if kind == "eeg" and i in held else kind for i, kind in enumerate(layout.kinds)]
+    return replace(layout, kinds=tuple(kinds))
+
+
+def _factors(foreign: Foreign, layout: Layout, override: str | None, origin: str) -> np.ndarray:
+    """Microvolts per unit for the channels that are voltages, and 1 for the others."""
+    factors = np.ones(len(layout.names))
+    voltages = [index for index, kind in enumerate(layout.kinds) if kind in VOLTAGE_KINDS]
+    eeg = layout.of_kind("eeg")
+    if eeg:
+        gains = np.array([foreign.channels[index].gain for index in eeg])
+        units = [foreign.channels[index].unit for index in eeg]
+        with np.errstate(all="ignore"):
+            factors[eeg] = settle_scale(_excerpt(foreign.stored)[:, eeg] * gains, units, override, origin)
+    usual = np.sort(factors[eeg])[len(eeg) // 2] if eeg else microvolts_per(override) or 1.0
+    for index in set(voltages) - set(eeg):
+        own = foreign.channels[index].unit
+        like_eeg = bool(eeg) and own == foreign.channels[eeg[0]].unit
+        factors[index] = usual if like_eeg else microvolts_per(own) or usual
+    return factors
+
+
+def _excerpt(stored: np.ndarray, pieces: int = 32, length: int = 256) -> np.ndarray:
+    if len(stored) <= pieces * length:
+        return stored
+    starts = np.linspace(0, len(stored) - length, pieces).astype(int)
+    return np.concatenate([stored[start : start + length] for start in starts])
+
+
+def _scaled(foreign: Foreign, factors: np.ndarray, dtype: type = np.float32) -> tuple[np.ndarray, str]:
+    """The samples, in float64 only if float32 would round them visibly, and their fingerprint.
+
+    The fingerprint is taken before the unit, so that another `--unit` doesn't make it another file.
+    """
+    gains = np.array([channel.gain for channel in foreign.channels])
+    offsets = np.array([channel.offset for channel in foreign.channels])
+    samples: np.ndarray = np.empty(foreign.stored.shape, dtype)
+    digest = xxhash.xxh3_128()
+    step = max(1, _BLOCK_VALUES // len(gains))
+    with np.errstate(all="ignore"):
+        for start in range(0, len(samples), step):
+            exact = foreign.stored[start : start + step] * gains
+            np.add(exact, offsets, out=exact, where=offsets != 0)
+            digest.update(exact.astype("<f4", order="C").data)
+            exact *= factors
+            samples[start : start + step] = exact
+            if dtype is np.float32 and (np.abs(exact - samples[start : start + step]) > _ROUNDING_UV).any():
+                del samples
+                return _scaled(foreign, factors, np.float64)
+    return samples, digest.hexdigest()
+
+
+def _in_order(events: Sequence[Event], length: int, origin: str) -> tuple[Event, ...]:
+    """Each event arrives at its own sample. One past the end keeps its place, and arrives last."""
+    markers = [event for event in events if isinstance(event, Marker)]
+    if early := sum(marker.sample < 0 for marker in markers):
+        warn(f"{origin}: markers before the first sample ({early}) are kept at sample 0.")
+    if late := sum(marker.sample > length for marker in markers):
+        warn(f"{origin}: markers past the end of the signal ({late}) are kept, but start no trial.")
+    ordered = sorted(events, key=lambda event: (event.sample, not isinstance(event, Gap)))
+    return tuple(replace(e, sample=max(e.sample, 0), arrived=min(max(e.sample, 0), length)) for e in ordered)
