@@ -1,0 +1,57 @@
+"""What the paradigms share: shuffled trials, fresh prompts, and markers that fall due."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from random import Random
+
+from sessionkit.entries import Marker
+from sessionkit.paradigms.protocol import LookSettings
+
+_SUBTRAHENDS = (3, 4, 6, 7, 8, 9)
+
+
+def shuffled(classes: Sequence[str], each: int, random: Random) -> list[str]:
+    order = list(classes) * each
+    random.shuffle(order)
+    return order
+
+
+class Prompts:
+    """Letters and sums. None comes again until all the others have been shown."""
+
+    def __init__(self, look: LookSettings, random: Random) -> None:
+        self._look, self._random = look, random
+        self._decks: dict[str, list[str]] = {"letter": [], "sum": []}
+
+    def draw(self, name: str) -> str:
+        """What a trial of this class shows; empty where it needs nothing."""
+        kind = self._look.prompts.get(name)
+        if kind is None:
+            return ""
+        if not self._decks[kind]:
+            self._decks[kind] = shuffled(self._all(kind), 1, self._random)
+        return self._decks[kind].pop()
+
+    def _all(self, kind: str) -> Sequence[str]:
+        if kind == "letter":
+            return self._look.letters
+        return [f"{start} − {step}" for start in range(101, 1000) for step in _SUBTRAHENDS]
+
+
+class Timetable:
+    """Markers known beforehand, and further samples at which the scene changes."""
+
+    def __init__(self, markers: Iterable[Marker], changes: Iterable[int] = ()) -> None:
+        self._markers = sorted(markers, key=lambda marker: marker.sample)
+        self._samples = [marker.sample for marker in self._markers]
+        self._stops = sorted({*self._samples, *changes})
+        self._given = 0
+
+    def take(self, now: int) -> list[Marker]:
+        """The markers up to `now` that have not been taken yet."""
+        first, self._given = self._given, bisect_right(self._samples, now, self._given)
+        return self._markers[first : self._given]
+
+    def after(self, now: int) -> int | None:
+        index = bisect_right(self._stops, now)
+        return self._stops[index] if index < len(self._stops) else None
