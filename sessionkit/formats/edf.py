@@ -17,7 +17,8 @@ import numpy as np
 from sessionkit.entries import Event, Gap
 from sessionkit.errors import warn
 from sessionkit.formats import records
-from sessionkit.formats.foreign import Channel, Foreign, annotation, decode_text, no_samples
+from sessionkit.formats.annotations import annotation
+from sessionkit.formats.foreign import Channel, Foreign, decode_text, no_samples
 from sessionkit.formats.records import Signal, damaged
 
 PADDING = "BAD_ACQ_SKIP"
@@ -28,7 +29,6 @@ _FIELD_BYTES = {
     "digital minimum": 8, "digital maximum": 8, "filters": 80, "samples a record": 8, "reserved": 32,
 }  # fmt: skip
 _TIMING = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)(?:\x15(\d{1,12}(?:[.,]\d*)?)?)?")
-_KIND_PREFIXES = {"eog": "eog", "ecg": "ecg", "emg": "emg", "misc": "misc", "trig": "trigger"}
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def read_edf(path: Path) -> Foreign:
     if not stored.size:
         raise no_samples(path.name, len(notes))
     record_s = _number(head[244:252], "record duration", path.name)
-    if not 1e-7 <= record_s:
+    if record_s < 1e-7:
         raise damaged(path.name, f"its records last {record_s:g} s")
     per_record = records.main_per_record(signals)
     rate_hz = float(f"{per_record / record_s:.12g}")
@@ -79,9 +79,8 @@ def _number(raw: bytes, what: str, origin: str) -> float:
 def _signals(file: BinaryIO, head: bytes, size: int, origin: str) -> list[Signal]:
     count = int(_number(head[252:256], "number of channels", origin))
     records.check_channel_count(count, size, origin)
-    fields = {name: [file.read(width) for _ in range(count)] for name, width in _FIELD_BYTES.items()}
     type_ = "i3" if head[0] == 0xFF else "i2"
-    return [_signal({name: raw[i] for name, raw in fields.items()}, type_, origin) for i in range(count)]
+    return [_signal(fields, type_, origin) for fields in records.channel_fields(file, count, _FIELD_BYTES)]
 
 
 def _signal(fields: dict[str, bytes], type_: str, origin: str) -> Signal:
@@ -94,8 +93,8 @@ def _signal(fields: dict[str, bytes], type_: str, origin: str) -> Signal:
         raise damaged(origin, f"channel {label} has {per_record} samples a record")
     if label.casefold() in ("edf annotations", "bdf annotations"):
         return Signal(Channel(label), per_record, type_, is_text=True)
-    kind = _KIND_PREFIXES.get(decode_text(fields["transducer"]).casefold())
-    channel = Channel(label, decode_text(fields["unit"]), kind)
+    # Our exports give the channel's kind as its transducer. Any other text there is ignored.
+    channel = Channel(label, decode_text(fields["unit"]), decode_text(fields["transducer"]).casefold())
     if type_ == "i3" and label.casefold() == "status":
         return Signal(channel, per_record, type_)  # Bits, whatever range the header gives them.
     physical = number("physical minimum"), number("physical maximum")

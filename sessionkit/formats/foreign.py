@@ -1,6 +1,5 @@
 """What a reader found in another program's file, and the one way in which that becomes a `Recording`."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,9 +14,11 @@ from sessionkit.formats.markers import trigger_markers, with_cues
 from sessionkit.recording import About, Recording
 from sessionkit.units import microvolts_per, settle_scale
 
+SIGNATURE = "sessionkit"
+"""In the header of every file that we export."""
+
 _BLOCK_VALUES = 1 << 16
 _ROUNDING_UV = 0.01
-_GAP_TEXT = re.compile(r"BAD_gap(?: (\d{1,15}) samples lost)?")
 
 
 @dataclass(frozen=True)
@@ -69,23 +70,11 @@ def decode_text(raw: bytes) -> str:
         return raw.decode("cp1252", "replace").strip()
 
 
-def gap_text(gap: Gap) -> str:
-    """A gap as an annotation. MNE leaves out epochs that touch one that starts with BAD."""
-    return f"BAD_gap {gap.missing} samples lost" if gap.missing else "BAD_gap"
-
-
-def annotation(sample: int, text: str, duration: int = 0) -> Marker | Gap:
-    """The event that an annotation stands for."""
-    if found := _GAP_TEXT.fullmatch(text):
-        return Gap(sample, int(found[1] or 0), "marked in the file")
-    return Marker(sample, text, duration=duration)
-
-
 def to_recording(foreign: Foreign, options: ReadOptions, origin: str) -> Recording:
     if not foreign.stored.size:
         raise no_samples(origin, sum(isinstance(event, Marker) for event in foreign.events))
-    layout = _layout(foreign.rate_hz, foreign.channels, options.channels, origin)
-    factors = _factors(foreign, layout, options.unit, origin)
+    layout = layout_of(foreign.rate_hz, foreign.channels, options.channels, origin)
+    factors = microvolt_factors(foreign, layout, options.unit, origin)
     samples, fingerprint = _scaled(foreign, factors)
     events = [*foreign.events, *trigger_markers(samples, layout, foreign.events)]
     if options.labels or not foreign.cues_known:
@@ -121,7 +110,7 @@ def renamed(names: Sequence[str], given: Sequence[str], origin: str) -> list[str
     return [*given, *names[len(given) :]]
 
 
-def _layout(rate_hz: float, channels: Sequence[Channel], given: Sequence[str], origin: str) -> Layout:
+def layout_of(rate_hz: float, channels: Sequence[Channel], given: Sequence[str], origin: str) -> Layout:
     names = renamed([channel.name for channel in channels], given, origin)
     units = [channel.unit for channel in channels]
     try:
@@ -155,7 +144,7 @@ def _without_held(layout: Layout, channels: Sequence[Channel], origin: str) -> L
     return replace(layout, kinds=tuple(kinds))
 
 
-def _factors(foreign: Foreign, layout: Layout, override: str | None, origin: str) -> np.ndarray:
+def microvolt_factors(foreign: Foreign, layout: Layout, override: str | None, origin: str) -> np.ndarray:
     """Microvolts per unit for the channels that are voltages, and 1 for the others."""
     factors = np.ones(len(layout.names))
     voltages = [index for index, kind in enumerate(layout.kinds) if kind in VOLTAGE_KINDS]

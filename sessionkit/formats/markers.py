@@ -11,10 +11,12 @@ import numpy as np
 from sessionkit.channels import Layout
 from sessionkit.entries import Event, Marker
 from sessionkit.errors import warn
+from sessionkit.formats.gdf_layout import FURTHER_CLASSES
 from sessionkit.labels import labelled, marker_key
 
 _BRAINVISION = re.compile(r"(?:Stimulus|Response|Comment)/(.+)")
 _STIMULUS = re.compile(r"(?:Stimulus/)?S\s*(\d+)")
+_NAMELESS_CUES = frozenset(map(str, FURTHER_CLASSES))
 _EARLIEST_CUE_S = -0.25
 _MOST_LISTED = 20
 
@@ -63,6 +65,8 @@ def with_cues(events: Iterable[Event], labels: Mapping[str, str], rate_hz: float
 def _cue(marker: Marker, labels: Mapping[str, str]) -> Marker:
     if (mapped := labelled(marker, labels)) is not marker:
         return mapped
+    if not labels and marker.label in _NAMELESS_CUES:
+        return replace(marker, cue=True)
     for spelling in _short_spellings(marker.label):
         if (mapped := labelled(Marker(0, spelling), labels)).cue:
             return replace(marker, label=mapped.label, cue=True, raw=marker.label)

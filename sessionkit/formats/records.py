@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import BinaryIO
 
@@ -40,6 +40,12 @@ def check_channel_count(count: int, size: int, origin: str) -> None:
         raise damaged(origin, f"its header claims {count} channels, where the limit is {MAX_CHANNELS}")
     if size < 256 * (count + 1):
         raise damaged(origin, f"it ends inside the header of its {count} channels")
+
+
+def channel_fields(file: BinaryIO, count: int, widths: Mapping[str, int]) -> list[dict[str, bytes]]:
+    """Each channel's part of the header, which holds all labels, then all transducers, and so on."""
+    fields = {name: [file.read(width) for _ in range(count)] for name, width in widths.items()}
+    return [{name: values[index] for name, values in fields.items()} for index in range(count)]
 
 
 def calibrated(channel: Channel, physical: Sequence[float], digital: Sequence[float], origin: str) -> Channel:

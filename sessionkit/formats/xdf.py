@@ -44,7 +44,14 @@ def read_xdf(path: Path, wanted: str | None) -> Foreign:
         events += _markers(stream, loaded[stream.id], line)
     details = {"stream": ElementTree.tostring(signal.header, encoding="unicode")}
     return Foreign(
-        "XDF", signal.rate_hz, _channels(signal), own["time_series"], events, "", own["raw_stamps"], details
+        "XDF",
+        signal.rate_hz,
+        described_channels(signal.header, signal.width),
+        own["time_series"],
+        events,
+        "",
+        own["raw_stamps"],
+        details,
     )
 
 
@@ -119,12 +126,13 @@ def _load(streams: list[Stream], origin: str) -> dict[int, dict[str, Any]]:
     return {number: {**by_number[number], "raw_stamps": np.concatenate(raw[number])} for number in raw}
 
 
-def _channels(stream: Stream) -> list[Channel]:
-    described = stream.header.findall("desc/channels/channel")[: stream.width]
-    described += [ElementTree.Element("channel")] * (stream.width - len(described))
+def described_channels(header: ElementTree.Element, width: int) -> list[Channel]:
+    """The channels in a stream's description, which is the same in a file and live."""
+    described = header.findall("desc/channels/channel")[:width]
+    described += [ElementTree.Element("channel")] * (width - len(described))
     channels = []
     for element in described:
-        kind = (element.findtext("type") or stream.text("type")).strip().casefold()
+        kind = (element.findtext("type") or header.findtext("type") or "").strip().casefold()
         name = element.findtext("label") or element.findtext("name") or ""
         unit = (element.findtext("unit") or "").strip()
         # MNE-LSL gives the power of ten of a volt.
@@ -146,11 +154,11 @@ def _markers(stream: Stream, loaded: dict[str, Any], line: Timeline) -> list[Mar
         # A trigger line that is sampled all the time, and is 0 while nothing happens.
         found = [(at, str(code)) for column in rows.T for at, code in code_onsets(column, "")]
     else:
-        found = [(at, " ".join(filter(None, map(_text, row)))) for at, row in enumerate(rows)]
+        found = [(at, " ".join(filter(None, map(marker_text, row)))) for at, row in enumerate(rows)]
     samples = place(np.nan_to_num(loaded["time_stamps"]), line)
     stamps = np.nan_to_num(loaded["raw_stamps"])
     return [Marker(int(samples[at]), text, stamp=float(stamps[at])) for at, text in found]
 
 
-def _text(value: Any) -> str:
+def marker_text(value: Any) -> str:
     return value.replace("\0", "") if isinstance(value, str) else str(value).removesuffix(".0")

@@ -1,0 +1,162 @@
+"""Runs as a BIDS dataset, through mne-bids."""
+
+import json
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import xxhash
+
+from sessionkit.entries import Marker
+from sessionkit.errors import SessionkitError
+from sessionkit.formats.annotations import annotations_of, one_line
+from sessionkit.formats.codes import assign_codes
+from sessionkit.formats.export import prepared
+from sessionkit.formats.fif_writing import as_raw
+from sessionkit.formats.foreign import SIGNATURE, fingerprint_of
+from sessionkit.formats.header_text import ascii_text
+from sessionkit.formats.reading import AS_IT_IS, ReadOptions
+from sessionkit.recording import Recording
+from sessionkit.version import __version__
+
+_DESCRIPTION = "dataset_description.json"
+_FINGERPRINT = "SessionkitFingerprint"
+
+
+@dataclass(frozen=True)
+class BidsRun:
+    source: Path
+    subject: str
+    session: str = ""
+
+
+def bids_label(name: str) -> str:
+    """Letters and digits only. A name that would lose others than - and _ gets a mark that keeps it apart."""
+    label = re.sub(r"[^A-Za-z0-9]", "", ascii_text(name, 40))
+    return label if label and re.fullmatch(r"[A-Za-z0-9 _-]+", name) else label + pseudonym(name)
+
+
+def pseudonym(text: str) -> str:
+    return xxhash.xxh3_64_hexdigest(text.encode(errors="replace"))[:6]
+
+
+def export_bids(
+    runs: Sequence[BidsRun],
+    root: Path,
+    outputs: bool = False,
+    anonymize: bool = False,
+    options: ReadOptions = AS_IT_IS,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> tuple[list[Path], list[str]]:
+    """Adds `runs` to the dataset at `root`. Returns the files written, and why any run was left out."""
+    written, problems = [], []
+    with _dataset(root) as folder:
+        for done, run in enumerate(runs):
+            progress(done, len(runs))
+            try:
+                recording = prepared(run.source, options, outputs, anonymize)
+                written.append(root / _write(recording, run, folder).relative_to(folder))
+            except SessionkitError as error:
+                problems.append(str(error))
+        if not written:
+            raise SessionkitError("\n".join(problems) or "There are no runs to export.")
+    return written, problems
+
+
+@contextmanager
+def _dataset(root: Path) -> Iterator[Path]:
+    """The folder to write into. A new dataset appears whole or not at all."""
+    from mne_bids import make_dataset_description
+
+    if (root / _DESCRIPTION).is_file():
+        yield root
+        return
+    if root.exists() and (not root.is_dir() or any(root.iterdir())):
+        raise SessionkitError(f"{root} is neither empty nor a BIDS dataset. Give --bids a new folder.")
+    parent = root.resolve().parent
+    parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".export-", dir=parent) as scratch:
+        folder = Path(scratch, "dataset")
+        folder.mkdir()
+        made_by = [{"Name": SIGNATURE, "Version": __version__}]
+        make_dataset_description(path=folder, name="BCI sessions", generated_by=made_by, verbose="error")
+        yield folder
+        root.mkdir(exist_ok=True)
+        for item in sorted(folder.iterdir(), key=lambda path: path.name == _DESCRIPTION):
+            item.replace(root / item.name)
+
+
+def _write(recording: Recording, run: BidsRun, root: Path) -> Path:
+    import mne
+    from mne_bids import update_sidecar_json, write_raw_bids
+
+    if not recording.layout.of_kind("eeg"):
+        raise SessionkitError(f"{run.source.name} has no EEG channel, which BIDS needs. Export it to GDF.")
+    fingerprint = fingerprint_of(recording.samples[:, recording.layout.of_kind("eeg")])
+    place = _place(recording, run, root, fingerprint)
+    notes = [(sample, duration, _cell(text)) for sample, duration, text in annotations_of(recording)]
+    raw = as_raw(recording, notes, "BIDS")
+    raw.rename_channels(_cell, verbose="error")
+    with mne.use_log_level("critical"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        write_raw_bids(
+            raw,
+            place,
+            event_id=_event_ids(recording, list(raw.annotations.description)) or None,
+            format="BrainVision",
+            allow_preload=True,
+            overwrite=True,
+        )
+        entries = {_FINGERPRINT: fingerprint, "Manufacturer": "n/a"}
+        if recording.about.simulated:
+            entries["TaskDescription"] = "Simulated by sessionkit: no person was recorded."
+        update_sidecar_json(place.copy().update(extension=".json"), entries)
+    return Path(place.fpath)
+
+
+def _place(recording: Recording, run: BidsRun, root: Path, fingerprint: str) -> Any:
+    """The run's own number, or the next that no other recording has."""
+    from mne_bids import BIDSPath
+
+    task = bids_label(recording.about.protocol.get("name") or recording.about.kind)
+    number = int(found[0]) if (found := re.match(r"\d{2,3}(?=-)", run.source.name)) else 1
+    while True:
+        place = BIDSPath(
+            run.subject,
+            run.session or None,
+            task,
+            run=f"{number:02}",
+            root=root,
+            datatype="eeg",
+            suffix="eeg",
+        )
+        sidecar = place.directory / f"{place.basename}.json"
+        if not any(place.directory.glob(f"{place.basename}.*")) or _fingerprint_in(sidecar) == fingerprint:
+            return place.update(extension=".vhdr")
+        number += 1
+
+
+def _fingerprint_in(sidecar: Path) -> str | None:
+    try:
+        return json.loads(sidecar.read_bytes()).get(_FINGERPRINT)
+    except (OSError, ValueError):
+        return None
+
+
+def _cell(text: str) -> str:
+    """Text that a table reader takes as it is: not as a quotation, a formula or a missing value."""
+    text = one_line(text)
+    is_formula = text.startswith(("=", "@", "+", "-")) and not re.fullmatch(r"[+-][\d.]+", text)
+    return f"'{text}" if is_formula or text.startswith('"') or text == "n/a" else text
+
+
+def _event_ids(recording: Recording, texts: list[str]) -> dict[str, int]:
+    markers = {_cell(marker.label): marker for marker in sorted(recording.markers, key=lambda m: m.cue)}
+    used = [replace(markers.get(text, Marker(0, text)), label=text) for text in map(str, set(texts))]
+    codes = assign_codes(used, recording.about.protocol.get("codes", {}))
+    return {label: code for (label, _), code in codes.items()}

@@ -1,0 +1,150 @@
+"""Puts BrainVision's two text files into the one spelling that MNE reads.
+
+People edit them by hand, save them in any encoding, and rename the three files without changing the
+names inside.
+"""
+
+import codecs
+import re
+from pathlib import Path, PureWindowsPath
+
+from sessionkit.channels import MAX_CHANNELS
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats.foreign import no_samples
+from sessionkit.formats.records import damaged
+from sessionkit.units import microvolts_per
+
+_VALUE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+_SECTIONS = ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Marker Infos", "Coordinates")
+_MOST_TEXT_BYTES = 1 << 28
+
+_Sections = dict[str, dict[str, str]]
+
+
+def beside(path: Path, name: str) -> Path | None:
+    """The file of that name, in any letter case, in the folder of `path`."""
+    files = sorted(file for file in path.parent.iterdir() if file.name.casefold() == name.casefold())
+    return next((file for file in files if file.name == name), next(iter(files), None))
+
+
+def tidy_copy(header: Path, folder: Path) -> tuple[Path, Path]:
+    """Writes a header and a marker file into `folder`, which lead to the samples where they are."""
+    sections = _sections(header)
+    common = sections.setdefault("Common Infos", {})
+    data = _companion(header, common.get("datafile", ""), (".eeg", ".dat"))
+    if data is None:
+        name = PureWindowsPath(common.get("datafile", "")).name or "its .eeg file"
+        raise SessionkitError(
+            f"{header.name} needs {name}, which holds the samples. Put it in the same folder."
+        )
+    _check_size(sections, data, header.name)
+    _tidy_channels(sections, header.name)
+    named = common.pop("markerfile", "")
+    source = _companion(header, named, (".vmrk",))
+    markers = folder / "tidy.vmrk"
+    _write(markers, "Marker File,", {"Marker Infos": _markers(source) if source else {}})
+    if named and not source:
+        warn(f"{PureWindowsPath(named).name} is missing, so {header.name} has no markers.")
+    common |= {"codepage": "UTF-8", "datafile": str(data.resolve()), "markerfile": markers.name}
+    _write(folder / "tidy.vhdr", "Header File", sections)
+    return folder / "tidy.vhdr", markers
+
+
+def _text(path: Path) -> str:
+    if path.stat().st_size > _MOST_TEXT_BYTES:
+        raise damaged(path.name, "it is far too long for a BrainVision text file")
+    raw = path.read_bytes()
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", "replace")
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
+
+
+def _sections(path: Path) -> _Sections:
+    """Keys are in lower case. The free text of [Comment] is left out."""
+    known = {name.casefold(): name for name in _SECTIONS}
+    sections: _Sections = {}
+    current: dict[str, str] = {}
+    for line in map(str.strip, re.split(r"[\r\n]+", _text(path))):
+        if found := re.fullmatch(r"\[([^\]]*)\]\s*(;.*)?", line):
+            name = known.get(found[1].strip().casefold())
+            current = sections.setdefault(name, {}) if name else {}
+        elif "=" in line and not line.startswith((";", "#")):
+            key, _, value = line.partition("=")
+            key = key.strip().casefold()
+            # Marker files that were joined by hand repeat their numbers.
+            current[f"{key}-{len(current)}" if key in current and key.startswith("mk") else key] = (
+                value.strip()
+            )
+    return sections
+
+
+def _companion(header: Path, named: str, suffixes: tuple[str, ...]) -> Path | None:
+    """Only the header's own folder is searched, whatever path it gives."""
+    names = [PureWindowsPath(named.strip('"').replace("$b", header.stem)).name]
+    names += [header.stem + suffix for suffix in suffixes]
+    return next((file for name in names if (file := beside(header, name)) and file.is_file()), None)
+
+
+def _check_size(sections: _Sections, data: Path, origin: str) -> None:
+    common = sections["Common Infos"]
+    for key in ("dataformat", "dataorientation"):
+        common[key] = common.get(key, "").upper()
+    claimed = common.get("numberofchannels", "")
+    if not (re.fullmatch(r"[0-9]{1,9}", claimed) and 0 < int(claimed) <= MAX_CHANNELS):
+        raise damaged(origin, f"it gives {claimed!r} as NumberOfChannels, where the limit is {MAX_CHANNELS}")
+    if "samplinginterval" in common:
+        common["samplinginterval"] = common["samplinginterval"].replace(",", ".")
+    size = data.stat().st_size
+    if not size:
+        raise no_samples(origin)
+    binary = sections.get("Binary Infos", {})
+    if binary.get("usebigendianorder", "").upper() == "YES":
+        raise SessionkitError(f"{origin} has big-endian samples. Export it again in little-endian order.")
+    if "binaryformat" in binary:
+        binary["binaryformat"] = binary["binaryformat"].upper()
+    if width := _VALUE_BYTES.get(binary.get("binaryformat", ""), 0) * int(claimed):
+        points = common.pop("datapoints", "")
+        if size % width or (re.fullmatch(r"[0-9]{1,18}", points) and int(points) > size // width):
+            if common["dataorientation"] == "VECTORIZED":
+                raise damaged(data.name, "it is cut short, and holds one channel after another")
+            warn(f"{data.name} was cut short. All the whole samples in it are read.")
+
+
+def _tidy_channels(sections: _Sections, origin: str) -> None:
+    """MNE knows a unit in one spelling only, and makes a channel in any other no EEG."""
+    channels = sections.get("Channel Infos", {})
+    for key, value in channels.items():
+        parts = [part.strip() for part in value.split(",")]
+        if len(parts) > 3 and parts[2].lstrip("-").isdigit() and parts[3].isdigit():
+            raise damaged(
+                origin, f"the resolution in {key}={value} has a decimal comma, where a point belongs"
+            )
+        if len(parts) > 3 and (factor := microvolts_per(parts[3])):
+            parts[3] = {1e6: "V", 1e3: "mV", 1.0: "µV", 1e-3: "nV"}[factor]
+        channels[key] = ",".join(parts + [""] * (3 - len(parts)))
+
+
+def _markers(path: Path) -> dict[str, str]:
+    sections = _sections(path)
+    if "Marker Infos" not in sections:
+        warn(f"{path.name} has no [Marker Infos], so there are no markers.")
+    markers: dict[str, str] = {}
+    for key, value in sections.get("Marker Infos", {}).items():
+        parts = [part.strip() for part in value.split(",")]
+        if len(parts) > 2 and re.fullmatch(r"[0-9]{1,15}", parts[2]):
+            markers[f"Mk{len(markers) + 1}"] = ",".join(parts + ["1"] * (4 - len(parts)))
+        else:
+            warn(f"{path.name}: {key}={value[:60]} has no position, and is left out.")
+    return markers
+
+
+def _write(path: Path, title: str, sections: _Sections) -> None:
+    lines = [f"Brain Vision Data Exchange {title} Version 1.0"]
+    for name, section in sections.items():
+        lines += [f"[{name}]", *(f"{key}={value}" for key, value in section.items())]
+    path.write_text("\n".join([*lines, ""]), encoding="utf-8", errors="replace", newline="\n")

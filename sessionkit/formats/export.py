@@ -1,0 +1,126 @@
+"""A run, or any file that can be read, as a file for other programs."""
+
+import os
+import platform
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sessionkit.entries import Action, Event, Marker, Mouse
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats import output_channels
+from sessionkit.formats.edf_writing import write_edf
+from sessionkit.formats.fif_writing import write_fif
+from sessionkit.formats.foreign import SIGNATURE, no_samples
+from sessionkit.formats.gdf_writing import write_gdf
+from sessionkit.formats.reading import AS_IT_IS, ReadOptions, is_hdf5, read
+from sessionkit.recording import About, Recording
+
+_WRITERS: dict[str, Callable[[Recording, Path], None]] = {
+    ".gdf": write_gdf, ".edf": write_edf, ".bdf": write_edf, ".fif": write_fif,
+}  # fmt: skip
+_DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d[\d:.]*)?"
+
+
+def export_run(
+    source: Path, out: Path, outputs: bool = False, anonymize: bool = False, options: ReadOptions = AS_IT_IS
+) -> Path:
+    """Writes `source` in the format that the extension of `out` names. `outputs` adds the decoder's."""
+    suffix = out.suffix.casefold()
+    if suffix not in _WRITERS:
+        raise SessionkitError(
+            f"{out.name} names no format. End it in {', '.join(_WRITERS)}, or use --bids DIR."
+        )
+    _check_target(source, out)
+    recording = prepared(source, options, outputs, anonymize, hybrid=suffix == ".gdf")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    # A folder and not a single temporary file: GDF has its codes beside it, and a long FIF comes in parts.
+    with TemporaryDirectory(prefix=".export-", dir=out.parent) as folder:
+        main = Path(folder, out.stem + suffix if suffix == ".fif" else out.name)
+        _WRITERS[suffix](recording, main)
+        for written in sorted(Path(folder).iterdir(), key=lambda path: path == main):
+            with written.open("r+b") as file:
+                os.fsync(file.fileno())
+            written.replace(out if written == main else out.with_name(written.name))
+    return out
+
+
+def prepared(
+    source: Path, options: ReadOptions, outputs: bool, anonymize: bool, hybrid: bool = False
+) -> Recording:
+    """What is to be written. With `hybrid`, a hybrid run has its channels even without `outputs`."""
+    recording = read(source, options)
+    if not len(recording.samples):
+        raise no_samples(source.name)
+    recording = output_channels.with_channels(recording, _extra_channels(source, recording, outputs, hybrid))
+    said = [Marker(action.sample, "bad-trial") for action in recording.actions if action.name == "bad-trial"]
+    said += [Marker(a.sample, f"note: {a.target}") for a in recording.actions if a.name == "note"]
+    recording = replace(recording, events=(*recording.events, *said))
+    return _anonymous(recording) if anonymize else recording
+
+
+def _check_target(source: Path, out: Path) -> None:
+    """Only an earlier export is replaced: any other file may be somebody's only copy of a recording."""
+    if not out.exists():
+        return
+    if out.is_file() and not (source.exists() and out.samefile(source)) and not is_hdf5(out):
+        with out.open("rb") as file:
+            head = file.read(4096)
+        if not head or SIGNATURE.encode() in head:
+            return
+    raise SessionkitError(f"{out} exists, and is the source or no earlier export. Choose another name.")
+
+
+def _extra_channels(
+    source: Path, recording: Recording, outputs: bool, hybrid: bool
+) -> output_channels.Columns:
+    from sessionkit.storage.runs import open_run
+
+    columns: output_channels.Columns = {}
+    if not (outputs or hybrid):
+        return columns
+    if any(isinstance(event, Mouse) for event in recording.events):
+        columns |= output_channels.mouse_channels(recording)
+    model, length = None, len(recording.samples)
+    if is_hdf5(source):
+        with open_run(source) as run:
+            model, decisions = run.model, run.decisions()
+    if model is None or decisions is None:
+        if outputs:
+            warn(f"Nothing was decoded in {source.name}, so --outputs adds no decoder channels.")
+        return columns
+    if "mode" in (decisions.dtype.names or ()):
+        columns = output_channels.mouse_channels(recording) | output_channels.hybrid_channels(
+            decisions, length
+        )
+    return columns | (output_channels.decoder_channels(decisions, model.classes, length) if outputs else {})
+
+
+def _anonymous(recording: Recording) -> Recording:
+    """Without notes, and without the pilot, host names and dates, in the markers' text either."""
+    about = recording.about
+    hosts = re.findall(r"(?:<hostname>|'host(?:name)?': ')([^<']+)", repr(about.details))
+    names = {about.pilot, *re.split(r"[\W_]+", about.pilot), about.session, platform.node(), *hosts}
+    words = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True) if _is_a_name(name))
+    private = re.compile(rf"(?<![^\W_])(?:{_DATE}|{words or _DATE})(?![^\W_])", re.IGNORECASE)
+    events: list[Event] = []
+    for event in recording.events:
+        if isinstance(event, Marker) and not event.cue:
+            if not event.label.startswith(("note: ", "Comment/")):
+                events.append(replace(event, label=private.sub("X", event.label)))
+        elif not isinstance(event, Action):
+            events.append(event)
+    protocol = {key: about.protocol[key] for key in ("name", "codes") if key in about.protocol}
+    details = {key: about.details[key] for key in ("fingerprint",) if key in about.details}
+    return replace(
+        recording,
+        events=tuple(events),
+        about=About(about.kind, simulated=about.simulated, protocol=protocol, details=details),
+    )
+
+
+def _is_a_name(text: str) -> bool:
+    """A pilot called 1 or T1 must not take the markers of that name along."""
+    return sum(letter.isalpha() for letter in text) > 1

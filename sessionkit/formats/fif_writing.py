@@ -1,0 +1,40 @@
+"""Writes FIF through MNE."""
+
+from dataclasses import replace
+from datetime import UTC
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sessionkit.errors import warn
+from sessionkit.formats.annotations import annotations_of
+from sessionkit.formats.foreign import SIGNATURE
+from sessionkit.formats.header_text import start_time
+from sessionkit.recording import Recording
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+
+def write_fif(recording: Recording, path: Path) -> None:
+    raw = as_raw(recording, annotations_of(recording), path.name)
+    raw.save(path, fmt="single" if recording.samples.dtype == np.float32 else "double", verbose="error")
+
+
+def as_raw(recording: Recording, notes: list[tuple[int, int, str]], name: str) -> "BaseRaw":
+    """With these annotations, and with the date."""
+    import mne
+
+    raw = replace(recording, events=()).to_mne()
+    raw.info["description"] = SIGNATURE
+    if start := start_time(recording.about.started):
+        start = start.replace(tzinfo=start.tzinfo or UTC)
+        raw.set_meas_date(start.astimezone(UTC) if abs(start.timestamp()) < 2**31 else None)
+    length = len(recording.samples)
+    if late := sum(sample > length for sample, _, _ in notes):
+        warn(f"{name} cannot hold markers past the end of the signal ({late}). GDF and EDF can.")
+    kept = [note for note in notes if note[0] <= length]
+    onsets, durations = np.array([note[:2] for note in kept]).reshape(-1, 2).T / recording.rate
+    raw.set_annotations(mne.Annotations(onsets, durations, [note[2] for note in kept]), verbose="error")
+    return raw
