@@ -133,6 +133,7 @@ class Protocol(Settings):
     publish: bool = False
     codes: dict[str, Annotated[int, Field(ge=1, le=65_535)]] = Field(default_factory=dict)
     decoder: dict[str, Any] = Field(default_factory=dict)
+    sim: dict[str, Any] = Field(default_factory=dict)
     trial: TrialSettings = Field(default_factory=TrialSettings)
     look: LookSettings = Field(default_factory=LookSettings)
     game: GameSettings = Field(default_factory=GameSettings)
