@@ -1,0 +1,40 @@
+"""What passes between the loop's process and the window's, beside scenes, flips and log entries."""
+
+import pickle
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, Any
+
+
+@dataclass(frozen=True)
+class Request:
+    fullscreen: bool
+    monitor: int
+    mouse: bool
+    focus: bool
+
+
+@dataclass(frozen=True)
+class Opened:
+    warning: str = ""
+
+
+@dataclass(frozen=True)
+class Refused:
+    """The window cannot open, or cannot go on."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+
+
+def receive(pipe: IO[bytes]) -> Iterator[Any]:
+    """The messages on a pipe, until its other end is gone."""
+    while True:
+        try:
+            yield pickle.load(pipe)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            return

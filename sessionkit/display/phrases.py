@@ -1,0 +1,106 @@
+"""A run's status in words, shared by the console and its plain lines."""
+
+import textwrap
+
+import numpy as np
+
+from sessionkit.channels import VOLTAGE_KINDS
+from sessionkit.entries import Action
+from sessionkit.running.views import Status
+from sessionkit.sources.quality import judge_channels
+
+SILENT_AFTER_S = 1.0
+LOW_DISK_BYTES = 10**9
+MODES = {1: "joystick + brain", 2: "joystick + mouse", 3: "radar + brain", 4: "radar + mouse"}
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(max(0, int(seconds)), 60)
+    return f"{minutes:02}:{rest:02}"
+
+
+def wrapped(text: str, width: int, most_lines: int) -> list[str]:
+    return textwrap.wrap(text, max(width, 8), subsequent_indent="  ", max_lines=most_lines, placeholder="…")
+
+
+def is_hybrid(status: Status) -> bool:
+    return status.decision is not None and "mode" in (status.decision.dtype.names or ())
+
+
+def time_phrase(status: Status) -> str:
+    left_s = status.progress.left_s
+    return clock(status.elapsed_s) + ("" if left_s is None else f", {clock(left_s)} left")
+
+
+def gaps_phrase(status: Status) -> str:
+    if not status.gaps:
+        return "no gaps"
+    lost = f", {status.missing_samples / status.layout.rate_hz:.2f} s lost" if status.missing_samples else ""
+    return f"{counted(status.gaps, 'gap')}{lost}"
+
+
+def disk_phrase(free_bytes: int) -> str:
+    return (
+        f"{free_bytes / 1e9:.1f} GB free" if free_bytes >= 10**9 else f"only {free_bytes / 1e6:.0f} MB free"
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def judge(status: Status) -> dict[str, str]:
+    """A verdict for each electrode, from the newest samples; empty while there are none."""
+    if not status.recent:
+        return {}
+    layout = status.layout
+    verdicts = judge_channels(np.concatenate(status.recent)[-round(2 * layout.rate_hz) :], layout)
+    channels = zip(layout.names, layout.kinds, verdicts, strict=True)
+    return {name: verdict for name, kind, verdict in channels if kind in VOLTAGE_KINDS}
+
+
+def faults_phrase(verdicts: dict[str, str], most: int = 6) -> str:
+    """Such as "flat: C3; hum: Fz, Cz", naming at most `most` channels for each fault."""
+    faults: dict[str, list[str]] = {}
+    for name, verdict in verdicts.items():
+        if verdict != "ok":
+            faults.setdefault(verdict, []).append(name)
+    return "; ".join(
+        f"{verdict}: {', '.join(names[:most])}" + (f" +{len(names) - most}" if len(names) > most else "")
+        for verdict, names in faults.items()
+    )
+
+
+def summary(status: Status) -> str:
+    """The run in one line."""
+    parts = [time_phrase(status) + ", paused" * status.paused]
+    if status.cues:
+        parts.append(counted(sum(status.cues.values()), "trial"))
+    if status.decision is not None and is_hybrid(status):
+        parts.append(f"mode {status.decision['mode']}")
+    elif status.last_command:
+        parts.append(f"last command {status.last_command[1]}")
+    if status.silent_s > SILENT_AFTER_S:
+        parts.append(f"no signal for {status.silent_s:.0f} s")
+    else:
+        parts.append(faults_phrase(judge(status)) or "signal ok")
+    return " | ".join([*parts, gaps_phrase(status)])
+
+
+def action_phrase(action: Action) -> str:
+    match action.name:
+        case "note":
+            return f"note: {action.target}"
+        case "threshold":
+            return f"threshold of {action.target} to {action.value:.2f}"
+        case "mode":
+            return f"mode {action.value:g}"
+        case "quality":
+            return f"quality of {action.target} to {action.value:g}%"
+        case "noise":
+            return f"noise on {action.target} {'on' if action.value else 'off'}"
+        case "bad-trial":
+            return "trial marked bad"
+        case "freeze" | "unfreeze" | "reset":
+            return f"{action.name} adaptation"
+    return action.name

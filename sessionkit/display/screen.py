@@ -1,0 +1,137 @@
+"""The pilot's screen as the loop sees it: a handle on the process that draws (`window.py`).
+
+Scenes go down that process's standard input and answers come up its standard output, each through a thread,
+so nothing here waits for it. They are pickles, which is safe because both ends are ours.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from contextlib import suppress
+from typing import IO
+
+from sessionkit.display.messages import Key, Opened, Refused, Request, receive
+from sessionkit.entries import Action, Mouse
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.paradigms.scenes import Scene
+from sessionkit.running.views import Flip
+
+_OPEN_WITHIN_S = 60.0
+_CLOSE_WITHIN_S = 1.0
+_REMEDY = "Add --headless to run without it."
+
+
+class PilotScreen:
+    """A window, or a whole monitor (counted from 0). With `mouse`, it takes the mouse and reports its moves.
+
+    With `focus` it takes the keyboard on opening, which otherwise stays with the operator's terminal.
+    """
+
+    def __init__(
+        self, fullscreen: bool = False, monitor: int = 0, mouse: bool = False, focus: bool = False
+    ) -> None:
+        self._changed = threading.Condition()
+        self._scene: Scene | None = None
+        self._tags: list[int] = []
+        self._unsent = self._closed = False
+        self._heard: deque[Flip | Action | Mouse] = deque()
+        self._keys: deque[str] = deque(maxlen=64)
+        self._opening: Opened | Refused | None = None
+        self._failure: str | None = None
+        self._answered = threading.Event()
+        self._process = _start_window()
+        request = Request(fullscreen, monitor, mouse, focus)
+        threading.Thread(target=self._send, args=(self._process.stdin, request), daemon=True).start()
+        threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()
+        try:
+            self._await_window()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    def show(self, scene: Scene, tag: int = 0) -> None:
+        with self._changed:
+            if tag > 0:
+                self._tags.append(tag)
+            elif scene == self._scene:
+                return
+            self._scene, self._unsent = scene, True
+            self._changed.notify()
+
+    def poll(self) -> list[Flip | Action | Mouse]:
+        if self._failure is not None and not self._heard and not self._closed:
+            raise SessionkitError(f"The pilot's screen has stopped: {self._failure}")
+        return [self._heard.popleft() for _ in range(len(self._heard))]
+
+    def keys(self) -> list[str]:
+        """The keys pressed in the window since the last call, such as `1` or `left`."""
+        return [self._keys.popleft() for _ in range(len(self._keys))]
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify()
+        try:
+            self._process.wait(_CLOSE_WITHIN_S)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+    def _await_window(self) -> None:
+        self._answered.wait(_OPEN_WITHIN_S)
+        if self._opening is None:
+            reason = self._failure or f"no answer in {_OPEN_WITHIN_S:g} s."
+            raise SessionkitError(f"The pilot's screen did not open: {reason} {_REMEDY}")
+        if isinstance(self._opening, Refused):
+            raise SessionkitError(f"The pilot's screen cannot open: {self._opening.reason} {_REMEDY}")
+        if self._opening.warning:
+            warn(self._opening.warning)
+
+    def _send(self, pipe: IO[bytes], request: Request) -> None:
+        message: object = request
+        # Closing the pipe is what tells the window to go, and the system does that too if we are killed.
+        with suppress(OSError), pipe:
+            while not self._closed:
+                pickle.dump(message, pipe)
+                pipe.flush()
+                with self._changed:
+                    self._changed.wait_for(lambda: self._unsent or self._closed)
+                    message, self._tags, self._unsent = (self._scene, self._tags), [], False
+
+    def _listen(self, pipe: IO[bytes]) -> None:
+        reason = "its process ended."
+        with pipe:
+            for message in receive(pipe):
+                if isinstance(message, Opened | Refused) and self._opening is None:
+                    self._opening = message
+                    self._answered.set()
+                elif isinstance(message, Refused):
+                    reason = message.reason
+                elif isinstance(message, Key):
+                    self._keys.append(message.name)
+                else:
+                    self._heard.append(message)
+        self._failure = reason
+        self._answered.set()
+
+
+def _start_window() -> subprocess.Popen[bytes]:
+    # Not multiprocessing: its spawn would run a user's script a second time. A group of its own keeps the
+    # terminal's Ctrl-C away, and -P keeps modules in the current folder from standing in for ours.
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "sessionkit.display.window"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ
+        | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "PYGAME_HIDE_SUPPORT_PROMPT": "1"},
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
