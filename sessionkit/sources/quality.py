@@ -32,18 +32,17 @@ def judge_channels(values: np.ndarray, layout: Layout) -> tuple[str, ...]:
     """
     if len(values) < _FEWEST_SAMPLES:
         return ("ok",) * len(layout.names)
-    finite = np.isfinite(values)
-    signal = np.where(finite, values, 0).astype(np.float64).clip(-1e12, 1e12)
+    signal = _numbers(values)
     eeg = np.array([kind == "eeg" for kind in layout.kinds])
     still = signal.std(axis=0) < _FLAT_UV
-    band_uv, hum_uv = _band_and_hum(signal, layout.rate_hz)
+    band_uv, hum_uv = measure_channels(signal, layout.rate_hz)
     others = band_uv[eeg & ~still]
     usual_uv = np.median(others) if len(others) else 0.0
     tests = [
         ("ok", np.array([kind not in VOLTAGE_KINDS for kind in layout.kinds])),
         ("railed", still & (np.abs(signal[0]) > _RAIL_UV)),
         ("flat", still),
-        ("noisy", ~finite.all(axis=0)),
+        ("noisy", ~np.isfinite(values).all(axis=0)),
         ("railed", _clipped(signal)),
         ("ok", ~eeg),
         ("hum", hum_uv > np.maximum(_HUM_UV, _HUM_TIMES_BAND * band_uv)),
@@ -59,9 +58,13 @@ def _clipped(signal: np.ndarray) -> np.ndarray:
     return (at_limit > _CLIPPED_SHARE * len(signal)) & (high - low > _CLIPPED_UV)
 
 
-def _band_and_hum(signal: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
+def _numbers(values: np.ndarray) -> np.ndarray:
+    return np.where(np.isfinite(values), values, 0).astype(np.float64).clip(-1e12, 1e12)
+
+
+def measure_channels(values: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
     """The EEG band's amplitude, by a median that a blink does not move, and the mains' RMS."""
-    count = len(signal)
+    signal, count = _numbers(values), len(values)
     ramp = np.linspace(-1, 1, count)[:, None]
     level = signal - signal.mean(axis=0) - ramp * (ramp * signal).sum(axis=0) / (ramp**2).sum()
     hz = np.fft.rfftfreq(count, 1 / rate_hz)
