@@ -124,7 +124,7 @@ def _classes(status: Status, extras: Extras, width: int) -> list[Text]:
     heading = f"  {'Class':{room}} {'Trials':>7}  "
     if status.classes:
         measure = "Output" if status.rule == "switch" else "Probability"
-        heading += f"{measure:{bar_width + 6}} {'Threshold' if status.thresholds else ''}"
+        heading += f"{measure:{bar_width + 6}} {'Threshold' if phrases.thresholds(status) else ''}"
     lines = [Text(heading, _QUIET)]
     for name in names[:_MOST_CLASSES]:
         done = status.cues.get(name, 0)
@@ -143,7 +143,7 @@ def _classes(status: Status, extras: Extras, width: int) -> list[Text]:
 
 def _evidence(status: Status, name: str, width: int) -> Text:
     """The quantity that the class's threshold applies to, as a bar with the threshold marked on it."""
-    threshold, decision = status.thresholds.get(name), status.decision
+    threshold, decision = phrases.thresholds(status).get(name), status.decision
     if status.rule == "switch":
         if threshold is None:
             return Text()

@@ -4,7 +4,7 @@ import math
 import time
 
 from sessionkit.decoding.decisions import QUALITIES
-from sessionkit.display.phrases import is_hybrid
+from sessionkit.display.phrases import is_hybrid, thresholds
 from sessionkit.entries import Action
 from sessionkit.running.views import Status
 
@@ -64,9 +64,9 @@ class Keys:
         if self.watching:
             return keys
         keys += [("b", "bad trial"), ("n", "note")]
-        if len(status.thresholds) > 1:
+        if len(thresholds(status)) > 1:
             keys.append(("↑↓", "class"))
-        if status.thresholds:
+        if thresholds(status):
             keys.append(("←→ -+", "threshold"))
         if status.adapting is not None:
             keys += [("f", "freeze" if status.adapting else "unfreeze"), ("r", "reset")]
@@ -75,13 +75,13 @@ class Keys:
         return keys
 
     def chosen_class(self, status: Status) -> str:
-        names = list(status.thresholds)
+        names = list(thresholds(status))
         return names[self.chosen % len(names)] if names else ""
 
     def _decoder_key(self, key: str, status: Status) -> Action | None:
         if key in ("up", "down"):
             self.chosen += 1 if key == "down" else -1
-        elif key in _STEPS and status.thresholds:
+        elif key in _STEPS and thresholds(status):
             return self._move_threshold(_STEPS[key], status)
         elif key == "f" and status.adapting is not None:
             return Action("freeze" if self._toggled("freeze", not status.adapting) else "unfreeze")
@@ -91,7 +91,7 @@ class Keys:
 
     def _move_threshold(self, step: float, status: Status) -> Action:
         name = self.chosen_class(status)
-        now = self._current(f"threshold {name}", status.thresholds[name])
+        now = self._current(f"threshold {name}", thresholds(status)[name])
         # A switch's threshold is on the classifier's linear output, which has no limits and spans more.
         value = (
             round(now + 10 * step, 2)

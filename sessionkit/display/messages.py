@@ -11,7 +11,6 @@ class Request:
     fullscreen: bool
     monitor: int
     mouse: bool
-    focus: bool
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,12 @@ def is_hybrid(status: Status) -> bool:
     return status.decision is not None and "mode" in (status.decision.dtype.names or ())
 
 
+def thresholds(status: Status) -> dict[str, float]:
+    """Those that matter: a switch has only its first class's, and the basket game has none."""
+    used = {"switch": 1, "basket": 0}.get(status.rule)
+    return dict(list(status.thresholds.items())[:used])
+
+
 def time_phrase(status: Status) -> str:
     left_s = status.progress.left_s
     return clock(status.elapsed_s) + ("" if left_s is None else f", {clock(left_s)} left")

@@ -22,6 +22,14 @@ from sessionkit.running.views import Flip
 _OPEN_WITHIN_S = 60.0
 _CLOSE_WITHIN_S = 1.0
 _REMEDY = "Add --headless to run without it."
+_SDL_SETTINGS = {
+    # A full screen must stay up while the operator types on the other monitor.
+    "SDL_VIDEO_MINIMIZE_ON_FOCUS_LOSS": "0",
+    "SDL_RENDER_VSYNC": "1",
+    "SDL_VIDEO_X11_WMCLASS": "sessionkit",
+    "SDL_WINDOWS_DPI_AWARENESS": "permonitorv2",
+    "PYGAME_HIDE_SUPPORT_PROMPT": "1",
+}
 
 
 class PilotScreen:
@@ -42,8 +50,8 @@ class PilotScreen:
         self._opening: Opened | Refused | None = None
         self._failure: str | None = None
         self._answered = threading.Event()
-        self._process = _start_window()
-        request = Request(fullscreen, monitor, mouse, focus)
+        self._process = _start_window(focus or mouse)
+        request = Request(fullscreen, monitor, mouse)
         threading.Thread(target=self._send, args=(self._process.stdin, request), daemon=True).start()
         threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()
         try:
@@ -70,7 +78,7 @@ class PilotScreen:
             raise SessionkitError(f"The pilot's screen has stopped: {self._failure}")
         return [self._heard.popleft() for _ in range(len(self._heard))]
 
-    def keys(self) -> list[str]:
+    def pressed(self) -> list[str]:
         """The keys pressed in the window since the last call, such as `1` or `left`."""
         return [self._keys.popleft() for _ in range(len(self._keys))]
 
@@ -122,7 +130,8 @@ class PilotScreen:
         self._answered.set()
 
 
-def _start_window() -> subprocess.Popen[bytes]:
+def _start_window(focus: bool) -> subprocess.Popen[bytes]:
+    defaults = _SDL_SETTINGS | {"SDL_WINDOW_NO_ACTIVATION_WHEN_SHOWN": "0" if focus else "1"}
     # Not multiprocessing: its spawn would run a user's script a second time. A group of its own keeps the
     # terminal's Ctrl-C away, and -P keeps modules in the current folder from standing in for ours.
     return subprocess.Popen(
@@ -130,8 +139,7 @@ def _start_window() -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env=os.environ
-        | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "PYGAME_HIDE_SUPPORT_PROMPT": "1"},
+        env=defaults | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )

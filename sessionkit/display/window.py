@@ -20,17 +20,10 @@ from sessionkit.errors import SessionkitError
 from sessionkit.paradigms.scenes import Scene, View
 from sessionkit.running.views import Flip
 
-TITLE = "sessionkit"
 _FRAME_S = 1 / 60
 _LARGEST_WINDOW = (1280, 720)
 _BEEP_HZ, _BEEP_S, _AUDIO_HZ = 880, 0.15, 44100
 _BUTTON_BITS = {pygame.BUTTON_LEFT: 1, pygame.BUTTON_RIGHT: 2, pygame.BUTTON_MIDDLE: 4}
-_SDL_HINTS = {
-    # A full screen must stay up while the operator types on the other monitor.
-    "SDL_VIDEO_MINIMIZE_ON_FOCUS_LOSS": "0",
-    "SDL_RENDER_VSYNC": "1",
-    "SDL_WINDOWS_DPI_AWARENESS": "permonitorv2",
-}
 
 
 class Inbox:
@@ -147,9 +140,6 @@ class Window:
 
 
 def _start_video(request: Request) -> None:
-    shy = "0" if request.mouse or request.focus else "1"
-    for name, value in (_SDL_HINTS | {"SDL_WINDOW_NO_ACTIVATION_WHEN_SHOWN": shy}).items():
-        os.environ.setdefault(name, value)
     try:
         pygame.display.init()
     except pygame.error as error:
@@ -163,7 +153,7 @@ def _start_video(request: Request) -> None:
     if not 0 <= request.monitor < count:
         choices = ", ".join(map(str, range(count)))
         raise SessionkitError(f"there is no monitor {request.monitor}. Choose from: {choices}.")
-    pygame.display.set_caption(TITLE)
+    pygame.display.set_caption("sessionkit")
 
 
 def _open(monitor: int, fullscreen: bool) -> None:

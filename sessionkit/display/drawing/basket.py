@@ -20,7 +20,7 @@ def draw_basket(canvas: Canvas, game: Basket) -> None:
     canvas.text(f"{game.played} of {game.trials} played", (_HALF_WIDTH, -325), 26, MUTED, "midright")
     if game.ball is not None and math.isfinite(game.ball[0]):
         x, fall = game.ball
-        at = (min(max(x, -1), 1) * (_HALF_WIDTH - _BALL), _TOP + fall * (_RIM - _BALL - _TOP))
+        at = (min(max(x, -1), 1) * _HALF_WIDTH, _TOP + fall * (_RIM - _BALL - _TOP))
         canvas.disc(at, _BALL, WHITE)
         canvas.disc(at, _BALL - 3, _RED)
     if game.hit is not None:

@@ -30,7 +30,7 @@ def draw_landscape(canvas: Canvas, travelled: float) -> None:
 
 @lru_cache(maxsize=1)
 def _sky(width: int, height: int, scale: float) -> pygame.Surface:
-    sky = pygame.Surface((width, height))
+    sky = pygame.Surface((width, height + 1))
     for y in range(height):
         sky.fill(mixed(_ZENITH, _DUSK, (y / height) ** 2), (0, y, width, 1))
     chance = random.Random(91)
