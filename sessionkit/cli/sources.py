@@ -115,13 +115,13 @@ def _check_lines(check: dict[str, Any]) -> Iterator[str]:
     from sessionkit.sources.quality import ADVICE
 
     judged = [channel for channel in check["channels"] if channel["kind"] in VOLTAGE_KINDS]
-    rows = [[c["name"], f"{c['amplitude_uv']:7.1f}", f"{c['hum_uv']:6.1f}", c["quality"]] for c in judged]
+    rows = [[c["name"], f"{c['amplitude_uv']:11.1f}", f"{c['hum_uv']:7.1f}", c["quality"]] for c in judged]
     yield ""
     yield f"{check['source']} at {check['rate']:g} Hz{' (simulated)' * check['simulated']}:"
     yield from table([["Channel", "4–40 Hz, µV", "Hum, µV", ""], *rows])
     yield f"{sum(channel['quality'] == 'ok' for channel in judged)} of {len(judged)} channels are ok."
     for word, advice in ADVICE.items():
         if names := [channel["name"] for channel in judged if channel["quality"] == word]:
-            yield f"{', '.join(names)}: {advice}."
+            yield f"{word.capitalize()} ({', '.join(names)}): {advice}."
     if check["lost"]:
         yield f"{check['lost']} samples were lost meanwhile. Check the cable or the radio link."

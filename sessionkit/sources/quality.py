@@ -5,10 +5,10 @@ import numpy as np
 from sessionkit.channels import VOLTAGE_KINDS, Layout
 
 ADVICE = {
-    "flat": "no signal: check that the electrode is plugged in",
-    "railed": "at the amplifier's limit: check the contact, then the reference and the ground",
-    "noisy": "far above EEG: add gel, fix the cable, and let the pilot relax",
-    "hum": "mains hum: add gel, check the ground, and move power cables away",
+    "flat": "check that the electrode is plugged in",
+    "railed": "check the contact, then the reference and the ground",
+    "noisy": "add gel, fix the cable, and let the pilot relax",
+    "hum": "add gel, check the ground, and move power cables away",
 }
 
 _FEWEST_SAMPLES = 16

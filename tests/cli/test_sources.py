@@ -12,8 +12,8 @@ def test_the_stream_in_reach_is_listed_and_its_bad_channels_are_named(cli):
         out = cli("sources", "--duration", 0.5).out
     assert f"lsl:{amplifier.name}-markers" in out
     assert "1 of 3 channels are ok" in out
-    assert "C4: mains hum" in out
-    assert "Cz[2J: no signal" in out
+    assert "Hum (C4): add gel" in out
+    assert "Flat (Cz[2J)" in out
     assert "\x1b" not in out
 
 
