@@ -84,10 +84,13 @@ def _sections(path: Path) -> _Sections:
 
 
 def _companion(header: Path, named: str, suffixes: tuple[str, ...]) -> Path | None:
-    """Only the header's own folder is searched, whatever path it gives."""
-    names = [PureWindowsPath(named.strip('"').replace("$b", header.stem)).name]
-    names += [header.stem + suffix for suffix in suffixes]
-    return next((file for name in names if (file := beside(header, name)) and file.is_file()), None)
+    """A file of the header's own name comes first. Only its folder is searched, whatever path it gives."""
+    given = PureWindowsPath(named.strip('"').replace("$b", header.stem))
+    names = [header.stem + given.suffix, given.name, *(header.stem + suffix for suffix in suffixes)]
+    files = [file for name in names if (file := beside(header, name)) and file.is_file()]
+    if len(files) > 1 and files[0] != files[1] == beside(header, given.name):
+        warn(f"{header.name} names {given.name}, but seems renamed: {files[0].name} is read instead.")
+    return next(iter(files), None)
 
 
 def _check_size(sections: _Sections, data: Path, origin: str) -> None:

@@ -76,8 +76,6 @@ def _check_target(source: Path, out: Path) -> None:
 def _extra_channels(
     source: Path, recording: Recording, outputs: bool, hybrid: bool
 ) -> output_channels.Columns:
-    from sessionkit.storage.runs import open_run
-
     columns: output_channels.Columns = {}
     if not (outputs or hybrid):
         return columns
@@ -85,6 +83,8 @@ def _extra_channels(
         columns |= output_channels.mouse_channels(recording)
     model, length = None, len(recording.samples)
     if is_hdf5(source):
+        from sessionkit.storage.runs import open_run
+
         with open_run(source) as run:
             model, decisions = run.model, run.decisions()
     if model is None or decisions is None:

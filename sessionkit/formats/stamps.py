@@ -1,7 +1,7 @@
 """What time stamps say about lost samples, and about when each sample was taken.
 
 A sample's lag is its stamp minus its index in periods. A burst raises the lag for a moment; a loss raises
-it for good. So the floor under all later lags tells the true times, and its steps are the losses.
+it for good. So the level under the humps tells the true times, and its lasting steps are the losses.
 """
 
 from collections.abc import Iterator
@@ -14,8 +14,9 @@ from sessionkit.entries import Gap
 
 _RESET_S = 1.0
 _EDGE_S = 3.0
+_LONGEST_DELAY_S = 10.0
 _DRIFT_WINDOW_S = 5.0
-# The period is taken this much too short, so that an error in it can only make the floor creep upward.
+# The period is taken this much too short, so that an error in it can only make the lag creep upward.
 _TILT = 5e-4
 _CREEP = 0.01
 
@@ -83,8 +84,8 @@ def _without_strays(stamps: np.ndarray, rate_hz: float) -> np.ndarray:
     good = np.abs(stamps) < 1e12
     lag = np.where(good, stamps, 0) - nominal
     good[1:-1] &= (np.abs(lag[1:-1] - lag[:-2]) < _RESET_S) | (np.abs(lag[2:] - lag[:-2]) > _RESET_S)
-    if len(stamps) > 2:
-        good[0] &= bool(stamps[0] != 0 or abs(lag[1]) < _RESET_S)
+    if len(stamps) > 3:
+        good[[0, -1]] &= (np.abs(lag[[0, -1]] - lag[[1, -2]]) < _RESET_S) | ~good[[1, -2]]
     if good.all() or not good.any():
         return stamps if good.any() else nominal
     return nominal + np.interp(nominal, nominal[good], lag[good])
@@ -115,20 +116,32 @@ def _period(stamps: np.ndarray, rate_hz: float) -> float:
 
 def _steady(stamps: np.ndarray, period_s: float) -> tuple[np.ndarray, list[tuple[int, int]]]:
     """The true times of a stretch without resets, and its losses as (sample, missing)."""
+    from scipy.ndimage import grey_closing, grey_opening
+
     even = np.arange(len(stamps)) * period_s * (1 - _TILT)
     lag = stamps - even
-    floor = np.minimum.accumulate(lag[::-1])[::-1]
-    waits = lag - floor
+    # These take out the humps and then the dips that are shorter than the span, and leave steps sharp.
+    span = min(round(_LONGEST_DELAY_S / period_s), len(stamps)) | 1
+    level = grey_closing(grey_opening(np.pad(lag, span, "edge"), span), span)[span:-span]
+    waits = np.abs(lag - level)
     jitter_s = 2 * float(np.percentile(waits, 75))
-    steps = np.diff(floor, prepend=floor[0])
+    steps = _lasting_steps(level, period_s)
     # At either end there is too little to tell a loss from a delay, unless it is longer than any delay.
     edge = min(round(_EDGE_S / period_s), len(stamps) // 4)
-    for end in (slice(0, edge), slice(len(steps) - edge, None)):
+    for end, inner in ((slice(0, edge), edge), (slice(len(lag) - edge, None), -edge - 1)):
         if steps[end].sum() < waits.max() + jitter_s:
-            steps[end] = 0
-    floor = np.cumsum(steps)
-    floor += np.min(lag[edge:] - floor[edge:])
-    return even + floor, list(_losses(steps, period_s, jitter_s))
+            steps[end], level[end] = 0, level[inner]
+    return np.maximum.accumulate(even + level), list(_losses(steps, period_s, jitter_s))
+
+
+def _lasting_steps(level: np.ndarray, period_s: float) -> np.ndarray:
+    """By how much the lag rises at each sample, never to come down again."""
+    floor = np.minimum.accumulate(level[::-1])[::-1]
+    steps = np.diff(floor, prepend=floor[0])
+    at = np.flatnonzero(steps)
+    flats = np.maximum(np.diff(at, append=len(steps)), np.diff(at, prepend=0))
+    steps[at] = np.maximum(steps[at] - flats * period_s * _TILT, 0)
+    return steps
 
 
 def _losses(steps: np.ndarray, period_s: float, jitter_s: float) -> Iterator[tuple[int, int]]:

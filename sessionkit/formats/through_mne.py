@@ -1,5 +1,6 @@
 """Reads the formats that MNE reads well: FIF, EEGLAB and BrainVision."""
 
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,7 @@ from sessionkit.channels import KINDS, MAX_CHANNELS
 from sessionkit.entries import Event, Gap, Marker
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.annotations import annotation
-from sessionkit.formats.brainvision import tidy_copy
+from sessionkit.formats.brainvision import beside, tidy_copy
 from sessionkit.formats.foreign import Channel, Foreign, no_samples
 from sessionkit.formats.records import damaged
 
@@ -28,8 +29,14 @@ def read_fif(path: Path) -> Foreign:
 
 
 def read_eeglab(path: Path) -> Foreign:
-    with _mne(path, "continuous EEGLAB") as mne:
-        raw = mne.io.read_raw_eeglab(path)
+    with TemporaryDirectory() as folder, _mne(path, "continuous EEGLAB") as mne:
+        readable = path
+        if path.suffix != ".set":  # MNE knows the extensions in lower case only.
+            readable = Path(folder, f"{path.stem}.set")
+            for suffix in (".set", ".fdt"):
+                if part := beside(path, path.stem + suffix):
+                    shutil.copyfile(part, readable.with_suffix(suffix))
+        raw = mne.io.read_raw_eeglab(readable)
         return _foreign("EEGLAB", raw, raw.annotations, path.name)
 
 

@@ -40,6 +40,7 @@ def sound_streams(content: bytes, origin: str) -> list[Stream]:
     streams: dict[int, Stream] = {}
     position, spoiled, cut = 4, 0, False
     while position < len(content):
+        began = position
         try:
             length, start = _varying(content, position)
             position = start + length
@@ -48,7 +49,7 @@ def sound_streams(content: bytes, origin: str) -> list[Stream]:
             cut = position > len(content)
             _take(memoryview(content)[start:position], streams, cut, origin)
         except (ValueError, KeyError, IndexError, struct.error):
-            found = content.find(_BOUNDARY, min(position, len(content)))
+            found = content.find(_BOUNDARY, began)
             cut, spoiled = found < 0, spoiled + (found >= 0)
             position = len(content) if cut else found + len(_BOUNDARY)
     if spoiled:
@@ -86,6 +87,8 @@ def _take(chunk: memoryview, streams: dict[int, Stream], cut: bool, origin: str)
     if tag == _HEADER:
         if not cut and number not in streams:
             streams[number] = _stream(number, bytes(body), origin)
+    elif number not in streams:
+        return
     elif tag == _FOOTER:
         streams[number].finished = not cut
     elif tag == _OFFSET:

@@ -1,0 +1,14 @@
+import pytest
+
+from sessionkit.formats.reading import ReadOptions, read
+
+
+@pytest.fixture
+def opened(tmp_path):
+    """Saves bytes under a name, and reads that file."""
+
+    def call(content, name="file", **options):
+        (tmp_path / name).write_bytes(content)
+        return read(tmp_path / name, ReadOptions(**options))
+
+    return call
