@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xxhash
 
 from sessionkit.channels import KINDS, VOLTAGE_KINDS, Layout, describe
 from sessionkit.entries import Action, Event, Gap, Marker
@@ -94,7 +95,9 @@ class Recording:
     def from_mne(cls, raw: "BaseRaw") -> "Recording":
         """From an MNE `Raw`. Annotations become markers."""
         types = ["trigger" if kind == "stim" else kind for kind in raw.get_channel_types()]
-        layout = describe(raw.info["sfreq"], raw.ch_names, [kind if kind in KINDS else "misc" for kind in types])
+        layout = describe(
+            raw.info["sfreq"], raw.ch_names, [kind if kind in KINDS else "misc" for kind in types]
+        )
         scale = np.array([1e6 if kind in VOLTAGE_KINDS else 1.0 for kind in types])
         values = np.ascontiguousarray(raw.get_data().T * scale, dtype=np.float32)
         events: list[Event] = []
@@ -111,3 +114,8 @@ class Recording:
 
 def _per_volt(layout: Layout) -> np.ndarray:
     return np.array([1e6 if kind in VOLTAGE_KINDS else 1.0 for kind in layout.kinds])
+
+
+def opening_hash(samples: np.ndarray) -> str:
+    """Tells a run by its first samples, so that it is known again after an import, a copy or `file:`."""
+    return xxhash.xxh3_64_hexdigest(samples[:1024].astype(np.float32).tobytes())

@@ -22,7 +22,9 @@ class SignalSettings(Settings):
     sites: tuple[str, ...] = ()
     pairs: tuple[tuple[str, str], ...] = ()
     neighbours: tuple[str, ...] = ()
-    bands_hz: tuple[tuple[Positive, Positive], ...] = Field(((8.0, 16.0), (16.0, 30.0)), min_length=1, max_length=16)
+    bands_hz: tuple[tuple[Positive, Positive], ...] = Field(
+        ((8.0, 16.0), (16.0, 30.0)), min_length=1, max_length=16
+    )
     filter_order: int = Field(4, ge=1, le=10)
     zero_phase: bool = False
     rest_scaling: bool = True
@@ -47,7 +49,6 @@ class AdaptationSettings(Settings):
     step_s: int = Field(5, ge=2, le=60)
     gain_ratio: float = Field(1.5, gt=1)
     channel_ratio: float = Field(6.0, gt=1)
-    restart_distance: Positive = 1.0
 
 
 class TrainingSettings(Settings):

@@ -1,0 +1,56 @@
+"""Changing a trained model's settings, for a run or a what-if."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from sessionkit.channels import find_channels
+from sessionkit.decoding.model import Model
+from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.errors import SessionkitError
+
+_FREE_TABLES = ("adaptation", "decision", "guard", "fusion")
+_FREE_SIGNAL = ("drop", "window_s", "decisions_per_s", "max_step_uv")
+_TRAINED = ("ar_order", "blink_channel", "blink_band_hz", "rule")
+
+
+def adjusted(model: Model, changes: Mapping[str, Any]) -> Model:
+    """`model` with settings changed as by `--set`. Those that training has built in are refused."""
+    if not changes:
+        return model
+    pipeline = model.pipeline.changed(changes)
+    for key in changes:
+        table, name = [*(Pipeline.full_key(key) or []), ""][:2]
+        if name in _TRAINED or not (table in _FREE_TABLES or name in _FREE_SIGNAL):
+            raise SessionkitError(
+                f"{key} is built into a trained model. Change it with: sessionkit train --set {key}=…"
+            )
+    check_settings(pipeline, model.classes)
+    signals = model.front.signals
+    drop = [name for name in pipeline.signal.drop if name not in model.pipeline.signal.drop]
+    found = find_channels(drop, signals)
+    if None in found:
+        raise SessionkitError(
+            f"The model does not decode {drop[found.index(None)]!r}. It has: {', '.join(signals)}."
+        )
+    if len(set(found)) >= len(signals):
+        raise SessionkitError("drop would leave no channel to decode. Drop fewer.")
+    return replace(model, pipeline=pipeline)
+
+
+def check_settings(pipeline: Pipeline, classes: tuple[str, ...]) -> None:
+    """Refuse settings that do not suit these classes."""
+    decision = pipeline.decision
+    for name in (*decision.threshold, *decision.gain):
+        if name not in classes:
+            raise SessionkitError(f"There is no class {name!r}. The classes are: {', '.join(classes)}.")
+    if decision.rule == "race" and not all(0 <= value <= 1 for value in decision.threshold.values()):
+        raise SessionkitError("A threshold is a probability: give a number from 0 to 1.")
+    if decision.rule != "race" and len(classes) != 2:
+        raise SessionkitError(
+            f"The {decision.rule} needs two classes, not {len(classes)} ({', '.join(classes)}). Choose with --classes."
+        )
+    if pipeline.fusion.fuse and decision.rule != "switch":
+        raise SessionkitError(
+            "The hybrid pointer needs a brain switch. Record switch-calibration, then run: sessionkit train"
+        )

@@ -1,0 +1,160 @@
+"""The engine: the one decoder, live and in replay. Its decisions are a function of the entries alone."""
+
+import numpy as np
+
+from sessionkit.channels import Layout, find_channels
+from sessionkit.decoding.arithmetic import product
+from sessionkit.decoding.classifier import ClassifierStage
+from sessionkit.decoding.decisions import Block, decision_dtype
+from sessionkit.decoding.front import FrontStage, Tile
+from sessionkit.decoding.fusion import Fusion
+from sessionkit.decoding.guard import GuardStage
+from sessionkit.decoding.lanes import pad, zeros
+from sessionkit.decoding.model import Adaptation, Model, Start
+from sessionkit.decoding.recentring import Recentring
+from sessionkit.decoding.rules import DecisionRule
+from sessionkit.decoding.whitening import SCRATCH, find_whitener, transpose
+from sessionkit.entries import Action, Event, Gap
+
+_LEAST_VARIANCE = 1e-12
+
+
+class Engine:
+    """Samples wait until they fill a hop, and every stage works hop by hop: so block size cannot matter."""
+
+    def __init__(self, model: Model, layout: Layout, start: Start | None = None) -> None:
+        self.model, self.count = model, 0
+        start = start or model.start
+        pipeline, front = model.pipeline, model.front
+        self.dtype = decision_dtype(len(model.classes), pipeline.fusion.fuse)
+        self._hop = model.grid.hop
+        self._window = model.grid.hops(pipeline.signal.window_s) * self._hop
+        self._front = FrontStage(front, layout, self._hop, pipeline.signal.max_step_uv)
+        tile_samples = self._front.tile_samples
+        dropped = [i for i in find_channels(pipeline.signal.drop, front.signals) if i is not None]
+        ignored = dropped if front.derivation is None else []
+        self._guard = GuardStage(front, pipeline, start.rest, tile_samples, ignored)
+        self._classifier = ClassifierStage(model, tile_samples // self._hop)
+        self._rule = DecisionRule(model)
+        self._fusion = Fusion(model, tile_samples) if pipeline.fusion.fuse else None
+        self.recentring = _recentring(model, start, dropped)
+        self._filters = (
+            self.recentring.current if self.recentring else list(pad(_scaled_filters(model, start)))
+        )
+        self._waiting: np.ndarray | None = None
+        self._full_at, self._paused, self._decided = self._window, False, 0
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        return dict(zip(self.model.classes, self._rule.thresholds.tolist(), strict=True))
+
+    @property
+    def adaptation(self) -> Adaptation | None:
+        """For the next run to start from."""
+        return self.recentring.state if self.recentring and self.model.pipeline.adaptation.recentre else None
+
+    def feed(self, values: np.ndarray, features: list[np.ndarray] | None = None) -> np.ndarray:
+        """The decisions that these samples complete. Their features are appended to `features`, if given."""
+        self.count += len(values)
+        if self._waiting is not None:
+            values = np.concatenate([self._waiting, values])
+        whole = len(values) // self._hop * self._hop
+        self._waiting = values[whole:].copy() if whole < len(values) else None
+        decisions = np.zeros(whole // self._hop, self.dtype)
+        for first in range(0, whole, self._front.tile_samples):
+            end = min(first + self._front.tile_samples, whole)
+            self._decide(self._front.run(values[first:end]), decisions[first // self._hop : end // self._hop])
+            if features is not None:
+                features.append(self._classifier.features((end - first) // self._hop))
+        return decisions
+
+    def handle(self, event: Event) -> None:
+        """Act on an event now, after the samples fed so far. Markers mean nothing to it."""
+        if isinstance(event, Gap) and event.input == "eeg":
+            self._full_at = self.count + self._window
+        elif isinstance(event, Action):
+            self._obey(event)
+        if self._fusion:
+            self._fusion.handle(event)
+
+    def _obey(self, action: Action) -> None:
+        if action.name in ("pause", "resume"):
+            self._paused = action.name == "pause"
+        elif action.name == "threshold" and action.target in self.model.classes:
+            self._rule.thresholds[self.model.classes.index(action.target)] = action.value
+        elif self.recentring and self.model.pipeline.adaptation.recentre:
+            if action.name in ("freeze", "unfreeze"):
+                self.recentring.frozen = action.name == "freeze"
+            elif action.name == "reset":
+                self.recentring.reset()
+
+    def _decide(self, tile: Tile, decisions: np.ndarray) -> None:
+        count, first = len(decisions), 0
+        while first < count:
+            end = min(count, first + self.recentring.hops_to_update) if self.recentring else count
+            self._classifier.measure(tile.bands, self._filters, first, end)
+            if self.recentring:
+                self.recentring.observe(tile.bands, tile.activity, first, end)
+            first = end
+        samples = np.arange(self._decided + self._hop, self._decided + (count + 1) * self._hop, self._hop)
+        blocked = self._guard.run(tile)
+        if self._decided < self._full_at:
+            blocked[samples < self._full_at] |= int(Block.WINDOW)
+        if self._paused:
+            blocked |= int(Block.PAUSED)
+        decisions["sample"], decisions["blocked"] = samples, blocked
+        self._decided += count * self._hop
+        self._classifier.classify(decisions)
+        self._rule.run(decisions)
+        if self._fusion:
+            self._fusion.run(tile, self._classifier.features(count), decisions)
+
+
+def warm_up(model: Model, layout: Layout, dtype: str) -> None:
+    """Have every kernel compiled or loaded now, rather than during a run."""
+    engine = Engine(model, layout)
+    engine.feed(np.ones((model.grid.hops(1.0) * model.grid.hop, len(layout.names)), dtype))
+
+
+def _scales(model: Model, start: Start) -> np.ndarray:
+    """Bands × signals × 1."""
+    if not model.pipeline.signal.rest_scaling:
+        return np.ones((*start.rest.variance.shape, 1))
+    return np.sqrt(np.maximum(start.rest.variance, _LEAST_VARIANCE))[:, :, None]
+
+
+def _scaled_filters(model: Model, start: Start) -> np.ndarray:
+    return model.filters / _scales(model, start)
+
+
+def _recentring(model: Model, start: Start, dropped: list[int]) -> Recentring | None:
+    """None for fixed filters. Those that are to adapt after all, or to lose a channel, are restated."""
+    pipeline = model.pipeline
+    if not (model.whitened or pipeline.adaptation.recentre or dropped):
+        return None
+    state = start.adaptation or model.start.adaptation
+    assert state is not None
+    if model.whitened:
+        return Recentring(model.front, pipeline, model.filters, state, dropped)
+    scales = _scales(model, start)
+    trained_on = model.reference * scales * scales.transpose(0, 2, 1)
+    if not state.memory_s or not pipeline.adaptation.recentre:
+        state = Adaptation(trained_on, state.activity, 0.0)
+    pairs = zip(_scaled_filters(model, start), trained_on, strict=True)
+    filters = np.array(
+        [_on_whitened(band, covariance, pipeline.adaptation.shrinkage) for band, covariance in pairs]
+    )
+    return Recentring(model.front, pipeline, filters, state, dropped)
+
+
+def _on_whitened(filters: np.ndarray, covariance: np.ndarray, shrinkage: float) -> np.ndarray:
+    """The filters that do to whitened signals what these do to plain ones. A whitener's inverse is Aᵀ · R."""
+    n = len(covariance)
+    whitener, turned, inverse, result = zeros(n, n), zeros(n, n), zeros(n, n), zeros(*filters.shape)
+    find_whitener(pad(covariance), shrinkage, whitener, zeros(SCRATCH, n, n))
+    shrunk = covariance * (1.0 - shrinkage)
+    np.fill_diagonal(shrunk, covariance.diagonal())
+    transpose(whitener, turned)
+    product(turned, pad(shrunk), inverse)
+    product(inverse, pad(filters), result)
+    return result[:, : filters.shape[1]]

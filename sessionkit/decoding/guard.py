@@ -1,0 +1,247 @@
+"""The artifact guard: no command leaves during a blink, a deviation from rest, or a broken signal."""
+
+import numpy as np
+
+from sessionkit.decoding.decisions import Block
+from sessionkit.decoding.front import Front, Tile, run_filter
+from sessionkit.decoding.lanes import LANES, kernel, load, pad, splat, store, zeros
+from sessionkit.decoding.model import Grid, Rest
+from sessionkit.decoding.pipeline import Pipeline
+
+_BLINK, _DEVIATION, _SIGNAL = int(Block.BLINK), int(Block.DEVIATION), int(Block.SIGNAL)
+_FLAT_S = 0.5
+_PREDICTOR_STEP = 0.01
+_TINY = 1e-12
+_USUAL, _RECENT, _STRIKES = 0, 1, 2
+
+
+class GuardFilters:
+    """The two signals that the guard judges. Fitting it on a rest run uses the same ones."""
+
+    def __init__(self, front: Front, order: int, tile_samples: int) -> None:
+        channels = len(front.channels)
+        self._order, self._channel = order, front.blink_channel
+        self._high_pass, self._blink_band = np.array(front.high_pass), np.array(front.blink_band)
+        self._high_state, self._blink_state = (
+            zeros(len(front.high_pass), 2, channels),
+            zeros(len(front.blink_band), 2, 1),
+        )
+        self._level, self._count = zeros(order + tile_samples, channels), 0
+        self._blink_in, self._blink_out = zeros(tile_samples, 1), zeros(tile_samples, 1)
+
+    def run(self, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The high-passed channels, after `order` earlier samples; and the blink band, in column 0."""
+        order, count = self._order, len(clean)
+        self._level[:order] = self._level[self._count : self._count + order]
+        self._count = count
+        run_filter(clean, self._high_pass, self._high_state, self._level[order : order + count])
+        if self._channel >= 0:
+            self._blink_in[:count, 0] = clean[:, self._channel]
+            run_filter(self._blink_in[:count], self._blink_band, self._blink_state, self._blink_out)
+        return self._level[: order + count], self._blink_out[:count]
+
+
+class GuardStage:
+    def __init__(
+        self, front: Front, pipeline: Pipeline, rest: Rest, tile_samples: int, ignored: list[int]
+    ) -> None:
+        self._settings, self._grid = pipeline.guard, Grid.of(pipeline, front.rate_hz)
+        grid, channels = self._grid, len(front.channels)
+        self._filters = GuardFilters(front, len(rest.predictor), tile_samples)
+        self._watched = np.array([c for c in range(channels) if c not in ignored], dtype=np.int64)
+        self._watch_blinks = front.blink_channel in self._watched
+        self._predictor = pad(rest.predictor)
+        self._errors = zeros(tile_samples // grid.hop, channels)
+        self._error_ring = zeros(grid.hops(self._settings.rms_window_s), channels)
+        self._error_levels = pad(np.array([rest.error_power, rest.error_power, np.zeros(channels)]))
+        self._blink_ring = np.zeros(len(self._error_ring))
+        self._blink_levels = np.array([rest.blink[0], rest.blink[0], 0.0])
+        self._blink_spread = float(rest.blink[1] / max(rest.blink[0], _TINY))
+        self._still_and_age = np.zeros((2, channels), dtype=np.int64)
+        self._holds = np.zeros(3, dtype=np.int64)
+        self._hold = grid.hops(pipeline.signal.window_s)
+        self._patience, self._flat = grid.hops(self._settings.patience_s), grid.hops(_FLAT_S)
+        self._follow = 1.0 / grid.hops(self._settings.follow_s)
+        self._done = 0
+
+    def run(self, tile: Tile) -> np.ndarray:
+        """The `Block` bits of each hop. A broken signal blocks even where the guard is switched off."""
+        bits, settings, hop = np.zeros(len(tile.activity), dtype=np.uint8), self._settings, self._grid.hop
+        _judge_signal(
+            tile.activity, tile.broken, self._watched, self._flat, self._patience, self._still_and_age, bits
+        )
+        if settings.enabled:
+            level, blink = self._filters.run(tile.clean)
+            pace = (self._done, self._follow, self._patience)
+            _judge_deviation(
+                level, hop, self._predictor, self._watched, settings.deviation_sd * settings.deviation_sd,
+                self._errors, self._error_ring, self._error_levels, pace, bits,
+            )  # fmt: skip
+            if self._watch_blinks:
+                limit = 1.0 + settings.blink_sd * self._blink_spread
+                _judge_blinks(blink, hop, limit, self._blink_ring, self._blink_levels, pace, bits)
+        _hold(bits, self._hold, self._holds)
+        self._done += len(bits)
+        return bits
+
+
+@kernel
+def _weigh(
+    power: float, usual: float, recent: float, strikes: float, limit: float, follow: float, patience: int
+) -> tuple[bool, float, float, float]:
+    """Whether `power` is over `limit` times the usual, and the three levels brought up to date.
+
+    Artifacts teach nothing. But what stays over for `patience` hops is the new usual, and when it ends the
+    usual comes down as quickly.
+    """
+    over = power > limit * usual + _TINY
+    quick = min(1.0, 4.0 / patience)
+    recent += quick * (min(power, 100.0 * recent + 1.0) - recent)
+    strikes = strikes + 1.0 if over else max(0.0, strikes - 0.5)
+    if strikes >= patience:
+        return over, max(usual, recent), recent, 0.5 * patience
+    if not over:
+        usual += (0.25 * quick if recent < 0.125 * usual else follow) * (power - usual)
+    return over, usual, recent, strikes
+
+
+@kernel
+def _judge_deviation(
+    x: np.ndarray,
+    hop: int,
+    predictor: np.ndarray,
+    watched: np.ndarray,
+    limit: float,
+    errors: np.ndarray,
+    ring: np.ndarray,
+    levels: np.ndarray,
+    pace: tuple[int, float, int],
+    bits: np.ndarray,
+) -> None:
+    order, (done, follow, patience) = len(predictor), pace
+    for h in range(len(bits)):
+        first, stop = order + h * hop, order + (h + 1) * hop
+        for c in range(0, x.shape[1], LANES):
+            power, t = splat(0.0), first
+            while t + 4 <= stop:
+                e0, e1, e2, e3 = (
+                    load(x, (t, c)),
+                    load(x, (t + 1, c)),
+                    load(x, (t + 2, c)),
+                    load(x, (t + 3, c)),
+                )
+                for k in range(order):
+                    weight = load(predictor, (k, c))
+                    e0 = e0 - weight * load(x, (t - 1 - k, c))
+                    e1 = e1 - weight * load(x, (t - k, c))
+                    e2 = e2 - weight * load(x, (t + 1 - k, c))
+                    e3 = e3 - weight * load(x, (t + 2 - k, c))
+                power = power + e0 * e0 + e1 * e1 + e2 * e2 + e3 * e3
+                t += 4
+            for single in range(t, stop):
+                e0 = load(x, (single, c))
+                for k in range(order):
+                    e0 = e0 - load(predictor, (k, c)) * load(x, (single - 1 - k, c))
+                power = power + e0 * e0
+            store(ring, ((done + h) % len(ring), c), power)
+            total = splat(0.0)
+            for k in range(len(ring)):
+                total = total + load(ring, (k, c))
+            store(errors, (h, c), total / splat(len(ring) * hop))
+        calm = bits[h] == 0
+        for c in watched:
+            over, levels[_USUAL, c], levels[_RECENT, c], levels[_STRIKES, c] = _weigh(
+                errors[h, c],
+                levels[_USUAL, c],
+                levels[_RECENT, c],
+                levels[_STRIKES, c],
+                limit,
+                follow,
+                patience,
+            )
+            calm = calm and not over
+            if over:
+                bits[h] |= _DEVIATION
+        if calm:
+            _teach_predictor(x, stop - 1, predictor, levels)
+
+
+@kernel
+def _teach_predictor(x: np.ndarray, t: int, predictor: np.ndarray, levels: np.ndarray) -> None:
+    """One step of normalised least mean squares, on sample `t`."""
+    for c in range(0, x.shape[1], LANES):
+        error = load(x, (t, c))
+        size = load(levels, (_USUAL, c)) * splat(len(predictor)) + splat(_TINY)
+        for k in range(len(predictor)):
+            past = load(x, (t - 1 - k, c))
+            error = error - load(predictor, (k, c)) * past
+            size = size + past * past
+        step = splat(_PREDICTOR_STEP) * error / size
+        for k in range(len(predictor)):
+            store(predictor, (k, c), load(predictor, (k, c)) + step * load(x, (t - 1 - k, c)))
+
+
+@kernel
+def _judge_blinks(
+    x: np.ndarray,
+    hop: int,
+    limit: float,
+    ring: np.ndarray,
+    levels: np.ndarray,
+    pace: tuple[int, float, int],
+    bits: np.ndarray,
+) -> None:
+    done, follow, patience = pace
+    for h in range(len(bits)):
+        power, total = 0.0, 0.0
+        for t in range(h * hop, (h + 1) * hop):
+            power += x[t, 0] * x[t, 0]
+        ring[(done + h) % len(ring)] = power
+        for k in range(len(ring)):
+            total += ring[k]
+        over, levels[_USUAL], levels[_RECENT], levels[_STRIKES] = _weigh(
+            total / (len(ring) * hop),
+            levels[_USUAL],
+            levels[_RECENT],
+            levels[_STRIKES],
+            limit,
+            follow,
+            patience,
+        )
+        if over:
+            bits[h] |= _BLINK
+
+
+@kernel
+def _judge_signal(
+    activity: np.ndarray,
+    broken: np.ndarray,
+    watched: np.ndarray,
+    flat: int,
+    patience: int,
+    state: np.ndarray,
+    bits: np.ndarray,
+) -> None:
+    """A faulty channel blocks until it has been so for `patience` hops; most channels faulty, always."""
+    for h in range(len(bits)):
+        faulty, fresh = 0, False
+        for c in watched:
+            state[0, c] = state[0, c] + 1 if activity[h, c] == 0.0 else 0
+            if broken[h, c] > 0.0 or state[0, c] >= flat:
+                faulty += 1
+                state[1, c] = min(state[1, c] + 2, 4 * patience)
+                fresh = fresh or state[1, c] <= 2 * patience
+            else:
+                state[1, c] = max(state[1, c] - 1, 0)
+        if fresh or 2 * faulty > len(watched):
+            bits[h] |= _SIGNAL
+
+
+@kernel
+def _hold(bits: np.ndarray, hold: int, left: np.ndarray) -> None:
+    """Keep each bit set until its cause has left the feature window."""
+    for h in range(len(bits)):
+        for index in range(len(left)):
+            left[index] = hold if bits[h] >> index & 1 else max(left[index] - 1, 0)
+            if left[index]:
+                bits[h] |= 1 << index

@@ -1,0 +1,98 @@
+"""The statistics of a rest run, taken through the online stages and blind to its artifacts."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sessionkit.channels import Layout
+from sessionkit.decoding.front import Front, FrontStage, Tile
+from sessionkit.decoding.guard import GuardFilters
+from sessionkit.decoding.model import Grid, Rest
+from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.errors import SessionkitError
+
+MIN_REST_S = 5.0
+_MAX_REST_S = 300.0
+_ARTIFACT_RATIO = 6.0
+_PREDICTOR_SECONDS = 40
+_DEAD_RATIO = 1e-3
+
+
+def tiles(front: Front, pipeline: Pipeline, layout: Layout, samples: np.ndarray) -> Iterator[Tile]:
+    """A whole run through the front stages."""
+    hop = Grid.of(pipeline, front.rate_hz).hop
+    stage, whole = FrontStage(front, layout, hop, pipeline.signal.max_step_uv), len(samples) // hop * hop
+    for first in range(0, whole, stage.tile_samples):
+        yield stage.run(samples[first : min(first + stage.tile_samples, whole)])
+
+
+def fit_rest(front: Front, pipeline: Pipeline, layout: Layout, samples: np.ndarray) -> Rest:
+    second, order = round(front.rate_hz), pipeline.guard.ar_order
+    if len(samples) < MIN_REST_S * second:
+        raise SessionkitError(
+            f"A rest run needs at least {MIN_REST_S:g} s. Record one: sessionkit record rest"
+        )
+    samples = samples[: int(_MAX_REST_S * second)]
+    channels, signals = len(front.channels), len(front.signals)
+    guard: GuardFilters | None = None
+    squares, levels, blinks = [], [], []
+    for tile in tiles(front, pipeline, layout, samples):
+        guard = guard or GuardFilters(front, order, len(tile.clean))
+        level, blink = guard.run(tile.clean)
+        squares.append(np.stack([band[:, :signals] ** 2 for band in tile.bands], axis=1))
+        levels.append(level[order:, :channels].copy())
+        blinks.append(blink[:, 0] ** 2)
+    # The first second holds the filters' onset.
+    variance = _calm_mean(_windows(np.concatenate(squares)[second:], second).mean(axis=1))
+    seconds = _windows(np.concatenate(levels)[second:], second)
+    fitted = [_fit_predictor(np.ascontiguousarray(seconds[:, :, c]), order) for c in range(channels)]
+    window = max(1, round(pipeline.guard.rms_window_s * front.rate_hz))
+    blink_level = _blink_level(_windows(np.concatenate(blinks)[second:], min(window, second)).mean(axis=1))
+    return Rest(
+        variance, np.array([a for a, _ in fitted]).T.copy(), np.array([p for _, p in fitted]), blink_level
+    )
+
+
+def patched(rest: Rest, fallback: Rest) -> tuple[Rest, list[int]]:
+    """`rest`, but with `fallback`'s values for signals that were dead in it; and which those were.
+
+    Scaling by a dead channel's variance would blow it up the moment that it came back.
+    """
+    ratio = rest.variance / np.maximum(fallback.variance, np.finfo(float).tiny)
+    typical = float(np.median(ratio))
+    dead = (ratio <= _DEAD_RATIO * typical).any(axis=0) | (typical < 1e-14)
+    if dead.all():
+        return fallback, list(range(len(dead)))
+    variance = np.where(dead, fallback.variance * typical, rest.variance)
+    return replace(rest, variance=variance), np.flatnonzero(dead).tolist()
+
+
+def _windows(values: np.ndarray, size: int) -> np.ndarray:
+    return values[: len(values) // size * size].reshape(-1, size, *values.shape[1:])
+
+
+def _calm_mean(powers: np.ndarray) -> np.ndarray:
+    """The mean along the first axis, without what is far over the median."""
+    calm = powers <= _ARTIFACT_RATIO * np.median(powers, axis=0)
+    return (powers * calm).sum(axis=0) / calm.sum(axis=0)
+
+
+def _fit_predictor(seconds: np.ndarray, order: int) -> tuple[np.ndarray, float]:
+    """Least squares on the calmer seconds of one channel, and the mean square of the error."""
+    roughness = np.square(np.diff(seconds, axis=1)).mean(axis=1)
+    calm = seconds[roughness <= 2.0 * np.median(roughness)]
+    calm = calm[:: -(-len(calm) // _PREDICTOR_SECONDS)]
+    lagged = np.lib.stride_tricks.sliding_window_view(calm, order + 1, axis=1)[:, :, ::-1].reshape(
+        -1, order + 1
+    )
+    products = lagged.T @ lagged
+    ridge = 1e-10 * products[0, 0] + 1e-30
+    coefficients = np.linalg.solve(products[1:, 1:] + ridge * np.eye(order), products[1:, 0])
+    return coefficients, float(np.square(lagged[:, 0] - lagged[:, 1:] @ coefficients).mean())
+
+
+def _blink_level(powers: np.ndarray) -> np.ndarray:
+    """Mean and SD without the rest run's own blinks, which would hide all later ones."""
+    calm = powers[powers <= 2 * _ARTIFACT_RATIO * np.median(powers)]
+    return np.array([calm.mean(), calm.std()])
