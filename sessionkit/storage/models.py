@@ -1,0 +1,130 @@
+"""Models and starting states as datasets, in a file of their own or inside a recording."""
+
+import json
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sessionkit.decoding.front import Front
+from sessionkit.decoding.model import Adaptation, Model, Rest, Start
+from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.errors import SessionkitError
+from sessionkit.storage.files import atomic
+from sessionkit.storage.hdf import MODEL, Reader, Values, as_json, damage_reported, inside, under, writing
+
+_FRONT_ARRAYS = ("bands", "high_pass", "blink_band")
+_MODEL_ARRAYS = ("filters", "reference", "weights", "bias")
+
+
+def save_model(model: Model, path: Path) -> None:
+    with atomic(path, replace=False) as temporary:
+        with writing(temporary, MODEL) as writer:
+            writer.write(under("model", model_values(model)))
+        load_model(temporary)
+
+
+def load_model(path: Path) -> Model:
+    """From a model file, or the one inside a recording."""
+    with closing(Reader(path, None)) as reader, damage_reported(path):
+        reader.require_sound()
+        if "model/header" not in reader.values:
+            raise SessionkitError(f"{path} is a recording without a model. See the models: sessionkit list")
+        return model_from(inside("model", reader.values), str(path))
+
+
+def model_values(model: Model) -> Values:
+    front = model.front
+    header = {
+        "identity": model.identity,
+        "classes": model.classes,
+        "rate_hz": front.rate_hz,
+        "channels": front.channels,
+        "signals": front.signals,
+        "blink_channel": front.blink_channel,
+        "whitened": model.whitened,
+        "pipeline": model.pipeline.model_dump(),
+    }
+    values: Values = {"header": as_json(header), "provenance": as_json(model.provenance)}
+    values |= {name: getattr(front, name) for name in _FRONT_ARRAYS}
+    values |= {name: getattr(model, name) for name in _MODEL_ARRAYS}
+    if front.derivation is not None:
+        values["derivation"] = front.derivation
+    return values | under("start", start_values(model.start)) | under("summary", model.summary)
+
+
+def model_from(values: Mapping[str, Any], origin: str) -> Model:
+    header = json.loads(values["header"])
+    front = Front(
+        rate_hz=float(header["rate_hz"]),
+        channels=tuple(header["channels"]),
+        signals=tuple(header["signals"]),
+        derivation=values.get("derivation"),
+        blink_channel=int(header["blink_channel"]),
+        **{name: values[name] for name in _FRONT_ARRAYS},
+    )
+    model = Model(
+        pipeline=Pipeline.checked(header["pipeline"], origin),
+        classes=tuple(header["classes"]),
+        front=front,
+        whitened=header["whitened"],
+        start=start_from(inside("start", values)),
+        identity=header["identity"],
+        provenance=json.loads(values["provenance"]),
+        summary=inside("summary", values),
+        **{name: values[name] for name in _MODEL_ARRAYS},
+    )
+    check_shapes(model, model.start)
+    return model
+
+
+def start_values(start: Start) -> Values:
+    values = under("rest", {field.name: getattr(start.rest, field.name) for field in fields(Rest)})
+    return values | (under("adaptation", adaptation_values(start.adaptation)) if start.adaptation else {})
+
+
+def start_from(values: Mapping[str, Any]) -> Start:
+    return Start(Rest(**inside("rest", values)), adaptation_from(inside("adaptation", values)))
+
+
+def adaptation_values(adaptation: Adaptation) -> Values:
+    return {
+        field.name: np.asarray(getattr(adaptation, field.name), np.float64) for field in fields(Adaptation)
+    }
+
+
+def adaptation_from(values: Mapping[str, Any]) -> Adaptation | None:
+    return Adaptation(values["covariance"], values["activity"], float(values["memory_s"])) if values else None
+
+
+def check_shapes(model: Model, start: Start) -> None:
+    """The kernels check no bounds, so a file's arrays must fit each other before they get there."""
+    front, rest = model.front, start.rest
+    bands, signals, filters = model.filters.shape
+    channels, classes = len(front.channels), len(model.classes)
+    derivation = np.empty((channels, channels)) if front.derivation is None else front.derivation
+    shapes = [
+        (derivation, (channels, signals)),
+        (front.bands, (bands, front.bands.shape[1], 6)),
+        (front.high_pass, (len(front.high_pass), 6)),
+        (front.blink_band, (len(front.blink_band), 6)),
+        (model.filters, (bands, len(front.signals), filters)),
+        (model.reference, (bands, signals, signals)),
+        (model.weights, (bands * filters, classes)),
+        (model.bias, (classes,)),
+        (rest.variance, (bands, signals)),
+        (rest.predictor, (len(rest.predictor), channels)),
+        (rest.error_power, (channels,)),
+        (rest.blink, (2,)),
+    ]
+    if start.adaptation:
+        shapes += [
+            (start.adaptation.covariance, (bands, signals, signals)),
+            (start.adaptation.activity, (channels,)),
+        ]
+    fits = all(array.shape == shape and array.size and array.dtype == np.float64 for array, shape in shapes)
+    if not (fits and front.blink_channel < channels and 2 <= classes < 128 and model.start.adaptation):
+        raise ValueError("the model's arrays do not fit each other")

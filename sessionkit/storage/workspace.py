@@ -1,0 +1,268 @@
+"""A workspace is plain folders: `<pilot>/<session>/<nn>-<kind>.h5`, with models beside the runs."""
+
+import datetime
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.storage.files import atomic
+
+if TYPE_CHECKING:
+    from sessionkit.decoding.model import Model
+    from sessionkit.recording import Recording
+
+FIRST_PILOT = "pilot"
+_LAST_PILOT, _PILOT_SETTINGS = ".last-pilot", "pilot.toml"
+_RUN_NUMBER, _MODEL_NUMBER = re.compile(r"(\d+)-"), re.compile(r"model-(\d+)")
+_FORBIDDEN = re.compile(r'[<>:"/\\|?*]|^[. ]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.IGNORECASE)
+_MAX_NAME = 60
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    """What can be known of a run without reading it."""
+
+    path: Path
+    kind: str
+    protocol: str
+    calibrates: bool
+    """Whether `train` takes its trials unasked."""
+    pipeline: str
+    """The one that its protocol names for training, if any."""
+    started: str
+    simulated: bool
+    rate_hz: float
+    channels: int
+    samples: int
+    cues: dict[str, int]
+    gaps: int
+    results: dict[str, Any]
+    fingerprint: str
+    model: str
+    """The identity of the model that ran live, if any."""
+
+
+def run_info(path: Path) -> RunInfo:
+    from sessionkit.storage.hdf import RECORDING, damage_reported, open_file, read_text
+
+    file, _ = open_file(path, RECORDING)
+    with file, damage_reported(path):
+        listing = json.loads(read_text(file["listing"]))
+        return RunInfo(path, *(listing[field.name] for field in fields(RunInfo)[1:]))
+
+
+@dataclass(frozen=True)
+class Session:
+    """One pilot's visit on one day. Its folder is made when the first file goes in."""
+
+    path: Path
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @property
+    def pilot(self) -> str:
+        return self.path.parent.name
+
+    def run_paths(self) -> list[Path]:
+        """Oldest first."""
+        return self._numbered(_RUN_NUMBER, ".h5")
+
+    def runs(self, unreadable: list[Path] | None = None) -> list[RunInfo]:
+        """Oldest first. A file that cannot be read gets a warning, and is added to `unreadable`."""
+        runs = []
+        for path in self.run_paths():
+            try:
+                runs.append(run_info(path))
+            except SessionkitError as error:
+                warn(str(error))
+                if unreadable is not None:
+                    unreadable.append(path)
+        return runs
+
+    def models(self) -> list[Path]:
+        """Oldest first."""
+        return self._numbered(_MODEL_NUMBER, ".h5")
+
+    def find_run(self, name: str) -> Path | None:
+        """By number (`3`), by name (`03-calibration`) or by path."""
+        for path in self.run_paths():
+            by_number = name.isdecimal() and int(name) == _number(_RUN_NUMBER, path.name)
+            if by_number or name in (path.stem, path.name) or Path(name).resolve() == path.resolve():
+                return path
+        return None
+
+    def add(self, recording: "Recording") -> Path:
+        from sessionkit.storage.runs import write_run
+
+        about = replace(recording.about, pilot=self.pilot, session=self.name)
+        with self.claim_run(about.kind) as path:
+            write_run(path, replace(recording, about=about))
+        return path
+
+    def add_model(self, model: "Model") -> Path:
+        from sessionkit.storage.models import save_model
+
+        with self._claim(_MODEL_NUMBER, "model-{:02d}.h5") as path:
+            save_model(model, path)
+        return path
+
+    @contextmanager
+    def claim_run(self, kind: str) -> Iterator[Path]:
+        """The next run's path. Create it or its journal before leaving, and no other process gets the number."""
+        kind = re.sub(r"[^\w-]+", "-", kind).strip("-")[:_MAX_NAME] or "run"
+        with self._claim(_RUN_NUMBER, "{:02d}-" + kind + ".h5") as path:
+            yield path
+
+    @contextmanager
+    def _claim(self, pattern: re.Pattern[str], template: str) -> Iterator[Path]:
+        self.path.mkdir(parents=True, exist_ok=True)
+        number = 0
+        while True:
+            number = max([number, *self._numbers(pattern)]) + 1
+            claim = self.path / f".{'model' if pattern is _MODEL_NUMBER else 'run'}-{number}.claim"
+            try:
+                claim.touch(exist_ok=False)
+            except FileExistsError:
+                continue
+            try:
+                if number not in self._numbers(pattern):
+                    yield self.path / template.format(number)
+                    (self.path.parent.parent / _LAST_PILOT).write_text(self.pilot, "utf-8")
+                    return
+            finally:
+                claim.unlink()
+
+    def _numbers(self, pattern: re.Pattern[str]) -> list[int]:
+        return [_number(pattern, path.name) for path in self._numbered(pattern, "")]
+
+    def _numbered(self, pattern: re.Pattern[str], suffix: str) -> list[Path]:
+        paths = self.path.iterdir() if self.path.is_dir() else ()
+        found = [path for path in paths if pattern.match(path.name) and path.name.endswith(suffix)]
+        return sorted(found, key=lambda path: (_number(pattern, path.name), path.name))
+
+
+class Workspace:
+    """The folder that holds every pilot's sessions: by default SESSIONKIT_WORKSPACE, or else ./sessions."""
+
+    def __init__(self, root: str | os.PathLike[str] | None = None) -> None:
+        self.root = Path(root or os.environ.get("SESSIONKIT_WORKSPACE") or "sessions")
+        if self.root.exists() and not self.root.is_dir():
+            raise SessionkitError(f"The workspace {self.root} is a file. Give a folder with --workspace.")
+
+    def __repr__(self) -> str:
+        return f"Workspace({str(self.root)!r})"
+
+    def pilots(self) -> list[str]:
+        return [path.name for path in _folders(self.root) if any(map(_is_session, _folders(path)))]
+
+    def sessions(self, pilot: str | None = None) -> list[Session]:
+        """A pilot's sessions, oldest first."""
+        return [Session(path) for path in _folders(self._pilot_folder(pilot)) if _is_session(path)]
+
+    def session(self, pilot: str | None = None, name: str | None = None, create: bool = False) -> Session:
+        """The newest session unless one is named. With `create` it need not exist yet, and is today's."""
+        folder = self._pilot_folder(pilot)
+        if name is not None and not _is_session(Path(_checked_name("session", name))):
+            raise SessionkitError(
+                f"A session's name starts with its date, such as {datetime.date.today()}-morning; {name!r} does not."
+            )
+        if create:
+            return Session(folder / (name or datetime.date.today().isoformat()))
+        sessions = self.sessions(folder.name)
+        if not sessions:
+            others = f" Its pilots are: {', '.join(self.pilots())}." if self.pilots() else ""
+            whose = f"no sessions of {folder.name}" if pilot else "no sessions"
+            raise SessionkitError(
+                f"{self.root} has {whose}.{others} Record or import a run, or check --workspace and --pilot."
+            )
+        chosen = [session for session in sessions if name in (None, session.name)]
+        if not chosen:
+            newest = ", ".join(session.name for session in sessions[-5:])
+            raise SessionkitError(f"{folder.name} has no session {name}. The newest are: {newest}.")
+        return chosen[-1]
+
+    def pilot_classes(self, pilot: str | None = None) -> tuple[str, ...]:
+        """The tasks that the pilot chose after screening; empty before that."""
+        path = self._pilot_folder(pilot) / _PILOT_SETTINGS
+        if not path.exists():
+            return ()
+        try:
+            classes = tomllib.loads(path.read_text("utf-8-sig")).get("classes", [])
+        except ValueError as error:
+            raise SessionkitError(f"{path} is not TOML in UTF-8 ({error}). Mend it, or delete it.") from None
+        if not isinstance(classes, list) or not all(isinstance(name, str) for name in classes):
+            raise SessionkitError(f'{path}: classes must be a list, such as ["hand", "feet"].')
+        return tuple(classes)
+
+    def choose_classes(self, pilot: str | None, classes: Sequence[str]) -> Path:
+        """Make these the tasks of the pilot's later protocols and models."""
+        path = self._pilot_folder(pilot) / _PILOT_SETTINGS
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic(path) as temporary:
+            temporary.write_text(f"classes = {json.dumps(list(classes), ensure_ascii=False)}\n", "utf-8")
+        return path
+
+    def _pilot_folder(self, name: str | None) -> Path:
+        if name is not None:
+            # Windows and macOS ignore case, so `anna` must not start a second folder beside `Anna` elsewhere.
+            same = [path for path in _folders(self.root) if path.name.casefold() == name.casefold()]
+            folder = self.root / _checked_name("pilot", name)
+            return same[0] if same and folder not in same else folder
+        pilots, note = self.pilots(), self.root / _LAST_PILOT
+        last = note.read_text("utf-8", "replace").strip() if note.is_file() else ""
+        if len(pilots) > 1 and last not in pilots:
+            raise SessionkitError(
+                f"{self.root} has several pilots: {', '.join(pilots)}. Choose one with --pilot."
+            )
+        return self.root / (last if last in pilots else [*pilots, FIRST_PILOT][0])
+
+
+def abandoned_journals(folder: Path) -> list[Path]:
+    """The journals in a workspace, or in a pilot's or session's folder, that no process is writing."""
+    found = sorted(path for pattern in ("*", "*/*", "*/*/*") for path in folder.glob(f"{pattern}.journal"))
+    if not found:
+        return []
+    from sessionkit.storage.journal import locked
+
+    def is_abandoned(path: Path) -> bool:
+        with locked(path) as free:
+            return free and path.exists()
+
+    return list(filter(is_abandoned, found))
+
+
+def _checked_name(what: str, name: str) -> str:
+    if not 0 < len(name) <= _MAX_NAME or not name.isprintable() or _FORBIDDEN.search(name):
+        raise SessionkitError(
+            f"{name!r} cannot be a {what}'s name, since it names a folder. Use up to {_MAX_NAME} letters, "
+            "digits, spaces and hyphens, with no slash."
+        )
+    return name
+
+
+def _folders(parent: Path) -> list[Path]:
+    paths = parent.iterdir() if parent.is_dir() else ()
+    return sorted(
+        (path for path in paths if path.is_dir() and not path.name.startswith(".")), key=lambda p: p.name
+    )
+
+
+def _is_session(path: Path) -> bool:
+    try:
+        return datetime.date.fromisoformat(path.name[:10]).isoformat() == path.name[:10]
+    except ValueError:
+        return False
+
+
+def _number(pattern: re.Pattern[str], name: str) -> int:
+    match = pattern.match(name)
+    return int(match[1]) if match else 0
