@@ -1,0 +1,88 @@
+"""From channels to the signals that are decoded: themselves, bipolar pairs or Laplacians."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sessionkit.channels import channel_key, find_channels
+from sessionkit.decoding.pipeline import SignalSettings
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.montage import neighbours, positions
+
+_PAIR_REACH_M = 0.075
+_PAIR_OFFSET_M = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Derivation:
+    channels: tuple[str, ...]
+    signals: tuple[str, ...]
+    matrix: np.ndarray | None = None
+    """Channels × signals; None where they are the same."""
+
+
+def derive(names: Sequence[str], settings: SignalSettings) -> Derivation:
+    """`names` are the usable EEG channels. The result reads only those that it needs."""
+    if settings.derivation == "none":
+        return Derivation(tuple(names), tuple(names))
+    named = settings.pairs if settings.derivation == "bipolar" else ()
+    if named and None not in find_channels([name for pair in named for name in pair], names):
+        recipes = [_difference(names, *find_channels(pair, names)) for pair in named]
+    elif len(names) <= len(settings.sites):
+        return Derivation(tuple(names), tuple(names))  # recorded as such
+    elif settings.sites:
+        make = _bipolar if settings.derivation == "bipolar" else _laplacian
+        recipes = [make(site, names, settings) for site in settings.sites]
+    else:
+        raise _no_such(" or ".join(name for pair in named for name in pair) or "site", names)
+    used = sorted({channel for _, weights in recipes for channel in weights})
+    matrix = np.array([[weights.get(channel, 0.0) for _, weights in recipes] for channel in used])
+    return Derivation(tuple(names[channel] for channel in used), tuple(name for name, _ in recipes), matrix)
+
+
+_Recipe = tuple[str, dict[int, float]]
+
+
+def _difference(names: Sequence[str], plus: int | None, minus: int | None) -> _Recipe:
+    assert plus is not None and minus is not None
+    return f"{names[plus]}-{names[minus]}", {plus: 1.0, minus: -1.0}
+
+
+def _bipolar(site: str, names: Sequence[str], settings: SignalSettings) -> _Recipe:
+    """The channel recorded as such; or else the nearest one in front of the site less the nearest behind."""
+    spellings = [f"{a}-{b}" for a, b in settings.pairs if _nearest_site(a, settings.sites) == site]
+    for index, name in enumerate(names):
+        if channel_key(name) in [channel_key(text) for text in (*spellings, f"{site}-bip", f"{site}bip")]:
+            return name, {index: 1.0}
+    offsets = positions(names) - positions([site])
+    distances = np.linalg.norm(offsets, axis=1)
+    near = [int(i) for i in np.argsort(distances) if distances[i] <= _PAIR_REACH_M]
+    front = next((i for i in near if offsets[i, 1] > _PAIR_OFFSET_M), None)
+    back = next((i for i in near if offsets[i, 1] < -_PAIR_OFFSET_M), None)
+    (own,) = find_channels([site], names)
+    front, back = (own if end is None else end for end in (front, back))
+    if front is None or back is None:
+        raise _no_such(site, names)
+    recipe = (names[front], {front: 1.0}) if front == back else _difference(names, front, back)
+    warn(f"The pipeline's bipolar pair at {site} is not among the channels, so {recipe[0]} stands in for it.")
+    return recipe
+
+
+def _nearest_site(name: str, sites: Sequence[str]) -> str:
+    return sites[int(np.argsort(np.linalg.norm(positions(sites) - positions([name]), axis=1))[0])]
+
+
+def _laplacian(site: str, names: Sequence[str], settings: SignalSettings) -> _Recipe:
+    centre, *given = find_channels([site, *settings.neighbours], names)
+    if centre is None or None in given:
+        raise _no_such(site if centre is None else settings.neighbours[given.index(None)], names)
+    around = [index for index in given if index is not None] or neighbours(site, names)
+    return names[centre], {centre: 1.0} | dict.fromkeys(around, -1.0 / max(len(around), 1))
+
+
+def _no_such(site: str, names: Sequence[str]) -> SessionkitError:
+    return SessionkitError(
+        f"The pipeline needs {site}, but the usable channels are {', '.join(names[:12])}{'…' * (len(names) > 12)}. "
+        "Import the runs with --channels, or choose others with --set sites=… or --set pairs=…"
+    )

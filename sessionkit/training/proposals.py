@@ -1,0 +1,105 @@
+"""What cross-validated scores say: accuracy, bias, and the settings that the decision rule should start with.
+
+Scores are repeats × trials × moments × classes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.training.chance import chance_level
+from sessionkit.training.classifiers import TrainingSet
+from sessionkit.training.examples import SCORING_S
+from sessionkit.training.lda import softmax
+
+_FALSE_SHARE = 0.08
+_TOWARD_OWN = 0.3
+_SETTLED_S = 2.0
+_BASKET_MIDDLE = 0.5
+
+
+def temperature(scores: np.ndarray, trials: TrainingSet) -> float:
+    """The factor on the scores that makes unseen trials' probabilities most honest (least log loss)."""
+    from scipy.optimize import minimize_scalar
+
+    used = trials.valid & (trials.moments >= min(_SETTLED_S, trials.moments.max()))
+    labels = np.broadcast_to(trials.labels[:, None], used.shape)[used]
+    flat, weights = scores[:, used], 1 / np.bincount(labels)[labels]
+
+    def loss(factor: float) -> float:
+        return float(
+            -(np.log(softmax(factor * flat)[:, np.arange(len(labels)), labels] + 1e-12) * weights).sum()
+        )
+
+    return float(minimize_scalar(loss, bounds=(0.05, 3.0), method="bounded").x)
+
+
+def assessment(scores: np.ndarray, trials: TrainingSet, classes: tuple[str, ...]) -> dict[str, Any]:
+    """Accuracy with classes weighted equally, its chance level, and each class's mean probability."""
+    scored = trials.valid & (np.isin(trials.moments, SCORING_S) | (len(trials.moments) < len(SCORING_S)))
+    means = (softmax(scores) * scored[..., None]).sum(axis=2) / np.maximum(scored.sum(axis=1), 1)[:, None]
+    own = [trials.labels == label for label in range(len(classes))]
+    recalls = [float((means[:, mine].argmax(axis=2) == label).mean()) for label, mine in enumerate(own)]
+    bias = np.mean([means[:, mine].mean(axis=(0, 1)) for mine in own], axis=0)
+    return {
+        "cv_accuracy": float(np.mean(recalls)),
+        "chance_level": chance_level(len(trials.labels), len(classes)),
+        "class_accuracy": dict(zip(classes, recalls, strict=True)),
+        "bias": {
+            name: {"mean": float(bias[c]), "sd": float(means[..., c].std())} for c, name in enumerate(classes)
+        },
+    }
+
+
+def proposed_settings(
+    scores: np.ndarray, trials: TrainingSet, classes: tuple[str, ...], pipeline: Pipeline
+) -> dict[str, dict[str, float]]:
+    """As `--set` keys. What the pipeline itself sets is left alone."""
+    decision = pipeline.decision
+    if decision.rule == "race":
+        table, values = "threshold", _race_thresholds(softmax(scores), trials, decision.smoothing_s)
+    else:
+        used = trials.valid & np.isin(trials.moments, pipeline.training.feature_times_s)
+        first, second = (
+            (scores[..., 0] - scores[..., 1])[:, used & (trials.labels == c)[:, None]] for c in (0, 1)
+        )
+        if decision.rule == "switch":
+            table, values = "threshold", [float(first.mean() - pipeline.search.threshold_sd * first.std())]
+        else:
+            table, values = "gain", _basket_gains(first, -second)
+    given = getattr(decision, table)
+    return {table: dict(zip(classes, (round(value, 4) for value in values), strict=False)) | given}
+
+
+def _race_thresholds(probabilities: np.ndarray, trials: TrainingSet, smoothing_s: float) -> list[float]:
+    """Each class gets the level that other classes' trials pass equally seldom, whatever its bias.
+
+    Where its own trials lie well above that, the threshold moves part of the way up, for a margin.
+    """
+    ago = trials.moments[:, None] - trials.moments
+    within = (ago >= 0) & (ago <= smoothing_s)
+    smoothed = np.einsum("mk,rtkc->rtmc", within / within.sum(axis=1, keepdims=True), probabilities)
+    settled = trials.valid & (trials.moments >= _SETTLED_S)
+    thresholds = []
+    for label in range(probabilities.shape[-1]):
+        own = (trials.labels == label)[:, None]
+        others = float(np.quantile(smoothed[:, settled & ~own, label], 1 - _FALSE_SHARE))
+        typical = float(np.median(smoothed[:, settled & own, label]))
+        thresholds.append(min(0.95, others + _TOWARD_OWN * max(typical - others, 0.0)))
+    return thresholds
+
+
+def _basket_gains(first: np.ndarray, second: np.ndarray) -> list[float]:
+    """Gains that bring each class's mean place, clipped at the edges, to its basket's middle.
+
+    The outputs are positive toward their own class. A weak pilot's mean cannot get there; the gain then
+    stops at a few times the size that fills the screen.
+    """
+    most = 4.0 / max(float(np.abs(np.concatenate([first.ravel(), second.ravel()])).mean()), 1e-9)
+    gains = np.full(2, most / 8)
+    for _ in range(50):
+        for own, output in enumerate((first, second)):
+            reached = np.clip(output * np.where(output > 0, gains[own], gains[1 - own]), -1, 1).mean()
+            gains[own] = min(most, gains[own] * float(np.exp(_BASKET_MIDDLE - reached)))
+    return gains.tolist()
