@@ -127,5 +127,5 @@ def _parse(text: str, path: str | Path) -> dict[str, Any]:
         line = lines[int(found[1]) - 1 if found else -1].strip()
         raise SessionkitError(
             f"{path} is not valid TOML: {error}: {line!r:.80}. "
-            "Text takes straight quotes, and a number a decimal point."
+            "Write key = value with plain spaces, text in straight quotes, and numbers with a decimal point."
         ) from None

@@ -1,6 +1,7 @@
 """A protocol's settings. The files in protocols/ give the shipped ones, and docs/protocols.md says what
 each means. Recordings store every setting, so a changed default never alters an old run."""
 
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -73,14 +74,14 @@ class LookSettings(Settings):
     colours: dict[str, Colour] = Field(default_factory=dict)
     symbols: dict[str, str] = Field(default_factory=lambda: {"left": "arrow-left", "right": "arrow-right"})
     prompts: dict[str, Literal["letter", "sum"]] = Field(default={"word": "letter", "sub": "sum"})
-    letters: str = Field("ABCDEFGHKLMNOPRSTW", min_length=1)
+    letters: str = Field(default="ABCDEFGHKLMNOPRSTW", min_length=1)
     instruction: str = ""
 
 
 class GameSettings(Settings):
     title: Literal["brainrunners", "braindriver"] = "brainrunners"
-    player: int = Field(1, ge=1, le=4)
-    commands: dict[str, Annotated[int, Field(ge=0, le=3)]] = Field(
+    player: int = Field(default=1, ge=1, le=4)
+    commands: dict[str, Annotated[int, Field(ge=0, le=3)]] = Field(default=
         default_factory=lambda: {"hand": 1, "feet": 2, "sub": 3, "rest": SILENT}
     )
     trigger_port: Port = 6666
@@ -90,11 +91,11 @@ class GameSettings(Settings):
 class RaceSettings(Settings):
     """The track and its rules. A pad's times are the seconds that it takes to cross."""
 
-    pads_per_class: int = Field(4, ge=1, le=100)
+    pads_per_class: int = Field(default=4, ge=1, le=100)
     wait_s: Wait = 5.0
     steer: bool = True
     task_s: Wait = 0.0
-    opponents_s: tuple[Seconds, ...] = Field((105.0, 130.0, 155.0), max_length=3)
+    opponents_s: tuple[Seconds, ...] = Field(default=(105.0, 130.0, 155.0), max_length=3)
     boost_s: Seconds = 2.0
     action_s: tuple[Seconds, Seconds] = (11.0, 19.0)
     silent_s: tuple[Seconds, Seconds] = (5.5, 19.0)
@@ -112,8 +113,8 @@ class BasketSettings(Settings):
     show_ball: bool = True
     fall_step_s: Seconds = 0.5
     fall_range_s: Annotated[tuple[Seconds, Seconds], AfterValidator(_rising)] = (1.0, 5.0)
-    shorten_from: float = Field(0.8, ge=0, le=1)
-    lengthen_below: float = Field(0.65, ge=0, le=1)
+    shorten_from: float = Field(default=0.8, ge=0, le=1)
+    lengthen_below: float = Field(default=0.65, ge=0, le=1)
 
 
 class Protocol(Settings):
@@ -123,9 +124,9 @@ class Protocol(Settings):
     calibrates: bool = False
     pipeline: str = ""
     model: Literal["none", "optional", "required"] = "optional"
-    classes: tuple[str, ...] = Field(("hand", "feet", "sub", "rest"), max_length=MAX_CLASSES)
+    classes: tuple[str, ...] = Field(default=("hand", "feet", "sub", "rest"), max_length=MAX_CLASSES)
     pilot_classes: bool = True
-    trials_per_class: int = Field(10, ge=1, le=1000)
+    trials_per_class: int = Field(default=10, ge=1, le=1000)
     lead_in_s: Wait = 3.0
     lead_out_s: Wait = 2.0
     duration_s: Wait = 0.0
@@ -139,6 +140,11 @@ class Protocol(Settings):
     game: GameSettings = Field(default_factory=GameSettings)
     race: RaceSettings = Field(default_factory=RaceSettings)
     basket: BasketSettings = Field(default_factory=BasketSettings)
+
+    @field_validator("kind")
+    @classmethod
+    def _kind_has_one_spelling(cls, kind: str) -> str:
+        return unicodedata.normalize("NFKC", kind).lower()
 
     @field_validator("classes")
     @classmethod
@@ -177,7 +183,8 @@ class Protocol(Settings):
 
     def with_classes(self, classes: Sequence[str], silent: Sequence[str] = ()) -> Self:
         """A copy for a pilot's or a model's classes, of which those in `silent` send nothing."""
-        table = self.model_dump() | {"classes": tuple(classes)}
+        table = self.model_dump()
+        table["classes"] = tuple(classes)
         table["game"]["commands"] |= {name: SILENT for name in silent if name in classes}
         return self.checked(table, f"The protocol {self.name}")
 

@@ -24,9 +24,9 @@ BACKGROUND_SOURCES = 32
 
 _REACH_M = 0.035
 _RADIUS_M = 0.1
-_MU_UV, _BETA_UV, _REBOUND_UV, _AROUSAL_UV = 6.0, 3.5, 1.5, 2.5
-# A rhythm right under C3 would cancel between the electrodes in front of it and behind it.
-_BEHIND_M = np.array([0.0, -0.012, 0.0])
+_MU_UV, _BETA_UV, _REBOUND_UV, _AROUSAL_UV = 9.0, 5.0, 2.0, 2.5
+# The hand areas lie in the wall of a sulcus. Upright, they would cancel in a bipolar pair across C3 or C4.
+_TILTS = {"C3": 1.5, "C4": 1.5}
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,11 @@ def make_head(settings: SimulationSettings, pilot_seed: int, day: str) -> Head:
     change = settings.day_change
     electrodes = _electrodes(names) + change * today.normal(0, 0.0015, 3)
 
-    sites = positions(SITES) + _BEHIND_M + person.normal(0, 0.002, (len(SITES), 3))
+    sites = positions(SITES) + person.normal(0, 0.002, (len(SITES), 3))
     sources = np.vstack([sites, sites, positions(["Cz", "CPz"])])
+    tilts = np.array([_TILTS.get(site, 0.0) for site in SITES] * 2 + [0.0, 0.0])[:, None]
+    behind = (sources[:, None, 1] - electrodes[:, 1]) / _REACH_M
+    fields = _spread(sources, electrodes) * (1 + tilts * behind)
     sizes_uv = np.array([_MU_UV] * len(SITES) + [_BETA_UV] * len(SITES) + [_REBOUND_UV, _AROUSAL_UV])
     sizes_uv *= np.exp(person.normal(0, 0.08, RHYTHMS) + change * today.normal(0, 0.06, RHYTHMS))
 
@@ -87,7 +90,7 @@ def make_head(settings: SimulationSettings, pilot_seed: int, day: str) -> Head:
     return Head(
         names,
         background=background * gains,
-        rhythms=sizes_uv[:, None] * _spread(sources, electrodes) * gains,
+        rhythms=sizes_uv[:, None] * fields * gains,
         blink=blink * gains,
         heart=heart * gains,
         hum=np.exp(0.3 * contact[1]),

@@ -30,8 +30,8 @@ _TASKS: dict[str, dict[str, tuple[float, float]]] = {
     "rot": {"P4": (-1.0, -0.8)},
 }
 _SCREENED = ("hand", "feet", "word", "sub", "aud", "spatnav", "rot")
-_DEPTH = 0.75
-_EFFORT_SD = 0.35
+_DEPTH = 0.65
+_EFFORT_SD = 0.45
 _POOR_SHARE = 0.5
 _FOLLOW_S = 0.2
 _ATTEMPT_S = 5.5

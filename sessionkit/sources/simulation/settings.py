@@ -15,24 +15,24 @@ Shift = Literal["gain", "noisy", "flat", "hum", "arousal", "heart"]
 
 class SimulationSettings(Settings):
     channels: int | tuple[str, ...] = 32
-    rate_hz: float = Field(512.0, ge=100, le=8192)
+    rate_hz: float = Field(default=512.0, ge=100, le=8192)
     ecg: bool = False
 
-    skill: float = Field(1.0, ge=0, le=5)
+    skill: float = Field(default=1.0, ge=0, le=5)
     best: tuple[str, ...] = ("hand", "feet", "sub", "rest")
     rebound_hz: tuple[Hertz, Hertz] = (22.0, 26.0)
-    day_change: float = Field(1.0, ge=0, le=5)
+    day_change: float = Field(default=1.0, ge=0, le=5)
 
-    blinks_per_min: float = Field(3.0, ge=0, le=60)
+    blinks_per_min: float = Field(default=3.0, ge=0, le=60)
     heart_bpm: Beats = 72.0
     heart_uv: Microvolts = 14.0
-    hum_hz: float = Field(50.0, ge=1, le=400)
+    hum_hz: float = Field(default=50.0, ge=1, le=400)
     hum_uv: Microvolts = 1.0
 
     shift: tuple[Shift, ...] = ()
-    shift_at_s: float = Field(60.0, ge=0)
-    shift_ramp_s: float = Field(0.0, ge=0)
-    shift_size: float = Field(1.0, ge=-5, le=5)
+    shift_at_s: float = Field(default=60.0, ge=0)
+    shift_ramp_s: float = Field(default=0.0, ge=0)
+    shift_size: float = Field(default=1.0, ge=-5, le=5)
     shift_channel: str = "C3"
     toward: str = "feet"
     aroused_bpm: tuple[Beats, Beats] = (97.0, 132.0)

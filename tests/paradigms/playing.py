@@ -1,0 +1,48 @@
+"""Runs a paradigm as the loop does, with scripted decisions."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sessionkit.decoding.decisions import NO_COMMAND, decision_dtype
+from sessionkit.paradigms.building import make_paradigm
+from sessionkit.paradigms.files import load_protocol
+
+RATE = 128
+
+
+def decisions(samples, classes, leader=0, command=NO_COMMAND, control=0.0):
+    rows = np.zeros(len(samples), decision_dtype(classes))
+    rows["sample"], rows["command"], rows["control"] = samples, command, control
+    rows["probabilities"][:, leader] = 1
+    return rows
+
+
+@dataclass
+class Played:
+    markers: list = field(default_factory=list)
+    scenes: dict = field(default_factory=dict)
+    results: dict = field(default_factory=dict)
+    samples: int = 0
+
+    @property
+    def cues(self):
+        return [marker for marker in self.markers if marker.cue]
+
+    def at(self, label):
+        return [marker.sample for marker in self.markers if marker.label == label]
+
+
+def play(protocol, decide=None, block=16, seed=0, **changes):
+    """`decide(scene, now)` gives the decisions of the block that ends at `now`, from the scene before it."""
+    protocol = (load_protocol(protocol) if isinstance(protocol, str) else protocol).changed(changes)
+    paradigm, played = make_paradigm(protocol, RATE, seed), Played()
+    now = 0
+    while not paradigm.finished:
+        assert now < 3600 * RATE, "it never ends"
+        played.scenes[now] = scene = paradigm.scene()
+        now = min(now + block, paradigm.next_due() or now + block)
+        played.markers += paradigm.advance(now, decide(scene, now) if decide else None)
+        assert 0 <= paradigm.progress().share <= 1
+    played.results, played.samples = paradigm.results(), now
+    return played
