@@ -81,7 +81,7 @@ class LookSettings(Settings):
 class GameSettings(Settings):
     title: Literal["brainrunners", "braindriver"] = "brainrunners"
     player: int = Field(default=1, ge=1, le=4)
-    commands: dict[str, Annotated[int, Field(ge=0, le=3)]] = Field(default=
+    commands: dict[str, Annotated[int, Field(ge=0, le=3)]] = Field(
         default_factory=lambda: {"hand": 1, "feet": 2, "sub": 3, "rest": SILENT}
     )
     trigger_port: Port = 6666
