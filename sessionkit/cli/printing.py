@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from sessionkit.errors import printable
@@ -24,7 +24,8 @@ def show(result: Mapping[str, Any], lines: Iterable[str], as_json: bool) -> None
 
 def tell(message: str) -> None:
     """Progress or trouble, on standard error."""
-    print("\n".join(printable(line) for line in message.split("\n")), file=sys.stderr, flush=True)
+    with suppress(OSError):  # the terminal may have been closed, and a run must still be sealed
+        print("\n".join(printable(line) for line in message.split("\n")), file=sys.stderr, flush=True)
 
 
 def table(rows: Sequence[Sequence[object]], indent: str = "  ") -> list[str]:
@@ -59,3 +60,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def clock(seconds: float) -> str:
+    """As mm:ss."""
+    return "{:02d}:{:02d}".format(*divmod(round(seconds), 60))

@@ -24,7 +24,7 @@ _NOISE_CLICK_S = 0.5
 class Fusion:
     def __init__(self, model: Model, tile_samples: int) -> None:
         self._settings = settings = model.pipeline.fusion
-        self._grid = grid = model.grid
+        self._grid = model.grid
         self._high_pass = np.array(model.front.high_pass)
         signals = len(model.front.signals)
         self._filter_state, self._level = (

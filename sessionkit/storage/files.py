@@ -68,3 +68,11 @@ def _rename_unless_taken(temporary: Path, path: Path) -> None:
                 f"{path} exists, and is not to be overwritten. Choose another name."
             ) from None
         temporary.rename(path)
+
+
+def is_hdf5(path: Path) -> bool:
+    """By its extension, or else its first bytes."""
+    if path.suffix.lower() in (".h5", ".hdf5") or not path.is_file():
+        return path.suffix.lower() in (".h5", ".hdf5")
+    with path.open("rb") as file:
+        return file.read(4) == _OUR_SIGNATURES[0]

@@ -32,6 +32,11 @@ Values = dict[str, Value]
 class DamagedFileError(SessionkitError):
     def __init__(self, path: Path, what: str) -> None:
         super().__init__(f"{path} is damaged or was altered: {what}. Use a backup copy.")
+        self.what = what
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        """So that it crosses from a worker process."""
+        return SessionkitError, (str(self),)
 
 
 @dataclass(frozen=True)

@@ -210,6 +210,10 @@ class RunFile:
             self._check()
             yield block
 
+    def check_stamps(self) -> None:
+        for _ in self._reader.pieces("stamps") if "stamps" in self._reader.long else ():
+            self._check()
+
     def decision_blocks(self) -> Iterator[np.ndarray]:
         """The live outputs, some thousands at a time."""
         count, step = self._decision_count(), 16 * hdf.CHECKED_ROWS

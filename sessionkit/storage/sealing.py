@@ -18,6 +18,7 @@ from sessionkit.errors import SessionkitError
 from sessionkit.storage.files import remove_partials
 from sessionkit.storage.frames import JOURNAL_VERSION, Frame, Kind, sound_frames, unpack_values
 from sessionkit.storage.hdf import Values, damage_reported, find_damage
+from sessionkit.storage.journal import locked
 from sessionkit.storage.runs import EVENT_TABLES, Header, RunWriter, open_run, sealing
 
 _SPARE_BYTES = 1 << 20
@@ -35,6 +36,22 @@ class Sealed:
     """Whether the run had ended in good order."""
     losses: tuple[str, ...] = ()
     """What damage took out of the middle, in words."""
+
+
+def recover(journal: Path) -> Sealed | None:
+    """Seal what a crash left. None if a recorder is still at work on it."""
+    with locked(journal) as free:
+        if not (free and journal.exists()):
+            return None
+        try:
+            return seal(journal)
+        except EmptyJournalError as error:
+            if journal.suffix != ".journal":
+                raise SessionkitError(
+                    f"{journal} is not a journal. Give a .journal file, or a workspace."
+                ) from None
+            journal.replace(journal.with_suffix(".damaged"))
+            raise SessionkitError(f"{error} It is kept as {journal.stem}.damaged.") from None
 
 
 def seal(journal: Path) -> Sealed:

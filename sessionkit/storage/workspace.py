@@ -92,6 +92,9 @@ class Session:
         """Oldest first."""
         return self._numbered(_MODEL_NUMBER, ".h5")
 
+    def next_run_number(self) -> int:
+        return max([0, *self._numbers(_RUN_NUMBER)]) + 1
+
     def find_run(self, name: str) -> Path | None:
         """By number (`3`), by name (`03-calibration`) or by path."""
         for path in self.run_paths():
@@ -226,16 +229,24 @@ class Workspace:
         return self.root / (last if last in pilots else [*pilots, FIRST_PILOT][0])
 
 
+def journals_in(folder: Path) -> list[Path]:
+    """In a workspace, or in a pilot's or a session's folder."""
+    return sorted(path for pattern in ("*", "*/*", "*/*/*") for path in folder.glob(f"{pattern}.journal"))
+
+
 def abandoned_journals(folder: Path) -> list[Path]:
-    """The journals in a workspace, or in a pilot's or session's folder, that no process is writing."""
-    found = sorted(path for pattern in ("*", "*/*", "*/*/*") for path in folder.glob(f"{pattern}.journal"))
+    """Those that no process is writing."""
+    found = journals_in(folder)
     if not found:
         return []
     from sessionkit.storage.journal import locked
 
     def is_abandoned(path: Path) -> bool:
-        with locked(path) as free:
-            return free and path.exists()
+        try:
+            with locked(path) as free:
+                return free and path.exists()
+        except OSError:  # a read-only copy, which nobody can be writing
+            return True
 
     return list(filter(is_abandoned, found))
 

@@ -1,0 +1,46 @@
+"""Finding the workspace and the files that a command means."""
+
+import glob
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sessionkit.errors import warn
+
+if TYPE_CHECKING:
+    from sessionkit.storage.workspace import Workspace
+
+
+def open_workspace(root: Path) -> "Workspace":
+    """Also says if a crash has left a journal there."""
+    from sessionkit.storage.workspace import Workspace
+
+    workspace = Workspace(root)
+    hint_at_journals(root)
+    return workspace
+
+
+def hint_at_journals(folder: Path) -> None:
+    from sessionkit.storage.workspace import abandoned_journals
+
+    for journal in abandoned_journals(folder):
+        warn(f"A run was cut off, and is waiting in {journal}. Seal it: sessionkit recover")
+
+
+def folder_meant(root: Path, pilot: str | None, session: str | None) -> Path:
+    """The workspace, or as much of it as the options name."""
+    from sessionkit.storage.workspace import Workspace
+
+    if not (pilot or session):
+        return root
+    folder = Workspace(root).session(pilot, session).path
+    return folder if session else folder.parent
+
+
+def expanded(paths: Iterable[Path]) -> list[Path]:
+    """With patterns filled in, which Windows' shells leave to the program."""
+    found = []
+    for path in paths:
+        matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
+        found += [Path(match) for match in matches] or [path]
+    return found

@@ -1,0 +1,156 @@
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sessionkit.cli import options as common
+from sessionkit.cli.places import open_workspace
+from sessionkit.cli.printing import INCOMPLETE, clock, show, tell
+from sessionkit.errors import SessionkitError
+
+if TYPE_CHECKING:
+    from sessionkit.running.recorder import Recorded
+    from sessionkit.running.views import Screen
+    from sessionkit.storage.workspace import Session
+
+
+def command(
+    protocol: Annotated[
+        str | None,
+        typer.Argument(help="A shipped protocol or a TOML file. None: propose the day's next step."),
+    ] = None,
+    source: Annotated[
+        str, typer.Option(metavar="SOURCE", help="lsl[:NAME], tia://HOST:PORT, file:PATH or sim[:SEED].")
+    ] = "lsl",
+    markers: Annotated[list[str] | None, typer.Option(metavar="FROM", help="lsl:NAME or udp:PORT.")] = None,
+    model: Annotated[
+        Path | None, typer.Option(help="Default, where the protocol needs one: the session's newest.")
+    ] = None,
+    game: Annotated[
+        str, typer.Option("--game", metavar="GAME", help="builtin or udp://HOST:PORT.")
+    ] = "builtin",
+    mouse: Annotated[
+        str | None, typer.Option("--mouse", metavar="MOUSE", help="usb[:VID:PID], tia, window or sim.")
+    ] = None,
+    pointer: Annotated[
+        list[str] | None, typer.Option(metavar="TO", help="system, or QualiWorld's udp://HOST:PORT.")
+    ] = None,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="Stop after this many seconds.")] = None,
+    headless: Annotated[bool, typer.Option("--headless", help="No screen for the pilot.")] = False,
+    fullscreen: Annotated[
+        bool, typer.Option("--fullscreen", help="The pilot's screen fills a monitor.")
+    ] = False,
+    monitor: Annotated[int, typer.Option(min=0, metavar="N", help="The pilot's monitor, from 0.")] = 0,
+    fast: Annotated[
+        bool, typer.Option("--fast", help="file: and sim don't wait for the clock. No screen.")
+    ] = False,
+    gdf: Annotated[bool, typer.Option("--gdf", help="Also write a GDF beside the recording.")] = False,
+    publish: Annotated[
+        bool, typer.Option("--publish", help="Offer cues and decoder outputs over LSL.")
+    ] = False,
+    plan: Annotated[str, typer.Option(metavar="NAME|PATH", help="The day's plan.")] = "day",
+    label: common.Labels = None,
+    channels: common.ChannelNames = None,
+    unit: common.Unit = None,
+    stream: common.StreamName = None,
+    changes: common.Changes = None,
+    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    pilot: common.PilotName = None,
+    session: common.SessionName = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Record one run."""
+    place = open_workspace(workspace)
+    today = place.session(pilot, session, create=True)
+    if protocol is None and (protocol := _next_step(today, plan, as_json)) is None:
+        return
+    if duration is not None and not (math.isfinite(duration) and duration > 0):
+        raise SessionkitError(f"--duration is a number of seconds above 0, not {duration:g}.")
+    if mouse == "window" and (headless or fast):
+        raise SessionkitError("--mouse window needs the pilot's screen. Leave out --headless and --fast.")
+
+    from sessionkit.display.console import open_console
+    from sessionkit.formats.reading import ReadOptions
+    from sessionkit.labels import parse_labels
+    from sessionkit.paradigms.files import load_protocol
+    from sessionkit.running.recorder import record
+    from sessionkit.running.setup import Request
+    from sessionkit.settings import parse_changes
+
+    def open_screen() -> "Screen":
+        from sessionkit.display.screen import PilotScreen
+
+        return PilotScreen(fullscreen, monitor, mouse == "window")
+
+    flags = {name: True for name, asked in (("gdf", gdf), ("publish", publish)) if asked}
+    request = Request(
+        protocol,
+        source,
+        tuple(markers or ()),
+        model,
+        game,
+        mouse,
+        tuple(pointer or ()),
+        duration,
+        fast,
+        parse_changes(changes or ()) | flags,
+        ReadOptions(parse_labels(label or ()), common.names(channels), unit, stream),
+    )
+    shows = not (headless or fast) and (load_protocol(protocol).paradigm != "free" or mouse == "window")
+    run = record(place, today, request, open_screen if shows else None, open_console)
+    for line in run.trouble:
+        tell(line)
+    show(_result(run), _lines(run), as_json)
+    if run.trouble:
+        raise typer.Exit(INCOMPLETE)
+
+
+def _next_step(session: "Session", plan: str, as_json: bool) -> str | None:
+    """Say what the day still lacks. Returns the protocol, if the operator is at a terminal and wants it now."""
+    from sessionkit.paradigms.plan import TRAIN, load_plan, remaining_steps
+
+    done = [run.protocol or run.kind for run in session.runs()] + [TRAIN] * bool(session.models())
+    missing = remaining_steps(load_plan(plan), done)
+    step = missing[0] if missing else None
+    lines = [f"{session.pilot}, {session.name}. Done: {', '.join(done) or 'nothing yet'}."]
+    if step:
+        next_command = "sessionkit train" if step == TRAIN else f"sessionkit record {step}"
+        lines += [f"Still missing: {', '.join(missing)}.", f"Next: {next_command}"]
+    else:
+        lines.append("The day's plan is complete. Look back on it: sessionkit report races")
+    show({"next": step, "done": done, "missing": missing}, lines, as_json)
+    asks = step not in (None, TRAIN) and not as_json and sys.stdin.isatty() and sys.stdout.isatty()
+    return step if asks and typer.confirm("Start it now?", default=True) else None
+
+
+def _result(run: "Recorded") -> dict[str, Any]:
+    return run.results | {
+        "path": run.path,
+        "samples": run.samples,
+        "gaps": [{"sample": gap.sample, "missing": gap.missing, "reason": gap.reason} for gap in run.gaps],
+        "cues": run.cues,
+        "simulated": run.simulated,
+        "trouble": run.trouble,
+    }
+
+
+def _lines(run: "Recorded") -> Iterator[str]:
+    gaps = f"{len(run.gaps)} gap{'s' * (len(run.gaps) > 1)}" if run.gaps else "no gaps"
+    simulated = " Simulated pilot." if run.simulated else ""
+    yield f"Recorded {run.path}: {clock(run.samples / run.rate_hz)}, {run.samples} samples, {gaps}.{simulated}"
+    if run.cues:
+        yield "Trials: " + ", ".join(f"{count} {name}" for name, count in sorted(run.cues.items()))
+    for key, value in run.results.items():
+        if isinstance(value, bool | int | float | str):
+            words = key.removesuffix("_s").replace("_", " ").capitalize()
+            figure = (
+                {True: "yes", False: "no"}[value]
+                if isinstance(value, bool)
+                else f"{value:.4g}"
+                if isinstance(value, float)
+                else value
+            )
+            yield f"{words}: {figure}{' s' * key.endswith('_s')}"

@@ -1,0 +1,50 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sessionkit.cli import options as common
+from sessionkit.cli.places import folder_meant
+from sessionkit.cli.printing import INCOMPLETE, show, tell
+from sessionkit.errors import SessionkitError
+
+
+def command(
+    path: Annotated[
+        Path | None, typer.Argument(help="A journal or a folder. Default: the workspace.")
+    ] = None,
+    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    pilot: common.PilotName = None,
+    session: common.SessionName = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Seal the runs that a crash left as journals."""
+    from sessionkit.storage.sealing import recover
+    from sessionkit.storage.workspace import journals_in
+
+    path = path or folder_meant(workspace, pilot, session)
+    if not path.exists():
+        raise SessionkitError(f"There is no {path}. Check the path, or --workspace.")
+    sealed, lines, trouble = [], [], []
+    for journal in [path] if path.is_file() else journals_in(path):
+        try:
+            run = recover(journal)
+        except SessionkitError as error:
+            if path.is_file():
+                raise
+            trouble.append(str(error))
+            continue
+        if run is None:
+            lines.append(f"{journal} is still being written, and is left alone.")
+            continue
+        sealed.append(run.path)
+        ending = "the whole run" if run.ended else "up to where the run was cut off"
+        lines.append(f"Sealed {run.path}: {run.samples} samples, {ending}.")
+        trouble += [
+            f"{journal} was damaged {loss}. It is kept as {journal.stem}.damaged." for loss in run.losses
+        ]
+    for line in trouble:
+        tell(line)
+    show({"paths": sealed, "trouble": trouble}, lines or ["Nothing to recover."], as_json)
+    if trouble:
+        raise typer.Exit(INCOMPLETE)

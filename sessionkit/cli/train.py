@@ -1,0 +1,95 @@
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sessionkit.cli import options as common
+from sessionkit.cli.places import open_workspace
+from sessionkit.cli.printing import show, table
+
+if TYPE_CHECKING:
+    from sessionkit.decoding.model import Model
+
+_FIGURES = ("trials", "cv_accuracy", "chance_level", "class_accuracy", "bias", "channels_aside", "simulated")
+
+
+def command(
+    carry_over: Annotated[
+        str | None, typer.Option(metavar="last|none|SESSION", help="Default: last, where there is one.")
+    ] = None,
+    pipeline: common.Pipeline = None,
+    classes: common.Classes = None,
+    exclude: Annotated[
+        list[str] | None, typer.Option(metavar="RUN", help="Leave out a run: its number, name or path.")
+    ] = None,
+    include: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RUN", help="Add the trials of a run, or of: feedback, races, all."),
+    ] = None,
+    changes: common.Changes = None,
+    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    pilot: common.PilotName = None,
+    session: common.SessionName = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Train a model on the session's calibration runs and the last session's."""
+    from sessionkit.settings import parse_changes
+    from sessionkit.training.choosing import Request, choose
+    from sessionkit.training.fitting import fit_model
+
+    place = open_workspace(workspace)
+    day = place.session(pilot, session)
+    request = Request(
+        carry_over,
+        pipeline,
+        common.names(classes),
+        common.names(",".join(exclude or ())),
+        common.names(",".join(include or ())),
+        parse_changes(changes or ()),
+    )
+    model = fit_model(*choose(place, day, request))
+    path, notes = day.add_model(model), model.provenance
+    result = {
+        "model": path,
+        "pipeline": model.pipeline.name,
+        "classes": model.classes,
+        "channels": model.channels,
+    }
+    result |= {key: notes[key] for key in _FIGURES} | {"thresholds": model.thresholds}
+    result["runs"] = [{key: run[key] for key in ("session", "run", "carried")} for run in notes["runs"]]
+    show(result, _lines(model, path), as_json)
+
+
+def _lines(model: "Model", path: Path) -> Iterator[str]:
+    notes, decision = model.provenance, model.pipeline.decision
+    simulated = " of the simulated pilot" if notes["simulated"] else ""
+    yield f"Trained {model.pipeline.name} on {len(model.channels)} channels{simulated}."
+    for carried, words in ((False, "New"), (True, "Carried over")):
+        if runs := [run for run in notes["runs"] if run["carried"] == carried]:
+            yield f"{words}, from {runs[0]['session']}: {', '.join(run['run'] for run in runs)}"
+    setting, values = (
+        ("gain", decision.gain) if decision.rule == "basket" else ("threshold", decision.threshold)
+    )
+    rows = [("class", "new", "carried", "rejected", "right", "mean probability", setting)]
+    for name, count in notes["trials"].items():
+        bias = "{mean:.2f} ± {sd:.2f}".format(**notes["bias"][name])
+        value = "silent" if name in decision.silent else f"{values[name]:.2f}" if name in values else ""
+        rows.append((name, *count.values(), f"{notes['class_accuracy'][name]:.0%}", bias, value))
+    yield from table(rows)
+    reasons = Counter(
+        trial["rejected"] for run in notes["runs"] for trial in run["trials"] if trial["rejected"]
+    )
+    if reasons:
+        yield "Rejected: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.most_common())
+    if "search" in notes:
+        (low, high), end_s = model.pipeline.signal.bands_hz[0], model.pipeline.training.feature_times_s[0]
+        yield f"Best cell: {low:g}–{high:g} Hz, ending {end_s:g} s after the cue. Picking it flatters the accuracy below;"
+        yield f"with the search inside the cross-validation, it is {notes['search']['nested_accuracy']:.1%}."
+    accuracy, chance = notes["cv_accuracy"], notes["chance_level"]
+    yield f"Cross-validated accuracy: {accuracy:.1%} (guessing reaches up to {chance:.1%})."
+    if accuracy <= chance:
+        yield "That is no better than guessing. Check the electrodes, and record another calibration run."
+    yield f"An unbiased class has a mean probability of {1 / len(model.classes):.2f}."
+    yield f"Model: {path}"

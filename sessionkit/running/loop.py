@@ -1,0 +1,233 @@
+"""The loop of a run. Every entry goes to the journal first, and then to whatever acts on it.
+
+Only the source and the journal are vital. Any other part that raises is dropped, and the recording goes on.
+"""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sessionkit.decoding.engine import Engine
+from sessionkit.entries import Action, Entry, Event, Marker, Samples
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.outputs.output import Output
+from sessionkit.paradigms.paradigm import Paradigm, Progress
+from sessionkit.paradigms.scenes import Message, Scene
+from sessionkit.running.cues import WaitingCues
+from sessionkit.running.feeding import joined
+from sessionkit.running.monitor import Monitor
+from sessionkit.running.views import Console, Flip, Screen
+from sessionkit.sources.source import SideInput, Source
+from sessionkit.storage.journal import Journal
+
+_TURNS_PER_S = 16
+_OPEN_LOOP_BLOCK = 2048
+_STATUS_EVERY_S = 0.125
+_GRACE_S = 2.0
+T = TypeVar("T")
+
+
+@dataclass
+class Parts:
+    source: Source
+    paradigm: Paradigm
+    engine: Engine | None = None
+    inputs: list[SideInput] = field(default_factory=list)
+    outputs: list[Output] = field(default_factory=list)
+    screen: Screen | None = None
+    console: Console | None = None
+
+
+class Loop:
+    """With `open_loop`, nothing reacts to the run as it goes, so a file or simulation may come in big blocks."""
+
+    def __init__(
+        self,
+        parts: Parts,
+        journal: Journal,
+        title: str,
+        duration_s: float | None,
+        stop: threading.Event,
+        open_loop: bool,
+    ) -> None:
+        self._parts, self._journal, self._duration_s = parts, journal, duration_s
+        rate_hz = parts.source.layout.rate_hz
+        self._limit = None if duration_s is None else max(1, round(duration_s * rate_hz))
+        self._block = _OPEN_LOOP_BLOCK if open_loop else max(1, round(rate_hz / _TURNS_PER_S))
+        self.monitor = Monitor(title, parts.source, parts.engine, journal.path.parent)
+        self._cues, self._scene = WaitingCues(), Scene(Message())
+        self._fresh: list[np.ndarray] = []
+        self._paused, self._paused_samples = False, 0
+        self._began = self._status_at = 0.0
+        self._dropped: dict[str, str] = {}
+        self._stop = stop
+
+    @property
+    def failures(self) -> list[str]:
+        return list(self._dropped.values())
+
+    @property
+    def decoding(self) -> bool:
+        return self._parts.engine is not None and "decoder" not in self._dropped
+
+    def results(self) -> dict[str, Any]:
+        return dict(self._guarded("paradigm", self._parts.paradigm.results) or {})
+
+    def run(self) -> None:
+        source = self._parts.source
+        self._guarded("source", source.start)
+        self._began = time.monotonic()
+        self._move_on()
+        while not self._over():
+            self._take(self._guarded("source", source.read, self._wanted()) or [])
+            self._move_on()
+            self._listen()
+            if time.monotonic() - self._status_at > _STATUS_EVERY_S:
+                self._report()
+        self._take(self._guarded("source's closing", source.close) or [])
+        for cue in self._cues.rest():
+            self._mark(cue)
+        self._report()
+
+    def _guarded(self, part: str, call: Callable[..., T], *arguments: Any) -> T | None:
+        if part in self._dropped:
+            return None
+        try:
+            return call(*arguments)
+        except Exception as error:
+            cause = str(error) if isinstance(error, SessionkitError) else f"{type(error).__name__}: {error}"
+            self._dropped[part] = f"The {part} failed ({cause})."
+            warn(
+                f"{self._dropped[part]} The recording {'ends here' if part == 'source' else 'goes on without it'}."
+            )
+            return None
+
+    def _over(self) -> bool:
+        if self._stop.is_set() or self._journal.failure or "source" in self._dropped:
+            return True
+        if self._parts.source.ended or self._parts.paradigm.finished:
+            return True
+        if self._limit is None or self._duration_s is None:
+            return False
+        # While a source is silent the sample clock stands still, and a timed run would never end.
+        late = (
+            time.monotonic() - self._began > self._duration_s + _GRACE_S and self.monitor.silent_s > _GRACE_S
+        )
+        return late or self._journal.count >= self._limit
+
+    def _wanted(self) -> int:
+        count = self._journal.count
+        due = None if self._paused else self._guarded("paradigm", self._parts.paradigm.next_due)
+        ends = [count + self._block, self._limit, None if due is None else due + self._paused_samples]
+        return max(1, min(end for end in ends if end is not None) - count)
+
+    def _take(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            if isinstance(entry, Samples):
+                self._take_samples(entry)
+            else:
+                self._hear(entry)
+
+    def _take_samples(self, block: Samples) -> None:
+        room = len(block.values) if self._limit is None else self._limit - self._journal.count
+        # The engine must see the very numbers that are stored.
+        values = np.asarray(block.values[:room], self._parts.source.dtype)
+        if not len(values):
+            return
+        self._journal.add_samples(Samples(values, None if block.stamps is None else block.stamps[:room]))
+        features: list[np.ndarray] = []
+        engine = self._parts.engine
+        decisions = self._guarded("decoder", engine.feed, values, features) if engine else None
+        self._paused_samples += len(values) * self._paused
+        self.monitor.samples(values)
+        if decisions is not None and len(decisions):
+            for output in self._parts.outputs:
+                self._guarded(output.name, output.send, decisions)
+            self._journal.add_decisions(decisions)
+            self._guarded("drift measure", self.monitor.decisions, decisions, np.concatenate(features))
+            self._fresh += [] if self._paused else [decisions]
+
+    def _log(self, event: Event) -> None:
+        event = replace(event, arrived=self._journal.count)
+        self._journal.add_event(event)
+        self.monitor.event(event)
+        if self._parts.engine:
+            self._guarded("decoder", self._parts.engine.handle, event)
+
+    def _hear(self, event: Event) -> None:
+        """An event from outside."""
+        self._log(event)
+        if isinstance(event, Marker):
+            on_its_clock = replace(event, sample=event.sample - self._paused_samples)
+            self._guarded("paradigm", self._parts.paradigm.hear, on_its_clock)
+        elif isinstance(event, Action) and event.name in ("pause", "resume"):
+            self._paused = event.name == "pause"
+        elif isinstance(event, Action) and event.name == "stop":
+            self._stop.set()
+
+    def _mark(self, marker: Marker) -> None:
+        """A marker of the paradigm's own."""
+        self._log(marker)
+        for output in self._parts.outputs:
+            self._guarded(output.name, output.mark, marker)
+
+    def _move_on(self) -> None:
+        parts, cues = self._parts, []
+        scene = Scene(Message("Paused"), beeps=self._scene.beeps)
+        if not self._paused:
+            for marker in self._guarded("paradigm", self._advance) or []:
+                if marker.cue and parts.screen and "screen" not in self._dropped:
+                    cues.append(marker)
+                else:
+                    self._mark(marker)
+            scene = self._guarded("paradigm", parts.paradigm.scene) or Scene(Message())
+        if parts.screen and (cues or scene != self._scene):
+            self._guarded("screen", parts.screen.show, scene, self._cues.add(cues))
+        self._scene = scene
+        self._guarded("source", parts.source.watch, scene)
+        for output in parts.outputs:
+            self._guarded(output.name, output.watch, scene)
+
+    def _advance(self) -> list[Marker]:
+        """The paradigm's clock leaves out the pauses."""
+        engine, shift, fresh, self._fresh = self._parts.engine, self._paused_samples, self._fresh, []
+        decisions = joined(fresh, engine.dtype) if engine else None
+        if decisions is not None and shift:
+            decisions["sample"] -= shift
+        markers = self._parts.paradigm.advance(self._journal.count - shift, decisions)
+        return [replace(marker, sample=marker.sample + shift) for marker in markers]
+
+    def _listen(self) -> None:
+        parts, count = self._parts, self._journal.count
+        for index, side in enumerate(parts.inputs, 1):
+            for event in self._guarded(f"input {index}", side.poll, count, self._scene) or []:
+                self._hear(event)
+        for name, view in (("screen", parts.screen), ("console", parts.console)):
+            for news in (self._guarded(name, view.poll) if view else None) or []:
+                if isinstance(news, Flip):
+                    for cue in self._cues.shown(news.tag, parts.source.sample_at(news.moment_s)):
+                        self._mark(cue)
+                else:
+                    self._hear(replace(news, sample=count))
+        for cue in self._cues.overdue():
+            self._mark(cue)
+
+    def _report(self) -> None:
+        self._status_at = time.monotonic()
+        if self._parts.console:
+            status = self.monitor.status(self._progress(), self._paused)
+            self._guarded("console", self._parts.console.update, status)
+
+    def _progress(self) -> Progress:
+        """Toward whichever end comes first: the paradigm's, the file's or the time limit."""
+        source, count = self._parts.source, self._journal.count
+        progress = self._guarded("paradigm", self._parts.paradigm.progress) or Progress()
+        for end in filter(None, (self._limit, source.length)):
+            left_s = (end - count) / source.layout.rate_hz
+            if progress.share is None or count / end > progress.share:
+                progress = replace(progress, share=count / end, left_s=left_s)
+        return progress
