@@ -11,7 +11,7 @@ from sessionkit.reports.page import Page
 
 if TYPE_CHECKING:
     from sessionkit.recording import Recording
-    from sessionkit.storage.workspace import Session, Workspace
+    from sessionkit.storage.workspace import RunInfo, Session, Workspace
 
 
 @dataclass(frozen=True)
@@ -60,15 +60,15 @@ class Request:
             return list(self.runs)
         runs = self.session.runs()
         for kind in kinds:
-            if found := [run.path for run in runs if run.kind == kind]:
-                return found
+            if found := [run for run in runs if run.kind == kind]:
+                return unmixed(found)
         raise SessionkitError(
             f"No {' or '.join(kinds)} run in {self.session.name}. Name other runs or another --session, "
             f"or record one: {remedy or f'sessionkit record {kinds[0]}'}"
         )
 
     def recordings(self, paths: Sequence[Path]) -> Iterator["Recording"]:
-        """One at a time, since a session's samples may not fit in memory together."""
+        """Read one at a time, in any format."""
         from sessionkit.formats.reading import read
 
         return (read(path) for path in paths)
@@ -84,3 +84,18 @@ class Request:
         for option in options:
             if given[option]:
                 warn(f"{option} has no effect on report {stage}.")
+
+
+def unmixed(runs: Sequence["RunInfo"]) -> list[Path]:
+    """A rehearsal with the simulated pilot must not count toward a person's figures."""
+    real = [run for run in runs if not run.simulated]
+    if real and len(real) < len(runs):
+        warn(f"{real[0].path.parent.name} has both real and simulated runs. The simulated ones are left out.")
+    return [run.path for run in real or runs]
+
+
+def run_names(paths: Sequence[Path]) -> list[str]:
+    """The shortest names that tell the runs apart."""
+    stems = [path.stem for path in paths]
+    with_folder = [f"{path.resolve().parent.name}/{path.stem}" for path in paths]
+    return next((n for n in (stems, with_folder) if len(set(n)) == len(n)), [str(path) for path in paths])

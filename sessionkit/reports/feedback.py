@@ -1,0 +1,241 @@
+"""Stage 3: did the decoder hold up with feedback, as the calibration promised?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sessionkit.analysis.curves import UNSEEN, Curve, curve_times, single_curve, within
+from sessionkit.analysis.epochs import FEWEST_TRIALS, Epochs
+from sessionkit.analysis.online import live_predictions
+from sessionkit.analysis.plan import Plan, load_plan
+from sessionkit.analysis.validation import cross_validate, held_out_curve
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.recording import Recording
+from sessionkit.reports import trial_sections as shared
+from sessionkit.reports.figures import BLUE, GREY, captioned, draw_confusion, new_canvas, styled
+from sessionkit.reports.page import Block, Figure, Page, Section, Table, Tone, percent
+from sessionkit.reports.request import Report, Request, run_names, unmixed
+from sessionkit.reports.trial_figures import class_curves, draw_curve, draw_trial_axes
+from sessionkit.storage.runs import open_run
+from sessionkit.training.trials import cue_trials
+
+_TESTED_KINDS = ("feedback", "game")
+_TITLES = {"online": "Online", "transfer": "Transfer", "offline": "Offline estimate"}
+_CLEAR_DROP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class _Live:
+    """A run's trials, and what was predicted for them while it ran."""
+
+    name: str
+    classes: tuple[str, ...]
+    pipeline: str
+    predicted: np.ndarray
+    truth: np.ndarray
+    left_out: int
+
+
+def build(request: Request) -> Report:
+    plan, paths = load_plan(request.pipeline or "feedback", request.changes), _paths(request)
+    runs = shared.load_runs(request, paths)
+    tested = {name for name, run in runs.items() if run.about.kind in _TESTED_KINDS}
+    places = dict(zip(run_names(paths), paths, strict=True))
+    lives = _alike(
+        [live for name in runs if name in tested and (live := _live(name, places[name], runs[name], plan))]
+    )
+    curves = {"online": _online(lives, plan)} if lives else {}
+    epochs = None
+    if lives:
+        if request.classes:
+            warn("--classes has no effect here, as the live decoder chose among all of its own.")
+        epochs = _calibration(
+            request, plan, {n: run for n, run in runs.items() if n not in tested}, lives[0].classes
+        )
+    else:
+        epochs = shared.load_epochs(request, plan, runs, maps=False)
+    if epochs:
+        curves |= _offline(request, epochs, np.isin(epochs.runs, list(tested)))
+    verdict, reasons, tone = _verdict(curves)
+    facts = [
+        (f"{name} {what}", percent(getattr(curve, what.replace(" ", "_"))))
+        for name, curve in curves.items()
+        for what in ("by trial", "peak")
+    ]
+    facts.append(("chance level", percent(shared.chance_of(next(iter(curves.values()))))))
+    sections = [_accuracy_section(curves), *([_runs_section(lives, plan)] if lives else [])]
+    result: dict[str, Any] = dict.fromkeys(_TITLES) | {
+        k: shared.full_curve_result(c) for k, c in curves.items()
+    }
+    if epochs:
+        sections += [
+            shared.trials_section(epochs),
+            Section("Method of the offline estimate", [shared.method(epochs)]),
+        ]
+        result |= shared.trials_result(epochs)
+    page = Page(
+        "Feedback",
+        request.subject(paths),
+        verdict,
+        sections,
+        tone,
+        reasons,
+        facts,
+        shared.any_simulated(runs),
+    )
+    lines = [
+        f"  {row[0]}: {row[1]} trials, peak {row[2]}, median {row[4]}, by trial {row[5]}"
+        for row in _rows(curves)
+    ]
+    return Report([verdict, *lines, *reasons], result, page)
+
+
+def _paths(request: Request) -> list[Path]:
+    if request.runs:
+        return list(request.runs)
+    found = [run for run in request.session.runs() if run.kind in ("feedback", "calibration")]
+    return unmixed(found) if found else request.paths("feedback", "calibration")
+
+
+def _live(name: str, path: Path, recording: Recording, plan: Plan) -> _Live | None:
+    """None for a run in which nothing was decoded, such as an import."""
+    with open_run(path) as run:
+        model, decisions = run.model, run.decisions()
+    if model is None or decisions is None:
+        return None
+    times_s, vote_s = curve_times(plan.analysis.trial_s), plan.analysis.vote_s
+    trials = cue_trials(recording, model.classes, (vote_s[0] - model.pipeline.signal.window_s, vote_s[1]))
+    predicted = live_predictions(decisions, recording.rate, trials, times_s)
+    kept = (predicted[:, within(times_s, vote_s)] != UNSEEN).all(axis=1) & np.array(
+        [not t.rejected for t in trials], bool
+    )
+    truth = np.array([model.classes.index(trial.label) for trial in trials], dtype=int)
+    if not kept.any():
+        warn(f"{name} has no whole trial with live outputs.")
+        return None
+    return _Live(name, model.classes, model.pipeline.name, predicted[kept], truth[kept], int(np.sum(~kept)))
+
+
+def _alike(lives: Sequence[_Live]) -> list[_Live]:
+    for live in lives:
+        if live.classes != lives[-1].classes:
+            warn(f"{live.name} is left out, as its classes are not those of {lives[-1].name}.")
+    return [live for live in lives if live.classes == lives[-1].classes]
+
+
+def _online(lives: Sequence[_Live], plan: Plan) -> Curve:
+    predicted, truth = np.concatenate([x.predicted for x in lives]), np.concatenate([x.truth for x in lives])
+    return single_curve(
+        predicted, truth, lives[0].classes, curve_times(plan.analysis.trial_s), plan.analysis.vote_s
+    )
+
+
+def _calibration(
+    request: Request, plan: Plan, runs: dict[str, Recording], classes: Sequence[str]
+) -> Epochs | None:
+    """The live outputs are worth a page even where the calibration runs are of no use."""
+    try:
+        return shared.load_epochs(request, plan, runs, classes, maps=False) if runs else None
+    except SessionkitError as error:
+        warn(f"There is no offline estimate. {error}")
+        return None
+
+
+def _offline(request: Request, epochs: Epochs, tested: np.ndarray) -> dict[str, Curve]:
+    """Feedback runs that were imported have no live outputs, so the calibration's decoder is tried on them."""
+    progress = shared.part_of_bar(request, 20, 90)
+    fewest = np.bincount(epochs.labels[~tested], minlength=len(epochs.classes)).min()
+    if not tested.any() or fewest < FEWEST_TRIALS:
+        return {"offline": cross_validate(epochs, progress=progress)[0]}
+    return {
+        "transfer": held_out_curve(epochs, tested),
+        "offline": cross_validate(epochs.only(~tested), progress=progress)[0],
+    }
+
+
+def _verdict(curves: dict[str, Curve]) -> tuple[str, list[str], Tone]:
+    name, main = next(iter(curves.items()))
+    chance, reasons = shared.chance_of(main), []
+    above = main.by_trial > chance
+    tone: Tone = "good" if above else "bad"
+    start = {"online": "Online", "transfer": "In the feedback runs", "offline": "Offline"}[name]
+    verdict = (
+        f"{start}, {percent(main.by_trial)} of trials were right, {'' if above else 'not '}above chance."
+    )
+    if name != "online":
+        reasons.append("These runs hold no live outputs, so every figure here was computed afterwards.")
+    if name == "transfer":
+        reasons.append("Transfer is the calibration runs' decoder, tried on the feedback runs.")
+    if "offline" not in curves:
+        reasons.append("There are no calibration trials here for an offline estimate.")
+    elif name != "offline":
+        offline = curves["offline"].by_trial
+        reasons.append(f"The offline estimate from the calibration runs is {percent(offline)}.")
+        if offline - main.by_trial > _CLEAR_DROP:
+            reasons.append("That is much more than was reached. To see what shifted: sessionkit replay RUN")
+            tone = "warning" if above else tone
+    return verdict, reasons, tone
+
+
+def _figures(curve: Curve) -> tuple:
+    return (
+        int(curve.trials.sum()),
+        shared.with_sd(curve.peak, curve.peak_sd),
+        f"{curve.peak_time_s:.1f}",
+        shared.with_sd(curve.median, curve.median_sd),
+        percent(curve.by_trial),
+        percent(shared.chance_of(curve)),
+    )
+
+
+_COLUMNS = ("Trials", "Peak", "At (s)", "Median", "By trial", "Chance level")
+
+
+def _rows(curves: dict[str, Curve]) -> list[tuple]:
+    return [(_TITLES[name], *_figures(curve)) for name, curve in curves.items()]
+
+
+def _accuracy_section(curves: dict[str, Curve]) -> Section:
+    name, main = next(iter(curves.items()))
+    caption = (
+        f"Accuracy, as a mean over classes. The median and the vote are from {shared.span(main.vote_s)}."
+    )
+    by_class = f"{_TITLES[name]}: for each class, the share of its trials predicted right at each moment."
+    blocks: list[Block] = [Table(("", *_COLUMNS), _rows(curves), caption), _curves_figure(curves)]
+    return Section("Accuracy", [*blocks, _confusions(curves), class_curves(main, by_class)])
+
+
+def _runs_section(lives: Sequence[_Live], plan: Plan) -> Section:
+    rows = [(live.name, live.pipeline, live.left_out, *_figures(_online([live], plan))) for live in lives]
+    caption = (
+        "Each run, with the pipeline that ran live. Left out are trials marked bad, paused or cut short."
+    )
+    return Section("Online, run by run", [Table(("Run", "Pipeline", "Left out", *_COLUMNS), rows, caption)])
+
+
+@styled()
+def _curves_figure(curves: dict[str, Curve]) -> Figure:
+    canvas = new_canvas(3.1)
+    axes, main = canvas.subplots(), next(iter(curves.values()))
+    for name, curve in reversed(curves.items()):
+        draw_curve(axes, curve, _TITLES[name].lower(), BLUE if curve is main else GREY)
+    draw_trial_axes(axes, main, shared.chance_of(main))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
+    band = " The band around the offline estimate is its SD over the folds." * ("offline" in curves)
+    return captioned(canvas, f"Accuracy along the trial, with each peak as a dot.{band}")
+
+
+@styled()
+def _confusions(curves: dict[str, Curve]) -> Figure:
+    canvas = new_canvas(1.3 + 0.4 * min(len(next(iter(curves.values())).classes), 7))
+    for axes, (name, curve) in zip(
+        canvas.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True
+    ):
+        draw_confusion(axes, curve.confusion, curve.classes)
+        axes.set_title(_TITLES[name])
+    return captioned(
+        canvas, "Confusion by trial: each counts for the class predicted most often in the shaded stretch."
+    )

@@ -1,0 +1,170 @@
+"""Stage 4: are the pilot's races getting faster from session to session?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sessionkit.analysis.race_runs import time_of
+from sessionkit.analysis.races import Track, Trend, trend
+from sessionkit.errors import SessionkitError
+from sessionkit.reports.page import Page, Section, Table, Tone
+from sessionkit.reports.race_figures import progress_boxes
+from sessionkit.reports.request import Report, Request
+from sessionkit.storage.runs import open_run
+
+
+@dataclass(frozen=True)
+class _Series:
+    """The race times on one track, by session. Simulated races are never pooled with a person's."""
+
+    track: Track
+    simulated: bool
+    sessions: dict[str, list[float]] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        return f"Track of {self.track.pads} pads" + (", simulated pilot" if self.simulated else "")
+
+    @cached_property
+    def line(self) -> Trend | None:
+        return trend(list(self.sessions.values()))
+
+    @cached_property
+    def landmarks_s(self) -> dict[str, float]:
+        return self.track.landmarks_s()
+
+
+def build(request: Request) -> Report:
+    request.ignore("progress", "--classes", "--set", "--pipeline")
+    runs = _runs(request)
+    series = _gather(request, runs)
+    times = [time_s for one in series for own in one.sessions.values() for time_s in own]
+    if not times:
+        raise SessionkitError(
+            "No race has a time yet. One that was stopped, or whose game sent no triggers, has none. "
+            "Record one: sessionkit record race"
+        )
+    newest, reasons = series[0], []
+    verdict, tone = _verdict(newest)
+    if len(series) > 1:
+        reasons.append("That is on the track raced last. Races on other tracks are shown apart.")
+    if untimed := len(runs) - len(times):
+        reasons.append(
+            f"Left out for want of a time (stopped, or no triggers): {untimed} of {len(runs)} races."
+        )
+    sessions = list(newest.sessions.values())
+    facts = [
+        ("median, first session", f"{np.median(sessions[0]):.1f} s"),
+        ("median, last session", f"{np.median(sessions[-1]):.1f} s"),
+        ("best race", f"{min(map(min, sessions)):.1f} s"),
+        ("random input (simulated)", f"{newest.landmarks_s['random_s']:.0f} s"),
+    ]
+    names = sorted({name for one in series for name in one.sessions})
+    subject = " to ".join(dict.fromkeys((names[0], names[-1])))
+    subject = subject if request.runs else f"{request.session.pilot} · {subject}"
+    simulated = any(one.simulated for one in series)
+    page = Page(
+        "Progress", subject, verdict, [_section(one) for one in series], tone, reasons, facts, simulated
+    )
+    lines = [verdict, *(line for one in series for line in _lines(one)), *reasons]
+    return Report(lines, {"tracks": [_result(one) for one in series], "untimed": untimed}, page)
+
+
+def _runs(request: Request) -> list[tuple[str, Path]]:
+    """Each with its session's name, oldest first: those named, or the pilot's up to the session asked for."""
+    if request.runs:
+        return sorted((path.resolve().parent.name, path) for path in request.runs)
+    last = request.session
+    sessions = [session for session in request.workspace.sessions(last.pilot) if session.name <= last.name]
+    return [(session.name, run.path) for session in sessions for run in session.runs() if run.kind == "game"]
+
+
+def _gather(request: Request, runs: Sequence[tuple[str, Path]]) -> list[_Series]:
+    """The track raced last comes first."""
+    series: dict[tuple[Track, bool], _Series] = {}
+    for done, (session, path) in enumerate(runs):
+        request.progress(done, len(runs))
+        with open_run(path) as run:
+            time, simulated = time_of(run), run.about.simulated
+        if time:
+            key = time.track, simulated
+            series[key] = series.pop(key, None) or _Series(*key)
+            series[key].sessions.setdefault(session, []).append(time.time_s)
+    return list(series.values())[::-1]
+
+
+def _verdict(series: _Series) -> tuple[str, Tone]:
+    line, count = series.line, len(series.sessions)
+    if line is None:
+        median_s = np.median(list(series.sessions.values())[-1])
+        return f"The last session's median is {median_s:.1f} s. A trend needs three sessions.", "neutral"
+    p_value = "p < 0.001" if line.p_value < 0.001 else f"p = {line.p_value:.3f}"
+    if line.p_value > 0.05:
+        return (
+            f"No clear trend over {count} sessions: {line.slope_s:+.1f} s a session ({p_value}).",
+            "neutral",
+        )
+    way = "faster" if line.slope_s < 0 else "slower"
+    verdict = f"Races got {way} by {abs(line.slope_s):.1f} s a session over {count} sessions ({p_value})."
+    return verdict, "good" if line.slope_s < 0 else "warning"
+
+
+def _session_figures(series: _Series) -> list[dict[str, Any]]:
+    return [
+        {
+            "session": name,
+            "times_s": own,
+            "median_s": float(np.median(own)),
+            "best_s": min(own),
+            "worst_s": max(own),
+        }
+        for name, own in series.sessions.items()
+    ]
+
+
+def _result(series: _Series) -> dict[str, Any]:
+    return {
+        "pads": series.track.pads,
+        "simulated": series.simulated,
+        "sessions": _session_figures(series),
+        "slope_s": series.line and series.line.slope_s,
+        "p_value": series.line and series.line.p_value,
+        **series.landmarks_s,
+    }
+
+
+def _lines(series: _Series) -> list[str]:
+    rows = [
+        f"  {own['session']}: median {own['median_s']:.1f} s, best {own['best_s']:.1f} s, of "
+        f"{len(own['times_s'])}"
+        for own in _session_figures(series)
+    ]
+    marks = "no input {no_input_s:.0f} s, random {random_s:.0f} s, best possible {best_possible_s:.0f} s"
+    return [f"{series.title} ({marks.format(**series.landmarks_s)}):", *rows]
+
+
+def _section(series: _Series) -> Section:
+    caption = (
+        "Race times in each session: the median, the middle half as a box, and the best and the worst "
+        "race. The random line is the median of simulated races with a random command every second. "
+        f"{_verdict(series)[0]}"
+    )
+    limit_s = series.track.rules.limit_s
+    rows = [
+        (
+            own["session"],
+            len(own["times_s"]),
+            *(f"{own[key]:.1f}" for key in ("median_s", "best_s", "worst_s")),
+            sum(time_s >= limit_s for time_s in own["times_s"]),
+        )
+        for own in _session_figures(series)
+    ]
+    header = ("Session", "Races", "Median (s)", "Best (s)", "Worst (s)", f"Over {limit_s:g} s")
+    figure = progress_boxes(series.sessions, series.line, series.landmarks_s, caption)
+    return Section(
+        series.title, [figure, Table(header, rows, "The same in figures. Races over the limit count too.")]
+    )
