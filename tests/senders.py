@@ -82,6 +82,7 @@ class Amplifier:
             self._mark(c for c in marked if c // (self.rate // 5) % 2)
             self._outlet.push_chunk(self.spoil(values), self.stamp(counters).tolist())
             self._mark(c for c in marked if not c // (self.rate // 5) % 2)
+            self.last = int(counters[-1])
 
     def _mark(self, counters):
         for counter in counters:
