@@ -5,44 +5,25 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import xxhash
-
 from sessionkit.entries import Marker
 from sessionkit.errors import SessionkitError
 from sessionkit.formats.annotations import annotations_of, one_line
+from sessionkit.formats.bids_names import BidsRun, bids_label
 from sessionkit.formats.codes import assign_codes
 from sessionkit.formats.export import prepared
 from sessionkit.formats.fif_writing import as_raw
 from sessionkit.formats.foreign import SIGNATURE, fingerprint_of
-from sessionkit.formats.header_text import ascii_text
 from sessionkit.formats.reading import AS_IT_IS, ReadOptions
 from sessionkit.recording import Recording
 from sessionkit.version import __version__
 
 _DESCRIPTION = "dataset_description.json"
 _FINGERPRINT = "SessionkitFingerprint"
-
-
-@dataclass(frozen=True)
-class BidsRun:
-    source: Path
-    subject: str
-    session: str = ""
-
-
-def bids_label(name: str) -> str:
-    """Letters and digits only. A name that would lose others than - and _ gets a mark that keeps it apart."""
-    label = re.sub(r"[^A-Za-z0-9]", "", ascii_text(name, 40))
-    return label if label and re.fullmatch(r"[A-Za-z0-9 _-]+", name) else label + pseudonym(name)
-
-
-def pseudonym(text: str) -> str:
-    return xxhash.xxh3_64_hexdigest(text.encode(errors="replace"))[:6]
 
 
 def export_bids(

@@ -15,8 +15,10 @@ from sessionkit.formats.edf_writing import write_edf
 from sessionkit.formats.fif_writing import write_fif
 from sessionkit.formats.foreign import SIGNATURE, no_samples
 from sessionkit.formats.gdf_writing import write_gdf
-from sessionkit.formats.reading import AS_IT_IS, ReadOptions, is_hdf5, read
+from sessionkit.formats.reading import AS_IT_IS, ReadOptions, is_journal, read
 from sessionkit.recording import About, Recording
+from sessionkit.storage.files import is_hdf5, sync_folder
+from sessionkit.storage.runs import open_run
 
 _WRITERS: dict[str, Callable[[Recording, Path], None]] = {
     ".gdf": write_gdf, ".edf": write_edf, ".bdf": write_edf, ".fif": write_fif,
@@ -44,6 +46,7 @@ def export_run(
             with written.open("r+b") as file:
                 os.fsync(file.fileno())
             written.replace(out if written == main else out.with_name(written.name))
+    sync_folder(out.parent)
     return out
 
 
@@ -65,7 +68,11 @@ def _check_target(source: Path, out: Path) -> None:
     """Only an earlier export is replaced: any other file may be somebody's only copy of a recording."""
     if not out.exists():
         return
-    if out.is_file() and not (source.exists() and out.samefile(source)) and not is_hdf5(out):
+    if (
+        out.is_file()
+        and not (source.exists() and out.samefile(source))
+        and not (is_hdf5(out) or is_journal(out))
+    ):
         with out.open("rb") as file:
             head = file.read(4096)
         if not head or SIGNATURE.encode() in head:
@@ -83,8 +90,6 @@ def _extra_channels(
         columns |= output_channels.mouse_channels(recording)
     model, length = None, len(recording.samples)
     if is_hdf5(source):
-        from sessionkit.storage.runs import open_run
-
         with open_run(source) as run:
             model, decisions = run.model, run.decisions()
     if model is None or decisions is None:

@@ -12,7 +12,7 @@ from sessionkit.entries import Event, Gap, Marker
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.markers import trigger_markers, with_cues
 from sessionkit.recording import About, Recording
-from sessionkit.units import microvolts_per, settle_scale
+from sessionkit.units import microvolts_per, parse_unit_option, settle_scale
 
 SIGNATURE = "sessionkit"
 """In the header of every file that we export."""
@@ -31,6 +31,10 @@ class ReadOptions:
     """Names for the first channels, or for all."""
     unit: str | None = None
     stream: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.unit:
+            parse_unit_option(self.unit)
 
 
 @dataclass(frozen=True)

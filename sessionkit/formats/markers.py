@@ -92,7 +92,11 @@ def how_to_map(markers: Sequence[Marker], origin: str) -> str:
     """For a file that has no cues: what it has instead, and what to do."""
     if not markers:
         return f"{origin} has no markers, so no trials. If it is a rest run, import it with --kind rest."
-    example = shlex.quote(f"{_counts(markers).most_common(2)[-1][0][:40]}=left")
+    counts = _counts(markers)
+    # The classes' markers tend to be equally frequent, and rarer than the one that starts every trial.
+    alike = Counter(counts.values())
+    likely = max(counts, key=lambda text: (counts[text] > 2, alike[counts[text]], -counts[text]))
+    example = shlex.quote(f"{likely[:40]}=left")
     return (
         f"{origin} has no cues, so no trials. {_listing(markers)} "
         f"Name each class's marker with --label MARKER=CLASS, such as --label {example}."

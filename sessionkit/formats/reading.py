@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from sessionkit.channels import describe
 from sessionkit.errors import SessionkitError, warn
@@ -14,9 +15,10 @@ from sessionkit.formats.markers import warn_of_unused_labels, with_cues
 from sessionkit.formats.through_mne import read_brainvision, read_eeglab, read_fif
 from sessionkit.formats.xdf import read_xdf
 from sessionkit.recording import Recording
+from sessionkit.storage.files import is_hdf5
 from sessionkit.units import parse_unit_option
 
-__all__ = ["AS_IT_IS", "SUFFIXES", "ReadOptions", "is_hdf5", "main_file", "read"]
+__all__ = ["AS_IT_IS", "SUFFIXES", "ReadOptions", "is_journal", "main_file", "read"]
 
 SUFFIXES = (".gdf", ".edf", ".bdf", ".xdf", ".xdfz", ".xdf.gz", ".vhdr", ".fif", ".fif.gz", ".set")
 """Of other programs' files. Wherever a file's first bytes tell its format, they count instead."""
@@ -27,12 +29,10 @@ AS_IT_IS = ReadOptions()
 
 def read(path: str | Path, options: ReadOptions = AS_IT_IS) -> Recording:
     path = main_file(Path(path))
-    if options.unit:
-        parse_unit_option(options.unit)
     if not path.is_file():
         problem = "is a folder" if path.is_dir() else "is not a file" if path.exists() else "does not exist"
         raise SessionkitError(f"{path} {problem}. Give the path of a recording.")
-    if is_hdf5(path):
+    if is_hdf5(path) or is_journal(path):
         recording = _our_own(path, options)
     else:
         recording = to_recording(_foreign(path, options), options, path.name)
@@ -46,9 +46,11 @@ def main_file(path: Path) -> Path:
     return (beside(path, path.stem + suffix) or path) if suffix and path.is_file() else path
 
 
-def is_hdf5(path: Path) -> bool:
+def is_journal(path: Path) -> bool:
+    if not path.is_file():
+        return False
     with path.open("rb") as file:
-        return file.read(4) == b"\x89HDF"
+        return file.read(4) == b"SKJE" or path.suffix == ".journal"
 
 
 def _foreign(path: Path, options: ReadOptions) -> Foreign:
@@ -75,11 +77,22 @@ def _foreign(path: Path, options: ReadOptions) -> Foreign:
     )
 
 
-def _our_own(path: Path, options: ReadOptions) -> Recording:
-    from sessionkit.storage.runs import open_run
+def _unsealed(journal: Path) -> Recording:
+    """What a journal holds so far. It is left as it is."""
+    from sessionkit.storage.runs import read_run
+    from sessionkit.storage.sealing import seal_copy
 
-    with open_run(path) as run:
-        recording = run.recording()
+    with TemporaryDirectory() as folder:
+        sealed = seal_copy(journal, Path(folder, "copy.h5"))
+        for loss in sealed.losses:
+            warn(f"{journal.name}: {loss}")
+        return read_run(sealed.path)
+
+
+def _our_own(path: Path, options: ReadOptions) -> Recording:
+    from sessionkit.storage.runs import read_run
+
+    recording = _unsealed(path) if is_journal(path) else read_run(path)
     if options.unit and parse_unit_option(options.unit) != 1:
         warn(f"{path.name} is in µV already, so --unit is not applied to it.")
     if options.channels:

@@ -1,0 +1,66 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sessionkit.cli import options as common
+from sessionkit.cli.places import open_workspace
+from sessionkit.cli.printing import INCOMPLETE, progress_bar, show, tell
+from sessionkit.errors import SessionkitError
+
+
+def command(
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="FILE", help="A recording. With --bids also a folder, or nothing."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Argument(metavar="OUT", help="Ends in .gdf, .edf, .bdf or .fif.")
+    ] = None,
+    bids: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Add FILE, or the pilot's runs, to this BIDS dataset.")
+    ] = None,
+    outputs: Annotated[
+        bool, typer.Option("--outputs", help="Add the decoder's outputs as channels.")
+    ] = False,
+    anonymize: Annotated[
+        bool, typer.Option("--anonymize", help="Leave out names, host names, notes and dates.")
+    ] = False,
+    labels: common.Labels = None,
+    channels: common.ChannelNames = None,
+    unit: common.Unit = None,
+    stream: common.StreamName = None,
+    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    pilot: common.PilotName = None,
+    session: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --bids: only this session. Default: all.")
+    ] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Write a run as GDF, EDF+, BDF+ or FIF, or a pilot or a session as BIDS."""
+    from sessionkit.formats.bids import export_bids
+    from sessionkit.formats.bids_names import runs_at, runs_of
+    from sessionkit.formats.export import export_run
+    from sessionkit.formats.reading import ReadOptions
+    from sessionkit.labels import parse_labels
+
+    options = ReadOptions(parse_labels(labels or ()), common.names(channels), unit, stream)
+    if file and out and not bids:
+        export_run(file, out, outputs, anonymize, options)
+        show({"path": out}, [f"Wrote {out}"], as_json)
+        return
+    if out or not bids:
+        raise SessionkitError("Give either FILE and OUT, such as: export run.h5 run.gdf; or --bids DIR.")
+    if file:
+        runs = runs_at(file, pilot, anonymize)
+    else:
+        place = open_workspace(workspace)
+        chosen = place.session(pilot, session)
+        runs = runs_of([chosen] if session else place.sessions(chosen.pilot), anonymize)
+    with progress_bar("Exporting") as progress:
+        paths, problems = export_bids(runs, bids, outputs, anonymize, options, progress)
+    show({"path": bids, "paths": paths}, [*map(str, paths), f"Runs written to {bids}: {len(paths)}"], as_json)
+    for problem in problems:
+        tell(f"Skipped: {problem}")
+    if problems:
+        raise typer.Exit(INCOMPLETE)

@@ -1,0 +1,83 @@
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sessionkit.cli import options as common
+from sessionkit.cli.places import open_workspace
+from sessionkit.cli.printing import INCOMPLETE, clock, progress_bar, show, tell
+from sessionkit.errors import SessionkitError
+
+if TYPE_CHECKING:
+    from sessionkit.formats.importing import Imported
+
+
+def command(
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders or patterns.")],
+    kind: Annotated[
+        str, typer.Option(metavar="rest|calibration|feedback|game", help="What the runs were.")
+    ] = "calibration",
+    labels: common.Labels = None,
+    channels: common.ChannelNames = None,
+    unit: common.Unit = None,
+    stream: common.StreamName = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Set an earlier import of the same file aside.")
+    ] = False,
+    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    pilot: common.PilotName = None,
+    session: common.SessionName = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Make runs of GDF, EDF, BDF, XDF, BrainVision, FIF and EEGLAB files."""
+    from sessionkit.formats.finding import find_recordings
+    from sessionkit.formats.importing import Importer
+    from sessionkit.formats.reading import ReadOptions
+    from sessionkit.labels import parse_labels
+
+    options = ReadOptions(parse_labels(labels or ()), common.names(channels), unit, stream)
+    place = open_workspace(workspace)
+    importer = Importer(place, place.session(pilot, session, create=True), kind.casefold(), options, replace)
+    sources = find_recordings(files)
+    done: dict[Path, Imported] = {}
+    skipped: dict[Path, str] = {}
+    with progress_bar("Importing") as progress:
+        for count, source in enumerate(sources):
+            progress(count, len(sources))
+            try:
+                done[source] = importer.add(source)
+            except SessionkitError as error:
+                skipped[source] = str(error)
+            except OSError as error:
+                skipped[source] = f"{error.filename or source}: {error.strerror or error}."
+    if not done:
+        raise SessionkitError("\n".join(skipped.values()))
+    result = {
+        "paths": list(dict.fromkeys(each.run.path for each in done.values())),
+        "existing": [each.run.path for each in done.values() if not each.is_new],
+        "skipped": [{"file": source, "reason": reason} for source, reason in skipped.items()],
+    }
+    show(result, _lines(done), as_json)
+    if as_json:
+        for line in _lines(
+            {source: each for source, each in done.items() if each.replaced or not each.is_new}
+        ):
+            tell(line)
+    for reason in skipped.values():
+        tell(f"Skipped: {reason}")
+    if skipped:
+        raise typer.Exit(INCOMPLETE)
+
+
+def _lines(done: dict[Path, "Imported"]) -> Iterator[str]:
+    for source, each in done.items():
+        run = each.run
+        if not each.is_new:
+            yield f"{source.name} is already imported, as {run.path}. Nothing was added."
+            continue
+        facts = [clock(run.samples / run.rate_hz), f"{run.channels} channels at {run.rate_hz:g} Hz"]
+        facts += [f"{count} {name}" for name, count in sorted(run.cues.items())]
+        facts += [f"gaps: {run.gaps}"] * bool(run.gaps)
+        yield f"{source.name} → {run.path} ({', '.join(facts)})"
+        yield from (f"  The earlier import is set aside as {path}." for path in each.replaced)

@@ -1,0 +1,101 @@
+"""Files become runs of a session, and none becomes trials twice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats.foreign import ReadOptions, fingerprint_of, no_samples
+from sessionkit.formats.markers import how_to_map
+from sessionkit.formats.reading import SUFFIXES, read
+from sessionkit.recording import Recording
+from sessionkit.storage.runs import read_run
+from sessionkit.storage.workspace import RunInfo, Session, Workspace, run_info
+
+KINDS = ("rest", "calibration", "feedback", "game")
+
+
+@dataclass(frozen=True)
+class Imported:
+    run: RunInfo
+    is_new: bool
+    replaced: tuple[Path, ...] = ()
+    """Where the runs that it replaces are now."""
+
+
+class Importer:
+    """Imports into one session, knowing all of its pilot's runs."""
+
+    def __init__(
+        self, workspace: Workspace, session: Session, kind: str, options: ReadOptions, replace: bool = False
+    ) -> None:
+        if kind not in KINDS:
+            raise SessionkitError(f"--kind takes {', '.join(KINDS)}, not {kind!r}.")
+        self._session, self._kind, self._options, self._replace = session, kind, options, replace
+        self._known = [run for each in workspace.sessions(session.pilot) for run in each.runs()]
+
+    def add(self, source: Path) -> Imported:
+        recording = self._as_run(source)
+        earlier = [run for run in self._known if self._would_double(run, recording)]
+        for run in earlier:
+            differences = _differences(read_run(run.path), recording)
+            if self._replace and (differences or run.path.parent != self._session.path):
+                continue
+            if not differences or (differences == ["cues"] and not _cues(recording)):
+                return Imported(run, is_new=False)
+            # Without cues it was of no use, and importing again with --label or --kind is the remedy.
+            if run.cues or run.kind == "rest":
+                raise SessionkitError(
+                    f"{source.name} is already {run.path}, which differs in its {' and '.join(differences)}. "
+                    "Add --replace to set that run aside and import the file anew."
+                )
+        if recorded := [run.path for run in earlier if not run.fingerprint]:
+            raise SessionkitError(
+                f"{source.name} has the samples of {recorded[0]}, which was recorded here and is never "
+                "replaced. Import it for another --pilot."
+            )
+        if self._kind != "rest" and not _cues(recording):
+            warn(how_to_map(recording.markers, source.name))
+        added = run_info(self._session.add(recording))
+        self._known = [run for run in self._known if run not in earlier] + [added]
+        aside = (run.path.rename(run.path.with_name(f"{run.path.name}.replaced")) for run in earlier)
+        return Imported(added, True, tuple(aside))
+
+    def _as_run(self, source: Path) -> Recording:
+        if source.is_dir():
+            raise SessionkitError(f"{source} holds no recordings. Their names end in {', '.join(SUFFIXES)}.")
+        recording = read(source, self._options)
+        if not len(recording.samples):
+            raise no_samples(source.name)
+        details = dict(recording.about.details)
+        if not details.get("fingerprint"):
+            details["fingerprint"] = fingerprint_of(recording.samples)
+        about = replace(
+            recording.about, kind=self._kind, source=f"file:{source.name}", protocol={}, details=details
+        )
+        return replace(recording, about=about)
+
+    def _would_double(self, run: RunInfo, recording: Recording) -> bool:
+        """One rest run may serve several sessions, since it adds no trials."""
+        if run.path.parent != self._session.path and "rest" in (run.kind, self._kind):
+            return False
+        if run.fingerprint:
+            return run.fingerprint == recording.about.details["fingerprint"]
+        same_shape = (run.samples, run.channels) == recording.samples.shape
+        return same_shape and np.array_equal(read_run(run.path).samples, recording.samples, equal_nan=True)
+
+
+def _cues(recording: Recording) -> Sequence[tuple[int, str]]:
+    return [(marker.sample, marker.label) for marker in recording.markers if marker.cue]
+
+
+def _differences(old: Recording, new: Recording) -> list[str]:
+    same = {
+        "cues": _cues(old) == _cues(new),
+        "kind": old.about.kind == new.about.kind,
+        "channel names": old.channels == new.channels,
+        "unit": np.array_equal(old.samples, new.samples, equal_nan=True),
+    }
+    return [what for what, so in same.items() if not so]
