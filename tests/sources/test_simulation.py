@@ -108,7 +108,8 @@ def test_a_task_shows_best_in_a_pilot_who_is_best_at_it(task, site):
         change_under(task, lambda eeg: eeg[site], (8, 30), **changes)
         for changes in ({"best": task}, {"best": "hand"}, {"skill": 0})
     )
-    assert good < poor < 0.9 < untrained < 1.1
+    assert good < 0.85 and 0.9 < untrained < 1.1
+    assert 0 < untrained - poor < (untrained - good) / 2
 
 
 def test_an_unknown_class_has_a_rhythm_of_its_own():

@@ -30,9 +30,9 @@ _TASKS: dict[str, dict[str, tuple[float, float]]] = {
     "rot": {"P4": (-1.0, -0.8)},
 }
 _SCREENED = ("hand", "feet", "word", "sub", "aud", "spatnav", "rot")
-_DEPTH = 0.65
+_DEPTH = 0.63
 _EFFORT_SD = 0.45
-_POOR_SHARE = 0.5
+_POOR_DEPTH, _SLIP_SHARE = 0.4, 0.5
 _FOLLOW_S = 0.2
 _ATTEMPT_S = 5.5
 _SLOWER_S = 0.1
@@ -90,17 +90,20 @@ class Imagery:
 
     def _attempt(self, sample: int) -> None:
         """Each attempt turns out differently, and a pilot who is kept at a task tries afresh."""
-        pattern = self._effort() * task_pattern(self._task)
-        best = self._settings.best
-        if self._task in _SCREENED and self._task not in best and best:
-            slip = (
-                self._effort() * self._random.random() * task_pattern(best[self._random.integers(len(best))])
-            )
-            pattern = _POOR_SHARE * pattern + slip
-        self._change(sample, pattern)
+        self._change(sample, self._effort() * self._pattern())
         if self._brisk:
             self._rebound(sample + self._samples(_BRISK_S))
         self._again_at = sample + self._samples(_REPEAT_S if self._brisk else _ATTEMPT_S)
+
+    def _pattern(self) -> np.ndarray:
+        """A task that does not suit the pilot is faint, and often slips into one that does."""
+        best = self._settings.best
+        if self._task not in _SCREENED or self._task in best or not best:
+            return task_pattern(self._task)
+        easier = [task for task in best if task != "rest"]
+        if easier and self._random.random() < _SLIP_SHARE:
+            return task_pattern(easier[self._random.integers(len(easier))])
+        return _POOR_DEPTH * task_pattern(self._task)
 
     def _rebound(self, sample: int) -> int:
         """Returns the sample at which it is over."""

@@ -23,7 +23,7 @@ class SimulationSettings(Settings):
     rebound_hz: tuple[Hertz, Hertz] = (22.0, 26.0)
     day_change: float = Field(default=1.0, ge=0, le=5)
 
-    blinks_per_min: float = Field(default=3.0, ge=0, le=60)
+    blinks_per_min: float = Field(default=2.0, ge=0, le=60)
     heart_bpm: Beats = 72.0
     heart_uv: Microvolts = 14.0
     hum_hz: float = Field(default=50.0, ge=1, le=400)

@@ -11,7 +11,7 @@ from sessionkit.sources.simulation.settings import SimulationSettings
 _GAIN = 2.0
 _NOISE_UV = 60.0
 _HUM_UV = 30.0
-_AROUSAL_DEPTH = 1.35
+_AROUSAL_DEPTH = 1.75
 _USUAL_TASKS = ("hand", "feet", "sub")
 
 
