@@ -1,0 +1,92 @@
+"""The time from a block's being handed to LSL to its command's arrival at a game's UDP port.
+
+That is more than the recorder's own share. The peer shows the rest: a bare pylsl loop that answers each block
+with a datagram, and neither decodes nor records. Thresholds are so low that most decisions send a command.
+"""
+
+import argparse
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from rig import Amplifier, call, np, pylsl, result_of, start_recorder, train_model
+
+from sessionkit.storage.runs import read_run
+
+RATE_HZ, BLOCK = 512, 32
+RELAY = """
+import socket, sys, pylsl
+inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", sys.argv[1], timeout=30)[0], as_numpy=True)
+game = socket.socket(type=socket.SOCK_DGRAM)
+for _ in range(int(sys.argv[3])):
+    values, _ = inlet.pull_chunk(5, int(sys.argv[4]))
+    game.sendto(b"%d" % values[-1, 0], ("127.0.0.1", int(sys.argv[2])))
+"""
+
+
+def listen(game, process):
+    """Each datagram with the time at which it came, until the process has ended."""
+    heard = []
+    while True:
+        try:
+            heard.append((game.recv(64), pylsl.local_clock()))
+        except TimeoutError:
+            if process.poll() is not None:
+                return heard
+
+
+def free_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def recorder_delays(folder, amplifier, game, seconds):
+    eager = ["dwell_s=0", "refractory_s=0", "guard.enabled=false", f"limit_s={seconds + 10}"]
+    eager += [f"threshold.{name}=0.01" for name in ("hand", "feet", "sub")]
+    recorder = start_recorder(
+        folder / "race",
+        *("race", *amplifier.options, "--markers", f"udp:{free_port()}", "--duration", seconds),
+        *("--game", f"udp://127.0.0.1:{game.getsockname()[1]}", "--model", train_model(folder, RATE_HZ)),
+        *(word for change in eager for word in ("--set", change)),
+    )
+    heard = listen(game, recorder)
+    path = result_of(recorder, folder / "race")["path"]
+    counter = read_run(Path(path)).samples[:, 0]
+    commands = call("replay", path, "--verify-only")["commands"]
+    blocks = [int(counter[command["sample"] - 1]) // BLOCK for command in commands]
+    return [at_s - amplifier.pushed_s[block] for block, (_, at_s) in zip(blocks, heard, strict=True)]
+
+
+def relay_delays(amplifier, game, seconds):
+    arguments = (amplifier.name, game.getsockname()[1], round(seconds * RATE_HZ / BLOCK), BLOCK)
+    heard = listen(game, subprocess.Popen([sys.executable, "-c", RELAY, *map(str, arguments)]))
+    return [at_s - amplifier.pushed_s[int(counter) // BLOCK] for counter, at_s in heard]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=120, help="for each of the two")
+    seconds = parser.parse_args().seconds
+    with (
+        tempfile.TemporaryDirectory() as name,
+        socket.socket(type=socket.SOCK_DGRAM) as game,
+        Amplifier(RATE_HZ, BLOCK) as amplifier,
+    ):
+        game.bind(("127.0.0.1", 0))
+        game.settimeout(0.5)
+        delays = {
+            "sessionkit record race": recorder_delays(Path(name), amplifier, game, seconds),
+            "bare pylsl relay": relay_delays(amplifier, game, seconds),
+        }
+    print(f"32 channels at {RATE_HZ} Hz, in blocks of {BLOCK}")
+    figures = [np.percentile(delays_s, [50, 99, 100]) * 1000 for delays_s in delays.values()]
+    for (who, delays_s), (median, high, most) in zip(delays.items(), figures, strict=True):
+        print(f"  {who}: {len(delays_s)} sent, median {median:.2f} ms, 99% {high:.2f} ms, most {most:.2f} ms")
+    print("  ratio: median {:.1f}, 99% {:.1f}".format(*(figures[0] / figures[1])))
+
+
+if __name__ == "__main__":
+    main()
