@@ -13,6 +13,7 @@ from sessionkit.display.keys import Keys
 from sessionkit.display.notices import Notice
 from sessionkit.errors import printable
 from sessionkit.running.views import Status
+from sessionkit.sources.quality import ADVICE
 
 _LOUD, _CAUTION, _QUIET = "bold bright_white on red", "bold black on yellow", "bright_black"
 _MARKS = {"ok": ("·", "green"), "flat": ("F", _LOUD), "railed": ("R", _LOUD)}
@@ -213,6 +214,9 @@ def _signal(status: Status, extras: Extras, width: int) -> list[Text]:
     lines = [_row("Signal", summary, (f"   {faults}", "bold yellow"))]
     if verdicts and len(verdicts) <= width - _LABEL:
         lines.append(_row("", *(_MARKS[verdict] for verdict in verdicts.values())))
+    if faults:
+        first = next(verdict for verdict in verdicts.values() if verdict != "ok")
+        lines.append(_row("", (ADVICE[first], _QUIET)))
     data = _row("Data", (phrases.gaps_phrase(status), _LOUD if status.gaps else "green"))
     if status.bad_trials:
         data.append(f"   {phrases.counted(status.bad_trials, 'bad trial')}", "yellow")

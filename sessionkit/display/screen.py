@@ -26,9 +26,8 @@ _SDL_SETTINGS = {
     # A full screen must stay up while the operator types on the other monitor.
     "SDL_VIDEO_MINIMIZE_ON_FOCUS_LOSS": "0",
     "SDL_RENDER_VSYNC": "1",
-    "SDL_VIDEO_X11_WMCLASS": "sessionkit",
-    "SDL_WINDOWS_DPI_AWARENESS": "permonitorv2",
     "PYGAME_HIDE_SUPPORT_PROMPT": "1",
+    "SDL_WINDOWS_DPI_AWARENESS": "permonitorv2",
 }
 
 
@@ -132,6 +131,7 @@ class PilotScreen:
 
 def _start_window(focus: bool) -> subprocess.Popen[bytes]:
     defaults = _SDL_SETTINGS | {"SDL_WINDOW_NO_ACTIVATION_WHEN_SHOWN": "0" if focus else "1"}
+    ours = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "SDL_VIDEO_X11_WMCLASS": "sessionkit"}
     # Not multiprocessing: its spawn would run a user's script a second time. A group of its own keeps the
     # terminal's Ctrl-C away, and -P keeps modules in the current folder from standing in for ours.
     return subprocess.Popen(
@@ -139,7 +139,7 @@ def _start_window(focus: bool) -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env=defaults | dict(os.environ) | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        env=defaults | dict(os.environ) | ours,
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )

@@ -1,7 +1,7 @@
 import time
 
 
-def until(condition, within_s=60):
+def until(condition, within_s=45):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + within_s
     while not (value := condition()):

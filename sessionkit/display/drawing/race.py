@@ -18,6 +18,7 @@ from sessionkit.display.drawing.glider import draw_glider
 from sessionkit.display.drawing.icons import ICONS, draw_symbol
 from sessionkit.display.drawing.landscape import GROUND, HORIZON, draw_landscape
 from sessionkit.display.drawing.pen import Pen, mixed
+from sessionkit.paradigms.race import RELAX
 from sessionkit.paradigms.scenes import Pad, Race, Runner
 
 _PAD_WIDTH, _PAD_TOP, _PAD_HEIGHT = 400, 205, 125
@@ -102,7 +103,7 @@ def _draw_map(canvas: Canvas, race: Race) -> None:
         canvas.disc((left + rival.position * step, y + 19), 5, colour)
     canvas.disc((left + pilot.position * step, y), 14, NIGHT)
     canvas.disc((left + pilot.position * step, y), 10, WHITE)
-    time_s = max(0.0, race.time_s) if pilot.finish_s is None else pilot.finish_s
+    time_s = max(0.0, race.time_s) if pilot.finish_s is None else round(pilot.finish_s, 1)
     canvas.text(f"{int(time_s)} s", (610, y), 44, WHITE, "midright", bold=True)
     if len(race.runners) > 1 and race.time_s > 0:
         canvas.text(_ordinal(_ranked(race).index(0) + 1), (-610, y), 44, WHITE, "midleft", bold=True)
@@ -114,7 +115,9 @@ def _draw_task(canvas: Canvas, race: Race) -> None:
     pad = race.pads[min(max(int(pilot.position), 0), len(race.pads) - 1)]
     if pilot.mode != "base":
         canvas.ring(_BADGE, 108, 9, GOOD if pilot.mode == "boost" else BAD)
-    if pad.task:
+    if race.note == RELAX:
+        canvas.disc(_BADGE, 92, _PLAIN)
+    elif pad.task:
         canvas.disc(_BADGE, 92, pad.colour)
         draw_symbol(canvas, pad.symbol or pad.task, _BADGE, 122, ink_on(pad.colour), 160)
     else:

@@ -1,0 +1,105 @@
+"""What the pilot saw during a stored run, built again from its protocol, its seed and its decisions."""
+
+from bisect import bisect_right
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sessionkit.entries import Action, Marker
+from sessionkit.errors import SessionkitError
+from sessionkit.paradigms.building import make_paradigm
+from sessionkit.paradigms.paradigm import Paradigm, Progress
+from sessionkit.paradigms.protocol import Protocol
+from sessionkit.paradigms.scenes import Message, Scene, Trial
+from sessionkit.storage.runs import RunFile
+
+_CUE_S = 4.0
+"""For a cue that has no duration of its own."""
+_LATEST_FLIP_S = 1.5
+
+
+class Restaging:
+    """Scenes at samples that never go back.
+
+    Where the protocol does not give the stored cues again, as for an import or another program's game, the
+    stored cues themselves are shown.
+    """
+
+    def __init__(self, run: RunFile, decisions: np.ndarray | None) -> None:
+        self._rate_hz = run.layout.rate_hz
+        self._edges = _pause_edges(run)
+        self._cues = sorted(
+            (e for e in run.events if isinstance(e, Marker) and e.cue), key=lambda c: c.sample
+        )
+        self._decisions, self._given = decisions, 0
+        if decisions is not None:
+            self._decisions = decisions[np.searchsorted(self._edges, decisions["sample"]) % 2 == 0]
+            self._decisions["sample"] = self._clock(self._decisions["sample"])
+        self._protocol = Protocol()
+        self._paradigm: Paradigm | None = None
+        with suppress(SessionkitError):
+            self._protocol = Protocol.checked(run.about.protocol, str(run.path))
+            seed = run.about.details.get("seed")
+            if (
+                self._protocol.paradigm != "free"
+                and isinstance(seed, int)
+                and self._repeats(seed, run.length)
+            ):
+                self._paradigm = make_paradigm(self._protocol, self._rate_hz, seed)
+
+    def paused(self, sample: int) -> bool:
+        return bisect_right(self._edges, sample) % 2 == 1
+
+    def scene(self, sample: int) -> Scene:
+        scene = self._played(self._paradigm, sample) if self._paradigm else self._cued(sample)
+        return replace(scene, view=Message("Paused")) if self.paused(sample) else scene
+
+    def progress(self) -> Progress:
+        return self._paradigm.progress() if self._paradigm else Progress()
+
+    def _clock(self, samples: np.ndarray | int) -> np.ndarray:
+        """Samples on the paradigm's clock, which leaves out the pauses."""
+        clock = np.array(samples)
+        for start, end in zip(self._edges[::2], self._edges[1::2], strict=True):
+            clock -= np.clip(samples, start, end) - start
+        return clock
+
+    def _repeats(self, seed: int, length: int) -> bool:
+        """Whether each cue of the protocol is among the stored ones, which are a flip of the screen later."""
+        paradigm = make_paradigm(self._protocol, self._rate_hz, seed)
+        cues = [
+            marker for marker in paradigm.advance(int(self._clock(length)), self._decisions) if marker.cue
+        ]
+        labels = np.array([cue.label for cue in self._cues], str)
+        stored = self._clock(np.array([cue.sample for cue in self._cues], int))
+        delays_s = ((stored[labels == cue.label] - cue.sample) / self._rate_hz for cue in cues)
+        # A crash may have cost the last one.
+        found = [((delay_s >= 0) & (delay_s < _LATEST_FLIP_S)).any() for delay_s in delays_s]
+        return all(found[:-1] or found)
+
+    def _played(self, paradigm: Paradigm, sample: int) -> Scene:
+        now, fresh = int(self._clock(sample)), None
+        if self._decisions is not None:
+            end = bisect_right(self._decisions["sample"], now, lo=self._given)
+            fresh, self._given = self._decisions[self._given : end], end
+        paradigm.advance(now, fresh)
+        return paradigm.scene()
+
+    def _cued(self, sample: int) -> Scene:
+        begun = bisect_right(self._cues, sample, key=lambda cue: cue.sample)
+        for cue in self._cues[begun - 1 : begun]:
+            if sample < cue.sample + (cue.duration or _CUE_S * self._rate_hz):
+                name, protocol = cue.label, self._protocol
+                colour = protocol.colour(name) if name in protocol.classes else protocol.look.cue_colour
+                return Scene(Trial(name, protocol.symbol(name), colour), name)
+        return Scene(Trial())
+
+
+def _pause_edges(run: RunFile) -> list[int]:
+    """Where pauses begin and end, in turn."""
+    edges: list[int] = []
+    for event in run.events:
+        if isinstance(event, Action) and event.name == ("resume" if len(edges) % 2 else "pause"):
+            edges.append(event.arrived)
+    return edges + [run.length + 1] * (len(edges) % 2)

@@ -1,0 +1,107 @@
+"""`replay --watch`: a stored run once more on the pilot's screen and the operator's console."""
+
+import time
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sessionkit.decoding.engine import Engine, warm_up
+from sessionkit.display.restaging import Restaging
+from sessionkit.entries import Action
+from sessionkit.errors import SessionkitError
+from sessionkit.paradigms.scenes import Scene
+from sessionkit.running.monitor import Monitor
+from sessionkit.running.views import Console, Screen, Status
+from sessionkit.sources.source import Source
+from sessionkit.storage.files import is_hdf5
+from sessionkit.storage.runs import RunFile, open_run
+
+_STEP_S = 1 / 30
+_LONGEST_STEP_S = 0.25
+_MOST_PLAYED_A_STEP_S = 4.0
+_BEEPS_UP_TO_SPEED = 2.0
+
+
+def watch(path: Path, speed: float, screen: Screen | None, console: Console) -> None:
+    """Until the run ends or the viewer stops it. The caller closes screen and console."""
+    if not speed > 0:
+        raise SessionkitError(f"The speed is a factor above 0, such as 4, not {speed:g}.")
+    if not is_hdf5(path):
+        raise SessionkitError(f"Only sessionkit's own runs can be watched. First: sessionkit import {path}")
+    with open_run(path) as run:
+        playback = Playback(run, f"Replay of {path.name} at {speed:g}×")
+        position_s, held, then_s = 0.0, False, time.perf_counter()
+        while True:
+            scene = playback.play_to(round(position_s * run.layout.rate_hz))
+            if screen:
+                screen.show(scene if speed <= _BEEPS_UP_TO_SPEED else replace(scene, beeps=0))
+            console.update(playback.status(held))
+            for news in [*console.poll(), *(screen.poll() if screen else ())]:
+                if news == Action("stop"):
+                    return
+                if news in (Action("pause"), Action("resume")):
+                    held = news == Action("pause")
+            if playback.count == run.length:
+                return
+            step_s = _STEP_S if held else min(_STEP_S, _MOST_PLAYED_A_STEP_S / speed)
+            time.sleep(max(1e-6, then_s + step_s - time.perf_counter()))
+            now_s = time.perf_counter()
+            if not held:
+                position_s += min(speed * min(now_s - then_s, _LONGEST_STEP_S), 2 * _MOST_PLAYED_A_STEP_S)
+            then_s = now_s
+
+
+class Playback:
+    """The decisions shown are the stored ones. The engine runs beside them for its thresholds and drift."""
+
+    def __init__(self, run: RunFile, title: str) -> None:
+        self.count = self._decided = 0
+        self._run, self._decisions = run, run.decisions()
+        self._staging = Restaging(run, self._decisions)
+        self._engine = None
+        if run.model:
+            warm_up(run.model, run.layout, run.header.dtype)
+            self._engine = Engine(run.model, run.layout, run.start)
+        source = Source()
+        source.layout, source.simulated = run.layout, run.about.simulated
+        self._monitor = Monitor(title, source, self._engine, run.path.parent)
+        self._events = deque(sorted(run.events, key=lambda event: event.arrived))
+        self._blocks, self._block = run.blocks(), np.empty((0, 0))
+
+    def play_to(self, sample: int) -> Scene:
+        end = min(sample, self._run.length)
+        self._hear()
+        while self.count < end:
+            if not len(self._block):
+                self._block = next(self._blocks)
+            take = min(end, self._events[0].arrived if self._events else end) - self.count
+            values, self._block = self._block[:take], self._block[take:]
+            self._feed(values)
+            self._hear()
+        return self._staging.scene(self.count)
+
+    def status(self, held: bool) -> Status:
+        left_s = (self._run.length - self.count) / self._run.layout.rate_hz
+        progress = replace(
+            self._staging.progress(), share=self.count / max(self._run.length, 1), left_s=left_s
+        )
+        return replace(self._monitor.status(progress, held), silent_s=0.0, free_bytes=None)
+
+    def _hear(self) -> None:
+        while self._events and self._events[0].arrived <= self.count:
+            event = self._events.popleft()
+            self._monitor.event(event)
+            if self._engine:
+                self._engine.handle(event)
+
+    def _feed(self, values: np.ndarray) -> None:
+        self.count += len(values)
+        self._monitor.samples(values)
+        if self._engine and self._decisions is not None:
+            features: list[np.ndarray] = []
+            first = self._decided
+            self._decided += len(self._engine.feed(values, features))
+            if len(stored := self._decisions[first : self._decided]):
+                self._monitor.decisions(stored, np.concatenate(features)[: len(stored)])
