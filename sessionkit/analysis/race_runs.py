@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from sessionkit.analysis.races import Race, Track, find_pads
+from sessionkit.decoding.decisions import decision_dtype
 from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
+from sessionkit.errors import SessionkitError, warn
 from sessionkit.paradigms.protocol import Protocol
 from sessionkit.paradigms.race import RACE_START
 from sessionkit.paradigms.race_rules import PAD_TYPES
-from sessionkit.storage.runs import RunFile
+from sessionkit.running.replaying import WhatIf, replay_file
+from sessionkit.storage.runs import RunFile, open_run
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,54 @@ def race_of(run: RunFile, model: Model, decisions: np.ndarray) -> Race:
     return Race(
         run.layout.rate_hz, model.classes, tuple(senders), find_pads(_markers(run), run.length), decisions
     )
+
+
+def is_race(run: RunFile) -> bool:
+    protocol = run.about.protocol
+    return run.about.kind == "game" or (protocol.get("paradigm") == "race" and protocol["race"]["steer"])
+
+
+def replayed_races(paths: Sequence[Path], model: Model | None) -> tuple[Model, dict[Path, Race], bool]:
+    """The model, the races that have pads as it decodes them, and whether any is simulated.
+
+    Without a model, the last one that ran in them is taken.
+    """
+    usable, last = [], None
+    for path in paths:
+        with open_run(path) as run:
+            if not is_race(run):
+                warn(f"{path.name} is left out: it is a {run.about.kind} run, not a race.")
+            elif not find_pads(_markers(run), run.length):
+                warn(f"{path.name} is left out: without pad triggers, its commands cannot be judged.")
+            else:
+                usable.append(path)
+                last = run.model or last
+    if not usable:
+        raise SessionkitError("Tuning needs a race whose pads are known. Record one: sessionkit record race")
+    model = model or last
+    if model is None or model.pipeline.decision.rule != "race":
+        raise SessionkitError(
+            "Tuning needs a race decoder. Name one with --model; see them with: sessionkit list"
+        )
+    races, simulated = {}, False
+    for path in usable:
+        with open_run(path) as run:
+            races[path], simulated = (
+                race_of(run, model, _decisions(path, model)),
+                simulated or run.about.simulated,
+            )
+        if not any(pad.task in races[path].senders for pad in races[path].pads):
+            raise SessionkitError(
+                f"No pad of {path.name} asks for a command of the model ({', '.join(model.classes)}). "
+                "Name only the races that were run with these classes."
+            )
+    return model, races, simulated
+
+
+def _decisions(path: Path, model: Model) -> np.ndarray:
+    batches = [np.empty(0, decision_dtype(len(model.classes)))]
+    replay_file(path, WhatIf(model), sink=lambda _, decisions: batches.append(decisions))
+    return np.concatenate(batches)
 
 
 def time_of(run: RunFile) -> RaceTime | None:

@@ -15,6 +15,7 @@ from sessionkit.paradigms.race_rules import FINISH, START, best_time, race_time,
 
 END = ""
 """The task of the start and the finish pad, on which any command is wrong."""
+LINGER_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,15 @@ def score(crossings: Sequence[Crossing]) -> Score:
     missed = sum(crossing.wants_command for crossing in crossings) - len(times_s)
     quiet = [not crossing.sent for crossing in crossings if crossing.pad.task and not crossing.wants_command]
     return Score(sum(matches), matches.count(False), len(times_s), missed, len(quiet), sum(quiet), times_s)
+
+
+def lingering(crossings: Sequence[Crossing]) -> int:
+    """The wrong commands that were meant for the pad before, and came while the decoder still saw that."""
+    return sum(
+        name == before.pad.task != crossing.pad.task and time_s < LINGER_S
+        for before, crossing in pairwise(crossings)
+        for time_s, name in crossing.sent
+    )
 
 
 def command_confusion(

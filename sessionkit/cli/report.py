@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from sessionkit.cli import options
+from sessionkit.cli.places import expanded, hint_at_journals
 from sessionkit.cli.printing import progress_bar, show
 from sessionkit.errors import SessionkitError
 
@@ -48,12 +49,13 @@ def command(
     if choose is not None and stage != "screening":
         raise SessionkitError("--choose belongs to: sessionkit report screening")
     _check_page(out)
+    hint_at_journals(workspace)
     with progress_bar(f"Report on {stage}") as progress:
         request = Request(
             workspace,
             pilot,
             session,
-            _distinct(runs or []),
+            _distinct(expanded(runs or ())),
             tuple(dict.fromkeys(options.names(classes))),
             parse_changes(changes or ()),
             pipeline,

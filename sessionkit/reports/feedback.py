@@ -145,7 +145,7 @@ def _calibration(
 
 
 def _offline(request: Request, epochs: Epochs, tested: np.ndarray) -> dict[str, Curve]:
-    """Feedback runs that were imported have no live outputs, so the calibration's decoder is tried on them."""
+    """Imported feedback runs have no live outputs, so the calibration's decoder is tried on them."""
     progress = shared.part_of_bar(request, 20, 90)
     fewest = np.bincount(epochs.labels[~tested], minlength=len(epochs.classes)).min()
     if not tested.any() or fewest < FEWEST_TRIALS:

@@ -104,8 +104,9 @@ def _verdict(series: _Series) -> tuple[str, Tone]:
         return f"The last session's median is {median_s:.1f} s. A trend needs three sessions.", "neutral"
     p_value = "p < 0.001" if line.p_value < 0.001 else f"p = {line.p_value:.3f}"
     if line.p_value > 0.05:
+        slope = f"{line.slope_s:+.1f}".replace("-", "−")
         return (
-            f"No clear trend over {count} sessions: {line.slope_s:+.1f} s a session ({p_value}).",
+            f"No clear trend over {count} sessions: {slope} s a session ({p_value}).",
             "neutral",
         )
     way = "faster" if line.slope_s < 0 else "slower"

@@ -7,8 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from sessionkit.analysis.race_runs import RaceTime, race_of, time_of
-from sessionkit.analysis.races import Crossing, Race, Score, command_confusion, pad_confusion, score
+from sessionkit.analysis.race_runs import RaceTime, is_race, race_of, time_of
+from sessionkit.analysis.races import (
+    LINGER_S,
+    Crossing,
+    Race,
+    Score,
+    command_confusion,
+    lingering,
+    pad_confusion,
+    score,
+)
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.reports import race_figures
 from sessionkit.reports.figures import class_colours
@@ -70,15 +79,17 @@ def _load(request: Request, paths: Sequence[Path]) -> list[_Run]:
         request.progress(done, len(paths))
         with open_run(path) as run:
             decisions = run.decisions()
-            if run.model is None or decisions is None or run.model.pipeline.decision.rule != "race":
-                warn(f"{path.name} is left out: no race decoder ran while it was recorded.")
+            if not is_race(run) or run.model is None or decisions is None:
+                why = "no decoder ran while it was recorded" if is_race(run) else "it is not a race"
+                warn(f"{path.name} is left out: {why}.")
                 continue
             runs.append(
                 _Run(path, name, race_of(run, run.model, decisions), time_of(run), run.about.simulated)
             )
     if not runs:
         raise SessionkitError(
-            "None of these runs holds commands. Try a model on them: sessionkit replay RUN --model MODEL"
+            "None of these runs is a race with commands. Try a model on them: sessionkit replay RUN "
+            "--model MODEL"
         )
     return runs
 
@@ -117,9 +128,7 @@ def _verdict(
         good = last["median_s"] < min(last["no_input_s"], last["random_s"])
         times = f"{last['races']} races: median {last['median_s']:.1f} s, best {last['best_s']:.1f} s."
         times = times if last["races"] > 1 else f"One race: {last['best_s']:.1f} s."
-        against = (
-            "That beats both no input and random input." if good else "No input or random input does as well."
-        )
+        against = "Faster than random or no input." if good else "No faster than random or no input."
         return f"{times} {against}", reasons, "good" if good else "bad"
     if any(run.race.pads for run in runs):
         return (
@@ -194,8 +203,13 @@ def _commands_section(
         f"Of {total.right + total.wrong} commands, {total.right} were right, repeats on the same pad "
         "included."
     )
+    if late := sum(lingering(run.race.crossings()) for run in runs):
+        text += (
+            f" Of the wrong ones, {late} were meant for the pad before, and came within {LINGER_S:g} s of "
+            "its end."
+        )
     if on_ends:
-        text += f" Of the wrong ones, {on_ends} fell on a start or finish pad, which the matrices leave out."
+        text += f" The matrices leave out the start and finish pads, on which {on_ends} fell."
     if total.silent_pads:
         text += f" Of {total.silent_pads} silent pads, {total.kept_silent} were crossed in silence."
     blocks: list[Block] = [text, race_figures.confusions(crossings, tasks, senders)]

@@ -92,7 +92,9 @@ def maps_figure(maps: Mapping[str, Mapping[str, Map]], reference_s: Sequence[flo
     from matplotlib.colors import TwoSlopeNorm
 
     sites = list(next(iter(maps.values())))
-    canvas = new_canvas(0.6 + 1.25 * len(maps), min(WIDTH_IN, 1.8 + 2.2 * len(sites)))
+    canvas = new_canvas(
+        0.6 + (1.25 if len(maps) <= 6 else 1.0) * len(maps), min(WIDTH_IN, 1.8 + 2.2 * len(sites))
+    )
     grid = canvas.subplots(len(maps), len(sites), sharex=True, sharey=True, squeeze=False)
     for row, (name, by_site) in zip(grid, maps.items(), strict=True):
         for axes, one in zip(row, by_site.values(), strict=True):

@@ -1,0 +1,127 @@
+"""`sessionkit tune`: better thresholds and dwell from recorded races."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sessionkit.cli import options
+from sessionkit.cli.places import expanded, hint_at_journals
+from sessionkit.cli.printing import progress_bar, show, table
+from sessionkit.errors import warn
+
+if TYPE_CHECKING:
+    from sessionkit.analysis.races import Score
+    from sessionkit.analysis.tuning import Tuning
+    from sessionkit.decoding.model import Model
+
+_OPEN_LOOP = (
+    "This is open loop: the pads stay as recorded and the pilot cannot react. It promises no race time."
+)
+
+
+def command(
+    runs: Annotated[
+        list[Path] | None, typer.Argument(metavar="[RUN]...", help="Default: the session's races.")
+    ] = None,
+    model: Annotated[Path | None, typer.Option(help="Default: the one that ran in the last race.")] = None,
+    workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
+    pilot: options.PilotName = None,
+    session: options.SessionName = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Search thresholds and dwell on recorded races, and write a new model beside them."""
+    from sessionkit.analysis.race_runs import replayed_races
+    from sessionkit.analysis.tuning import tune
+    from sessionkit.reports.request import Request
+    from sessionkit.storage.models import load_model
+
+    hint_at_journals(workspace)
+    named = tuple({path.resolve(): path for path in expanded(runs or ())}.values())
+    paths = Request(workspace, pilot, session, named).paths("game", remedy="sessionkit record race")
+    with progress_bar("Tuning") as progress:
+        old, races, simulated = replayed_races(paths, load_model(model) if model else None)
+        tuning = tune(old, list(races.values()), progress)
+    scores = {"before": tuning.before, "after": tuning.after, "held_out": tuning.held_out}
+    result = {name: score and _figures(score) for name, score in scores.items()}
+    notes = old.provenance | {"tuned": {"runs": [path.stem for path in races], **result}}
+    path = _store(
+        replace(tuning.new.applied_to(old), provenance=notes), list(races)[-1], as_raced=model is None
+    )
+    settings = {
+        "thresholds": dict(zip(old.classes, tuning.new.thresholds, strict=True)),
+        "dwell_s": tuning.new.dwell_s,
+    }
+    about = {"model": path, "runs": list(races), "simulated": simulated, "open_loop": True}
+    title = f"Tuned on {', '.join(run.stem for run in races)}{' of the simulated pilot' * simulated}."
+    show(about | settings | result, [title, *_lines(tuning, old.classes), f"Model: {path}"], as_json)
+
+
+def _figures(score: "Score") -> dict[str, Any]:
+    return {
+        "right": score.right,
+        "wrong": score.wrong,
+        "triggered": score.triggered,
+        "missed": score.missed,
+        "time_to_command_s": score.median_s if score.times_s else None,
+    }
+
+
+def _store(model: "Model", run: Path, as_raced: bool) -> Path:
+    from sessionkit.storage.models import load_model, save_model
+    from sessionkit.storage.runs import open_run
+    from sessionkit.storage.workspace import Session
+
+    session = Session(run.resolve().parent)
+    stored = [load_model(path) for path in session.models()]
+    if as_raced and (same := [other for other in stored if other.identity == model.identity]):
+        # A setting meant for one race, such as a guard switched off, must not live on in the new model.
+        model = replace(
+            model, pipeline=same[-1].pipeline.model_copy(update={"decision": model.pipeline.decision})
+        )
+    if stored and stored[-1].identity != model.identity:
+        warn(
+            f"{session.models()[-1].name} was trained apart from the tuned model, which now replaces it as "
+            "the newest."
+        )
+    with open_run(run) as file:
+        in_workspace = (file.about.pilot, file.about.session) == (session.pilot, session.name)
+    if in_workspace:
+        path = session.add_model(model)
+        return path if run.is_symlink() else run.with_name(path.name)
+    path = next(
+        path for n in count(len(stored) + 1) if not (path := run.with_name(f"model-{n:02d}.h5")).exists()
+    )
+    save_model(model, path)
+    return path
+
+
+def _lines(tuning: "Tuning", classes: Sequence[str]) -> Iterator[str]:
+    columns = [("before", tuning.old, tuning.before), ("after", tuning.new, tuning.after)]
+    names = ("right commands", "wrong commands", "pads triggered", "pads missed", "time to command")
+    cells = [("", *(f"threshold {name}" for name in classes), "dwell", *names)]
+    for title, choice, score in columns:
+        cells.append(
+            (title, *(f"{value:.3f}" for value in choice.thresholds), f"{choice.dwell_s:g} s", *_cells(score))
+        )
+    if tuning.held_out:
+        cells.append(("held out", *[""] * (len(classes) + 1), *_cells(tuning.held_out)))
+    yield from table(list(zip(*cells, strict=True)))
+    if tuning.new == tuning.old:
+        yield "No other setting did better, so the new model decides as the old one did."
+    if tuning.held_out:
+        yield "Held out: each race under settings that were tuned without it. Trust that column most."
+    else:
+        yield (
+            "One race flatters the result. With two or more, it is checked on races that the search did "
+            "not see."
+        )
+    yield _OPEN_LOOP
+
+
+def _cells(score: "Score") -> list[str]:
+    counts = (score.right, score.wrong, score.triggered, score.missed)
+    return [*map(str, counts), f"{score.median_s:.1f} s" if score.times_s else "–"]
