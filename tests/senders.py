@@ -55,6 +55,7 @@ class Amplifier:
         self.name = name or unique("amp")
         self.rate, self.silent, self.clock_shift = rate, False, 0.0
         self.pause, self.behind = threading.Lock(), 0.0
+        self.drop_next = 0
         self.spoil = lambda values: values
         self._clock, self._true_rate, self._width = pylsl.local_clock, rate * (1 + drift), len(labels)
         self._outlet = outlet(self.name, "EEG", labels, rate, "float32", **more)
@@ -72,6 +73,8 @@ class Amplifier:
         while not self._stop.wait(random.uniform(0.002, 0.06)):
             with self.pause:
                 due = int((self._clock() - self._began - self.behind) * self._true_rate)
+            if self.drop_next:
+                sent, self.drop_next = sent + self.drop_next, 0
             counters = np.arange(sent, due)
             sent += len(counters)
             if self.silent or not len(counters):

@@ -91,7 +91,9 @@ class Stream:
 
 
 def streams_in_reach(wait_s: float = 1.0) -> list[Stream]:
-    found = {stream.uid: stream for stream in map(Stream.of, library().resolve_streams(wait_s))}
+    found = {
+        stream.uid: stream for stream in map(Stream.of, library().resolve_streams(wait_s)) if stream.width
+    }
     return sorted(found.values(), key=lambda stream: (stream.name, stream.source_id))
 
 

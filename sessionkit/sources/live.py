@@ -19,6 +19,8 @@ SILENCE_S = 1.0
 FIRST_SAMPLES_S = 3.0
 PROBE_S = 0.5
 """How much signal is looked at before the start, to check its unit."""
+_ALARM_S = 1.25
+"""Some programs send once a second."""
 _WAIT_S = 0.05
 _MOST_WAITING = 50_000
 _MOST_AT_ONCE = 256
@@ -135,7 +137,7 @@ class LiveSource(Source):
 
     def _mind_silence(self) -> None:
         now_s = time.perf_counter()
-        if now_s - self._digested_s < SILENCE_S + _WAIT_S:
+        if now_s - self._digested_s < _ALARM_S:
             self._suspect = False
         elif not self._suspect:
             # If it was this process that stood still, the receivers need a turn to catch up.

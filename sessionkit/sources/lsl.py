@@ -123,8 +123,10 @@ class LslSource(LiveSource):
         for message in self.inbox.take():
             if not isinstance(message, Chunk):
                 self.digest(message)
-        self.hear(time.perf_counter())
-        self._unsent = [self._offset(link, self.heard_s, offset) for link, offset in self._offsets_s.items()]
+        now_s = time.perf_counter()
+        if not self.alarmed:
+            self.hear(now_s)
+        self._unsent = [self._offset(link, now_s, offset) for link, offset in self._offsets_s.items()]
 
     def digest(self, message: Joined | Chunk | Offset | Lost | Changed) -> list[Entry]:
         link, name = message.link, message.link.stream.name

@@ -18,6 +18,7 @@ _LASTING_SWINGS, _MOST_LASTING_S = 20, 5.0
 _TOLERANCE_S = (0.05, 0.9)
 """The smallest loss that shows, where stamps jitter a little or a lot. Exact ones show any."""
 _JITTER_S = 0.02
+_HUMP_S = 0.1
 _CREEP = 0.005
 _MOST_RATE_ERROR = 0.1
 
@@ -35,6 +36,7 @@ class StampLine:
         self._excess_s = 0.0
         self._rise_s = 0.0
         self._wait_s = 0.0
+        self._lasting_s = LASTING_S
         self._steepest = (0.0, 0)
 
     @property
@@ -55,9 +57,9 @@ class StampLine:
         lag = stamps - np.arange(len(stamps)) * self.period_s
         floor = _floor(lag)
         swing_s = float((lag - floor).max())
+        self._lasting_s = min(max(LASTING_S, _LASTING_SWINGS * swing_s), _MOST_LASTING_S)
         if through is None:
-            lasting_s = min(max(LASTING_S, _LASTING_SWINGS * swing_s), _MOST_LASTING_S)
-            through = start + int(np.searchsorted(_floor(stamps), stamps[-1] - lasting_s)) - 1
+            through = start + int(np.searchsorted(_floor(stamps), stamps[-1] - self._lasting_s)) - 1
         tolerance_s = self.period_s / 2 if exact else max(self.period_s, np.clip(2 * swing_s, *_TOLERANCE_S))
         begin, self._judged = self._judged, max(self._judged, through + 1)
         young = slice(begin - start - 1, self._judged - start)
@@ -85,10 +87,14 @@ class StampLine:
         low = max(0, low - 1)
         near = stamps[low : high + 1]
         if np.abs(np.diff(near) - self.period_s).max(initial=0) > _JITTER_S:
-            if wait and self.newest < stamp + LASTING_S:
+            even = np.arange(len(stamps)) * self.period_s
+            floor = _floor(stamps - even)
+            near = (even + floor)[low:]
+            # While the lag is above what it was, the link may still make up for it.
+            before, here = np.searchsorted(ordered, [stamp - self._lasting_s, stamp]).clip(max=len(floor) - 1)
+            patience_s = self._lasting_s if floor[here] - floor[before] > _HUMP_S else LASTING_S
+            if wait and self.newest < stamp + patience_s:
                 return None
-            even = np.arange(len(stamps) - low) * self.period_s
-            near = even + _floor(stamps[low:] - even)
         times = _floor(near)
         index = int(np.abs(times - stamp).argmin())
         if times[index] - stamp > max(self.period_s, _JITTER_S):

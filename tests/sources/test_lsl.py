@@ -70,6 +70,15 @@ def test_a_stall_and_a_clock_reset_are_warned_of_and_logged_before_what_follows(
     assert f"lost {stall.missing} samples" in caplog.text
 
 
+def test_samples_dropped_without_a_word_are_found_from_the_stamps(caplog):
+    with Amplifier() as amplifier, Log(LslSource(amplifier.name, [], ReadOptions())) as log:
+        log.more(0.1)
+        amplifier.drop_next = 3
+        log.until(lambda: log.of(Gap))
+    assert [(gap.sample, gap.missing) for gap in log.of(Gap)] == breaks(log)
+    assert "lost 3 samples" in caplog.text
+
+
 def test_a_stall_is_a_gap_only_if_the_sender_does_not_make_up_for_it(caplog):
     import pylsl
 

@@ -70,6 +70,14 @@ def test_a_marker_inside_a_burst_goes_to_the_sample_taken_then():
     assert line.place(times[1400], wait=True) == 1400
 
 
+def test_a_marker_waits_for_a_link_that_is_slow_to_catch_up():
+    times = even(20)
+    late_s = np.interp(times - times[0], [9, 10, 13, 14], [0, 0.5, 0.5, 0])
+    stamps = bursty(times, every_s=0.7, hold_s=0.3) + late_s
+    placed = [follow(stamps[: seconds * RATE])[0].place(times[2600], wait=True) for seconds in (12, 18)]
+    assert placed == [None, 2600]
+
+
 def test_a_marker_inside_a_gap_goes_to_the_sample_before_it():
     times = even(8)
     line, _ = follow(np.delete(times, np.s_[500:700]))
