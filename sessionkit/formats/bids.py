@@ -1,6 +1,5 @@
 """Runs as a BIDS dataset, through mne-bids."""
 
-import json
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -12,7 +11,8 @@ from typing import Any
 
 from sessionkit.entries import Marker
 from sessionkit.errors import SessionkitError
-from sessionkit.formats.annotations import annotations_of, one_line
+from sessionkit.formats.annotations import annotations_of
+from sessionkit.formats.bids_events import FINGERPRINT_KEY, cell, fingerprint_in
 from sessionkit.formats.bids_names import BidsRun, bids_label
 from sessionkit.formats.codes import assign_codes
 from sessionkit.formats.export import prepared
@@ -23,7 +23,6 @@ from sessionkit.recording import Recording
 from sessionkit.version import __version__
 
 _DESCRIPTION = "dataset_description.json"
-_FINGERPRINT = "SessionkitFingerprint"
 
 
 def export_bids(
@@ -80,9 +79,9 @@ def _write(recording: Recording, run: BidsRun, root: Path) -> Path:
         raise SessionkitError(f"{run.source.name} has no EEG channel, which BIDS needs. Export it to GDF.")
     fingerprint = fingerprint_of(recording.samples[:, recording.layout.of_kind("eeg")])
     place = _place(recording, run, root, fingerprint)
-    notes = [(sample, duration, _cell(text)) for sample, duration, text in annotations_of(recording)]
+    notes = [(sample, duration, cell(text)) for sample, duration, text in annotations_of(recording)]
     raw = as_raw(recording, notes, "BIDS")
-    raw.rename_channels(_cell, verbose="error")
+    raw.rename_channels(cell, verbose="error")
     with mne.use_log_level("critical"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         write_raw_bids(
@@ -93,7 +92,7 @@ def _write(recording: Recording, run: BidsRun, root: Path) -> Path:
             allow_preload=True,
             overwrite=True,
         )
-        entries = {_FINGERPRINT: fingerprint, "Manufacturer": "n/a"}
+        entries = {FINGERPRINT_KEY: fingerprint, "Manufacturer": "n/a"}
         if recording.about.simulated:
             entries["TaskDescription"] = "Simulated by sessionkit: no person was recorded."
         update_sidecar_json(place.copy().update(extension=".json"), entries)
@@ -117,27 +116,13 @@ def _place(recording: Recording, run: BidsRun, root: Path, fingerprint: str) -> 
             suffix="eeg",
         )
         sidecar = place.directory / f"{place.basename}.json"
-        if not any(place.directory.glob(f"{place.basename}.*")) or _fingerprint_in(sidecar) == fingerprint:
+        if not any(place.directory.glob(f"{place.basename}.*")) or fingerprint_in(sidecar) == fingerprint:
             return place.update(extension=".vhdr")
         number += 1
 
 
-def _fingerprint_in(sidecar: Path) -> str | None:
-    try:
-        return json.loads(sidecar.read_bytes()).get(_FINGERPRINT)
-    except (OSError, ValueError):
-        return None
-
-
-def _cell(text: str) -> str:
-    """Text that a table reader takes as it is: not as a quotation, a formula or a missing value."""
-    text = one_line(text)
-    is_formula = text.startswith(("=", "@", "+", "-")) and not re.fullmatch(r"[+-][\d.]+", text)
-    return f"'{text}" if is_formula or text.startswith('"') or text == "n/a" else text
-
-
 def _event_ids(recording: Recording, texts: list[str]) -> dict[str, int]:
-    markers = {_cell(marker.label): marker for marker in sorted(recording.markers, key=lambda m: m.cue)}
+    markers = {cell(marker.label): marker for marker in sorted(recording.markers, key=lambda m: m.cue)}
     used = [replace(markers.get(text, Marker(0, text)), label=text) for text in map(str, set(texts))]
     codes = assign_codes(used, recording.about.protocol.get("codes", {}))
     return {label: code for (label, _), code in codes.items()}

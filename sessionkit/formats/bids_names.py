@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -74,9 +75,11 @@ def _sessions_in(folder: Path) -> list[Session]:
 def _anonymous(session: Session) -> tuple[str, str]:
     """The subject comes from the pilot's first samples, so it is the same in every export."""
     sessions = _sessions_in(session.path.parent)
-    first = next(path for each in sessions for path in each.run_paths())
-    with open_run(first, strict=False) as run:
-        subject = _mark(next((block.tobytes() for block in run.blocks()), b""))
+    subject = _NAMELESS
+    for path in (path for each in sessions for path in each.run_paths()):
+        with suppress(SessionkitError), open_run(path) as run:
+            subject = _mark(next((block.tobytes() for block in run.blocks()), b""))
+            break
     return subject, f"{[each.name for each in sessions].index(session.name) + 1:02}"
 
 

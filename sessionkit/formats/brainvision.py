@@ -16,6 +16,7 @@ from sessionkit.units import microvolts_per
 
 _VALUE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 _SECTIONS = ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Marker Infos", "Coordinates")
+_CHOICES = {"DataFormat": ("BINARY", "ASCII"), "DataOrientation": ("MULTIPLEXED", "VECTORIZED")}
 _MOST_TEXT_BYTES = 1 << 28
 
 _Sections = dict[str, dict[str, str]]
@@ -69,23 +70,21 @@ def _sections(path: Path) -> _Sections:
     known = {name.casefold(): name for name in _SECTIONS}
     sections: _Sections = {}
     current: dict[str, str] = {}
-    for line in map(str.strip, re.split(r"[\r\n]+", _text(path))):
+    for line in map(str.strip, re.split(r"[\r\n]+", _text(path).replace("\xa0", " "))):
         if found := re.fullmatch(r"\[([^\]]*)\]\s*(;.*)?", line):
             name = known.get(found[1].strip().casefold())
             current = sections.setdefault(name, {}) if name else {}
         elif "=" in line and not line.startswith((";", "#")):
             key, _, value = line.partition("=")
-            key = key.strip().casefold()
+            key, value = key.strip().casefold(), re.sub(r'^"(.*)"$', r"\1", value.strip())
             # Marker files that were joined by hand repeat their numbers.
-            current[f"{key}-{len(current)}" if key in current and key.startswith("mk") else key] = (
-                value.strip()
-            )
+            current[f"{key}-{len(current)}" if key in current and key.startswith("mk") else key] = value
     return sections
 
 
 def _companion(header: Path, named: str, suffixes: tuple[str, ...]) -> Path | None:
     """A file of the header's own name comes first. Only its folder is searched, whatever path it gives."""
-    given = PureWindowsPath(named.strip('"').replace("$b", header.stem))
+    given = PureWindowsPath(named.replace("$b", header.stem))
     names = [header.stem + given.suffix, given.name, *(header.stem + suffix for suffix in suffixes)]
     files = [file for name in names if (file := beside(header, name)) and file.is_file()]
     if len(files) > 1 and files[0] != files[1] == beside(header, given.name):
@@ -95,8 +94,10 @@ def _companion(header: Path, named: str, suffixes: tuple[str, ...]) -> Path | No
 
 def _check_size(sections: _Sections, data: Path, origin: str) -> None:
     common = sections["Common Infos"]
-    for key in ("dataformat", "dataorientation"):
-        common[key] = common.get(key, "").upper()
+    for name, (usual, other) in _CHOICES.items():
+        value = common[name.casefold()] = common.get(name.casefold(), "").upper()
+        if value not in (usual, other):
+            raise damaged(origin, f"it gives {value!r} as {name}, where {usual} or {other} belongs")
     claimed = common.get("numberofchannels", "")
     if not (re.fullmatch(r"[0-9]{1,9}", claimed) and 0 < int(claimed) <= MAX_CHANNELS):
         raise damaged(origin, f"it gives {claimed!r} as NumberOfChannels, where the limit is {MAX_CHANNELS}")

@@ -13,7 +13,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.annotations import annotations_of, one_line
 from sessionkit.formats.edf import PADDING
 from sessionkit.formats.foreign import SIGNATURE
-from sessionkit.formats.header_text import ascii_text, channel_labels, start_time
+from sessionkit.formats.header_text import ascii_text, channel_labels, start_time, warn_of_renaming
 from sessionkit.recording import Recording
 
 _COARSE_UV = 0.1
@@ -36,10 +36,7 @@ def write_edf(recording: Recording, path: Path) -> None:
     wide = path.suffix.casefold() == ".bdf"
     records = _records(recording.rate, len(recording.samples))
     labels = channel_labels(recording.channels)
-    if changed := [
-        f"{old} is {new}" for old, new in zip(recording.channels, labels, strict=True) if old != new
-    ]:
-        warn(f"{path.name} takes names of up to 16 plain letters: {', '.join(changed[:8])}.")
+    warn_of_renaming(recording.channels, labels, path.name)
     signals = [_signal(recording, index, label, records, wide) for index, label in enumerate(labels)]
     _warn_if_coarse(recording, signals, path.name, wide)
     notes = [*annotations_of(recording), *_invented(recording, records.length, path.name)]

@@ -117,12 +117,11 @@ def _anonymous(recording: Recording) -> Recording:
                 events.append(replace(event, label=private.sub("X", event.label)))
         elif not isinstance(event, Action):
             events.append(event)
-    protocol = {key: about.protocol[key] for key in ("name", "codes") if key in about.protocol}
-    details = {key: about.details[key] for key in ("fingerprint",) if key in about.details}
+    protocol = {key: value for key, value in about.protocol.items() if key in ("name", "codes")}
     return replace(
         recording,
         events=tuple(events),
-        about=About(about.kind, simulated=about.simulated, protocol=protocol, details=details),
+        about=About(about.kind, simulated=about.simulated, protocol=protocol),
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sessionkit.errors import warn
 from sessionkit.formats.annotations import annotations_of
 from sessionkit.formats.foreign import SIGNATURE
-from sessionkit.formats.header_text import start_time
+from sessionkit.formats.header_text import channel_labels, start_time, warn_of_renaming
 from sessionkit.recording import Recording
 
 if TYPE_CHECKING:
@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 
 
 def write_fif(recording: Recording, path: Path) -> None:
-    raw = as_raw(recording, annotations_of(recording), path.name)
+    labels = channel_labels(recording.channels, width=200)
+    warn_of_renaming(recording.channels, labels, path.name)
+    # MNE keeps this word for the colons that would part its list of annotations.
+    notes = [(at, span, text.replace("{COLON}", ":") or " ") for at, span, text in annotations_of(recording)]
+    raw = as_raw(replace(recording, layout=replace(recording.layout, names=tuple(labels))), notes, path.name)
     raw.save(path, fmt="single" if recording.samples.dtype == np.float32 else "double", verbose="error")
 
 

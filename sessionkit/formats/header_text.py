@@ -1,10 +1,10 @@
-"""Names and dates as the fixed-width ASCII headers of EDF and GDF can hold them."""
+"""Names and dates as the ASCII headers of EDF, GDF and FIF can hold them."""
 
 import unicodedata
 from collections.abc import Sequence
 from datetime import datetime
 
-_LABEL_WIDTH = 16
+from sessionkit.errors import warn
 
 
 def ascii_text(text: str, width: int) -> str:
@@ -14,16 +14,21 @@ def ascii_text(text: str, width: int) -> str:
     ].strip()
 
 
-def channel_labels(names: Sequence[str]) -> list[str]:
-    """Short enough, and still distinct."""
+def channel_labels(names: Sequence[str], width: int = 16) -> list[str]:
+    """Plain, short enough, and still distinct."""
     labels: dict[str, str] = {"edf annotations": "", "bdf annotations": ""}
     for number, name in enumerate(names, 1):
-        label = ascii_text(name, _LABEL_WIDTH)
+        label = ascii_text(name, width)
         while not label or label.casefold() in labels:
-            label = f"{label[: _LABEL_WIDTH - 6]}#{number}"
+            label = f"{label[: width - 6]}#{number}"
             number += 1
         labels[label.casefold()] = label
     return [label for label in labels.values() if label]
+
+
+def warn_of_renaming(names: Sequence[str], labels: Sequence[str], file: str) -> None:
+    if changed := [f"{old} is {new}" for old, new in zip(names, labels, strict=True) if old != new]:
+        warn(f"{file} cannot hold every channel's name: {', '.join(changed[:8])}.")
 
 
 def start_time(started: str) -> datetime | None:

@@ -14,7 +14,7 @@ Columns = dict[str, np.ndarray]
 
 
 def decoder_channels(decisions: np.ndarray, classes: Sequence[str], length: int) -> Columns:
-    columns = {}
+    columns: Columns = {}
     for prefix, field in (("p", "probabilities"), ("mean p", "smoothed")):
         columns |= {f"{prefix} {name}": decisions[field][:, index] for index, name in enumerate(classes)}
     if len(classes) == 2:

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 from sessionkit.channels import describe
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats.bids_events import with_bids_events
 from sessionkit.formats.brainvision import beside
 from sessionkit.formats.edf import read_edf
 from sessionkit.formats.foreign import Foreign, ReadOptions, renamed, to_recording
@@ -35,7 +36,7 @@ def read(path: str | Path, options: ReadOptions = AS_IT_IS) -> Recording:
     if is_hdf5(path) or is_journal(path):
         recording = _our_own(path, options)
     else:
-        recording = to_recording(_foreign(path, options), options, path.name)
+        recording = to_recording(with_bids_events(_foreign(path, options), path), options, path.name)
     warn_of_unused_labels(recording.markers, options.labels, path.name)
     return recording
 

@@ -1,5 +1,7 @@
 """Reads the formats that MNE reads well: FIF, EEGLAB and BrainVision."""
 
+import html
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -117,7 +119,12 @@ def _events(notes: Any, rate_hz: float, first_s: float) -> list[Event]:
     events: list[Event] = []
     for onset_s, duration_s, text in zip(notes.onset, notes.duration, notes.description, strict=True):
         sample, duration = round((onset_s - first_s) * rate_hz), round(np.nan_to_num(duration_s) * rate_hz)
-        events.append(event := annotation(sample, str(text), duration))
+        events.append(event := annotation(sample, _unescaped(str(text)), duration))
         if isinstance(event, Marker) and event.label in _BREAKS and sample > 1:
             events.append(Gap(sample, duration if text == "boundary" else 0, "marked in the file"))
     return events
+
+
+def _unescaped(text: str) -> str:
+    """MNE writes a letter that Latin-1 lacks as its number, and reads only some of those back."""
+    return re.sub(r"&#[0-9]{3,7};", lambda found: html.unescape(found[0]), text)

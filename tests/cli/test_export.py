@@ -17,7 +17,7 @@ from sessionkit.formats.reading import read
 from sessionkit.recording import About, Recording
 from sessionkit.storage.runs import open_run
 from sessionkit.storage.workspace import Workspace
-from tests.formats.files import eeg, found, gdf
+from tests.formats.files import eeg, found, gdf, lost
 
 EVENTS = (
     Marker(100, "left", True, duration=50),
@@ -67,9 +67,12 @@ def test_a_pilot_becomes_a_dataset_that_the_validator_passes_and_mne_reads(cli, 
     assert raw.get_channel_types() == ["eeg", "eeg", "ecg", "stim"]
     with Path(result["paths"][1].replace("_eeg.vhdr", "_events.tsv")).open(encoding="utf-8-sig") as table:
         rows = list(csv.DictReader(table, delimiter="\t"))
-    assert [(row["sample"], row["trial_type"]) for row in rows] == [
-        ("100", "left"), ("200", "'=SUM(1) \"x"), ("300", "BAD_gap 25 samples lost"), ("400", "note: slept badly"),
-    ]  # fmt: skip
+    assert [row["sample"] for row in rows] == ["100", "200", "300", "400"]
+    texts = [row["trial_type"] for row in rows]
+    assert texts == ["left", "'=SUM(1) \"x", "BAD_gap 25 samples lost", "note: slept badly"]
+    back = read(result["paths"][1])
+    assert found(back) == [(100, "left"), (200, '=SUM(1) "x'), (400, "note: slept badly")]
+    assert lost(back) == [(300, 25)]
     assert (rows[0]["value"], rows[0]["duration"]) == ("769", "0.2")
 
 

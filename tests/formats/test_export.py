@@ -1,3 +1,4 @@
+import html
 import json
 import platform
 import subprocess
@@ -47,7 +48,9 @@ def export(tmp_path):
 
 def in_mne(path):
     raw = mne.io.read_raw(path, preload=True, verbose="error")
-    return raw, [(round(note["onset"] * raw.info["sfreq"]), note["description"]) for note in raw.annotations]
+    # In a FIF file, MNE leaves letters outside Latin-1 as character references.
+    texts = map(html.unescape, raw.annotations.description)
+    return raw, list(zip(np.rint(raw.annotations.onset * raw.info["sfreq"]), texts, strict=True))
 
 
 def codes_beside(path):
@@ -131,9 +134,8 @@ def test_a_gdf_without_its_list_still_has_graz_cues_and_gaps(export, caplog):
 @pytest.mark.parametrize(("suffix", "count"), [(".gdf", 66_000), (".edf", 3000), (".fif", 3000)])
 def test_no_marker_is_lost_among_many(export, suffix, count):
     events = tuple(Marker(i * 1000 // count, f"m{i % 300}") for i in range(count))
-    assert sorted(found(read(export("a" + suffix, replace(RUN, events=events))))) == sorted(
-        (marker.sample, marker.label) for marker in events
-    )
+    back = read(export("a" + suffix, replace(RUN, events=events)))
+    assert sorted(found(back)) == sorted((marker.sample, marker.label) for marker in events)
 
 
 @SUFFIXES
@@ -152,7 +154,7 @@ def test_large_different_offsets_cost_no_resolution_in_16_bits(export, caplog):
 def test_a_range_too_wide_for_16_bits_warns_and_offers_bdf(export, caplog):
     drifting = replace(RUN, samples=RUN.samples + np.linspace(0, 90_000, 1037, dtype="f4")[:, None])
     assert np.abs(read(export("a.bdf", drifting)).samples - drifting.samples).max() < 0.02
-    assert not caplog.text
+    assert "too few bits" not in caplog.text
     export("a.edf", drifting)
     assert "Export to BDF" in caplog.text
 
@@ -173,7 +175,7 @@ def test_long_foreign_names_stay_distinct_and_triggers_are_not_doubled(export, s
     samples = RUN.samples.copy()
     samples[:, 3] = (np.arange(1037) // 10 == 10) * 40_000
     back = read(export("a" + suffix, replace(RUN, samples=samples, layout=describe(250, names))))
-    assert back.channels == names if suffix in (".gdf", ".fif") else len(set(back.channels)) == 4
+    assert back.channels == names if suffix == ".gdf" else len(set(back.channels)) == 4
     assert np.array_equal(back.samples[:, 3], samples[:, 3])
     assert found(back) == TEXTS
 

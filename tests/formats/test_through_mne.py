@@ -1,3 +1,5 @@
+import re
+
 import mne
 import numpy as np
 import pytest
@@ -54,6 +56,12 @@ def test_brainvision_text_is_read_however_it_was_saved(tmp_path, encoding, newli
     assert_whole(read(brainvision(tmp_path, lambda text: text.replace("\n", newline), encoding)))
 
 
+def test_quotes_and_hard_spaces_in_brainvision_text_change_nothing(tmp_path):
+    assert_whole(
+        read(brainvision(tmp_path, lambda text: re.sub("=(.+)", r'="\1"', text).replace(" ", "\xa0")))
+    )
+
+
 @pytest.mark.parametrize("unit", ["uV", "\u03bcV", "UV", "microvolts", ""])
 def test_brainvision_microvolts_are_known_in_every_spelling(tmp_path, unit):
     assert_whole(read(brainvision(tmp_path, lambda text: text.replace("µV", unit))))
@@ -93,6 +101,7 @@ def test_a_pause_in_a_brainvision_recording_is_a_gap(tmp_path):
         ("=3", "=99999999", "NumberOfChannels"),
         ("0.5,µV", "0,5,µV", "decimal comma"),
         ("INT_16", "INT_7", "INT_7"),
+        ("=BINARY", "=", "DataFormat"),
     ],
 )
 def test_a_senseless_brainvision_header_is_refused(tmp_path, old, new, message):
@@ -147,6 +156,13 @@ def test_eeglab_opens_with_its_boundaries_as_gaps(tmp_path, raw, name):
     assert np.allclose(run.samples, SIGNAL)
     assert found(run) == [(250, "left"), (500, "boundary"), (750, "end")]
     assert lost(run) == [(500, 50)]
+
+
+def test_eeglab_in_matlabs_hdf5_format_opens(tmp_path):
+    from eeglabio.raw import export_set
+
+    export_set(str(tmp_path / "a.set"), SIGNAL.T / 1e6, 250, ["C3", "Cz", "C4"], fmt="v7.3")
+    assert np.allclose(read(tmp_path / "a.set").samples, SIGNAL, atol=1e-4)
 
 
 @pytest.mark.parametrize("name", ["a.fif", "a.set", "a.vhdr", "a.edf", "a.gdf", "a.xdf", "a.xdfz", "a.txt"])
