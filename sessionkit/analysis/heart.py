@@ -94,13 +94,20 @@ def _followed(matched: MatchedFilter, trace: np.ndarray) -> _Track | None:
 def _sharpness(signal: Prepared, beats: np.ndarray) -> float:
     """The share of the mean beat's energy that is quick and brief. A blink has next to none."""
     reach, core = round(0.2 * signal.rate_hz), round(0.06 * signal.rate_hz)
-    around = np.clip(beats[:, None] + np.arange(-reach, reach + 1), 0, signal.wide.shape[1] - 1)
-    quick, whole = (band[:, around].mean(axis=1) for band in (signal.quick, signal.wide))
+    some = beats[:: len(beats) // 300 + 1]
+    around = np.clip(some[:, None] + np.arange(-reach, reach + 1), 0, signal.wide.shape[1] - 1)
+    quick, whole = (_tamed_mean(band[:, around]) for band in (signal.quick, signal.wide))
     middle = slice(reach - core, reach + core + 1)
     pattern = np.linalg.svd(quick[:, middle], full_matrices=False)[0][:, 0]
     quick, whole = pattern @ quick, pattern @ whole
     brief = np.sum(quick[middle] ** 2)
     return float(brief / np.sum((whole - whole.mean()) ** 2)) if brief > 0.72 * np.sum(quick**2) else 0.0
+
+
+def _tamed_mean(epochs: np.ndarray) -> np.ndarray:
+    """Of channels × beats × samples, over the beats. One electrode's pop must not outweigh them all."""
+    limits = 2 * np.median(np.abs(epochs).max(axis=2), axis=1)[:, None, None]
+    return np.clip(epochs, -limits, limits).mean(axis=1)
 
 
 def _locked_to(markers_s: np.ndarray, beats_s: np.ndarray) -> bool:
