@@ -78,25 +78,36 @@ def _write(recording: Recording, run: BidsRun, root: Path) -> Path:
     if not recording.layout.of_kind("eeg"):
         raise SessionkitError(f"{run.source.name} has no EEG channel, which BIDS needs. Export it to GDF.")
     fingerprint = fingerprint_of(recording.samples[:, recording.layout.of_kind("eeg")])
-    place = _place(recording, run, root, fingerprint)
-    notes = [(sample, duration, cell(text)) for sample, duration, text in annotations_of(recording)]
-    raw = as_raw(recording, notes, "BIDS")
-    raw.rename_channels(cell, verbose="error")
+    place, raw = _place(recording, run, root, fingerprint), _raw(recording)
+    codes = _event_ids(recording, list(raw.annotations.description))
+    entries = {FINGERPRINT_KEY: fingerprint, "Manufacturer": "n/a"}
+    if recording.about.simulated:
+        entries["TaskDescription"] = "Simulated by sessionkit: no person was recorded."
     with mne.use_log_level("critical"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        write_raw_bids(
-            raw,
-            place,
-            event_id=_event_ids(recording, list(raw.annotations.description)) or None,
-            format="BrainVision",
-            allow_preload=True,
-            overwrite=True,
-        )
-        entries = {FINGERPRINT_KEY: fingerprint, "Manufacturer": "n/a"}
-        if recording.about.simulated:
-            entries["TaskDescription"] = "Simulated by sessionkit: no person was recorded."
+        try:
+            write_raw_bids(
+                raw, place, event_id=codes or None, format="BrainVision", allow_preload=True, overwrite=True
+            )
+        except (ValueError, RuntimeError) as error:
+            raise SessionkitError(f"mne-bids refused {run.source.name}: {error} Export it to GDF.") from None
         update_sidecar_json(place.copy().update(extension=".json"), entries)
+    for extension in () if codes else (".tsv", ".json"):  # Those of an earlier export would stay.
+        place.copy().update(suffix="events", extension=extension).fpath.unlink(missing_ok=True)
     return Path(place.fpath)
+
+
+def _raw(recording: Recording) -> Any:
+    from mne.io.constants import FIFF
+
+    # A run's last marker often comes just after its last sample, where BrainVision has no place for one.
+    end = len(recording.samples)
+    notes = [(at - (at == end), duration, cell(text)) for at, duration, text in annotations_of(recording)]
+    raw = as_raw(recording, notes, "BIDS")
+    raw.rename_channels(cell, verbose="error")
+    for index in recording.layout.of_kind("trigger"):
+        raw.info["chs"][index]["unit"] = FIFF.FIFF_UNIT_NONE  # Or its codes are scaled like volts.
+    return raw
 
 
 def _place(recording: Recording, run: BidsRun, root: Path, fingerprint: str) -> Any:

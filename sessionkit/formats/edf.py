@@ -95,8 +95,8 @@ def _signal(fields: dict[str, bytes], type_: str, origin: str) -> Signal:
         return Signal(Channel(label), per_record, type_, is_text=True)
     # Our exports give the channel's kind as its transducer. Any other text there is ignored.
     channel = Channel(label, decode_text(fields["unit"]), decode_text(fields["transducer"]).casefold())
-    if type_ == "i3" and label.casefold() == "status":
-        return Signal(channel, per_record, type_)  # Bits, whatever range the header gives them.
+    if type_ == "i3" and label.casefold() == "status" and channel.kind != "trigger":
+        return Signal(channel, per_record, type_)  # BioSemi's bits, whatever range it gives them.
     physical = number("physical minimum"), number("physical maximum")
     digital = number("digital minimum"), number("digital maximum")
     return Signal(records.calibrated(channel, physical, digital, origin), per_record, type_)

@@ -73,6 +73,8 @@ def _signal(recording: Recording, index: int, label: str, records: _Records, wid
 
     kind, top = recording.layout.kinds[index], 2 ** (23 if wide else 15)
     values = _filled(recording.samples[:, index].astype(np.float64), records.length)
+    if kind == "trigger" and np.abs(values - np.rint(values)).max() < 0.25:
+        values = np.rint(values)
     if label.casefold() == "status" and not wide and np.ptp(values) >= 2 * top:
         values %= 2 * top  # The trigger lines, without BioSemi's upper byte.
     low, high = values.min(), values.max()

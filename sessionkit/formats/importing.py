@@ -41,21 +41,14 @@ class Importer:
         earlier = [run for run in self._known if self._would_double(run, recording)]
         for run in earlier:
             differences = _differences(read_run(run.path), recording)
-            if self._replace and (differences or run.path.parent != self._session.path):
+            moved = run.path.parent != self._session.path
+            if self._replace and run.fingerprint and (differences or moved):
                 continue
             if not differences or (differences == ["cues"] and not _cues(recording)):
                 return Imported(run, is_new=False)
             # Without cues it was of no use, and importing again with --label or --kind is the remedy.
-            if run.cues or run.kind == "rest":
-                raise SessionkitError(
-                    f"{source.name} is already {run.path}, which differs in its {' and '.join(differences)}. "
-                    "Add --replace to set that run aside and import the file anew."
-                )
-        if recorded := [run.path for run in earlier if not run.fingerprint]:
-            raise SessionkitError(
-                f"{source.name} has the samples of {recorded[0]}, which was recorded here and is never "
-                "replaced. Import it for another --pilot."
-            )
+            if run.cues or run.kind == "rest" or not run.fingerprint:
+                raise _conflict(source, run, differences)
         if self._kind != "rest" and not _cues(recording):
             warn(how_to_map(recording.markers, source.name))
         added = run_info(self._session.add(recording))
@@ -83,8 +76,20 @@ class Importer:
             return False
         if run.fingerprint:
             return run.fingerprint == recording.about.details["fingerprint"]
-        same_shape = (run.samples, run.channels) == recording.samples.shape
-        return same_shape and np.array_equal(read_run(run.path).samples, recording.samples, equal_nan=True)
+        alike = (run.samples, run.channels) == recording.samples.shape
+        counts = run.kind == self._kind or (run.calibrates and bool(run.cues))
+        return (
+            alike and counts and np.array_equal(read_run(run.path).samples, recording.samples, equal_nan=True)
+        )
+
+
+def _conflict(source: Path, run: RunInfo, differences: Sequence[str]) -> SessionkitError:
+    remedy = "Add --replace to set that run aside and import the file anew."
+    if not run.fingerprint:
+        remedy = "That run was recorded here, so it stays. Import the file for another --pilot."
+    return SessionkitError(
+        f"{source.name} is already {run.path}, which differs in its {' and '.join(differences)}. {remedy}"
+    )
 
 
 def _cues(recording: Recording) -> Sequence[tuple[int, str]]:

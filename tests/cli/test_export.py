@@ -15,7 +15,7 @@ from sessionkit.cli.main import run as run_command
 from sessionkit.entries import Action, Gap, Marker
 from sessionkit.formats.reading import read
 from sessionkit.recording import About, Recording
-from sessionkit.storage.runs import open_run
+from sessionkit.storage.runs import open_run, write_run
 from sessionkit.storage.workspace import Workspace
 from tests.formats.files import eeg, found, gdf, lost
 
@@ -98,6 +98,16 @@ def test_a_damaged_run_is_skipped_and_a_strangers_folder_refused(cli, two_days):
     (two_days / "2026-03-02/01-rest.h5").write_bytes(b"cut")
     assert "01-rest.h5" in cli("export", "--bids", "out", "--anonymize", status=3).err
     assert "neither empty nor" in cli("export", "--bids", "sessions", status=2).err
+
+
+def test_bids_keeps_a_last_marker_and_trigger_codes_and_no_stale_events(cli):
+    samples = np.c_[eeg(300), np.full(300, 7, "f4")]
+    for events, expected in (((Marker(300, "end"),), [(299, "end")]), ((), [])):
+        Path("a.h5").unlink(missing_ok=True)
+        write_run(Path("a.h5"), Recording(samples, describe(100, ["C3", "Cz", "C4", "Status"]), events))
+        back = read(cli("export", "a.h5", "--bids", "out", "--json").json["paths"][0])
+        assert found(back) == expected
+        assert np.allclose(back.samples, samples, atol=1e-4)
 
 
 @pytest.mark.parametrize("arguments", [(), ("a.h5",), ("a.h5", "a.gdf", "--bids", "out"), ("a.h5", "a.mat")])

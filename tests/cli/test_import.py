@@ -48,6 +48,12 @@ def test_an_export_of_a_run_is_that_run(cli):
     assert cli("import", "out.gdf", path, "--json").json["paths"] == [path]
 
 
+def test_a_file_that_was_only_played_can_still_be_imported(cli):
+    cli("record", "free", "--source", f"file:{saved('a.gdf')}", *LABELS, "--fast", "--headless")
+    cli("import", "a.gdf", *LABELS)
+    assert runs() == [("free", BOTH[1]), BOTH]
+
+
 def test_without_cues_it_lists_the_markers_and_a_second_try_mends_that(cli):
     assert "Its markers are 2 (1×), 3 (1×), 9 (1×)" in cli("import", saved("a.gdf")).err
     assert "set aside" in cli("import", "a.gdf", *LABELS).out

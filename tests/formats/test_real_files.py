@@ -9,6 +9,7 @@ import pyedflib
 import pytest
 import pyxdf
 
+from sessionkit.formats.export import export_run
 from sessionkit.formats.reading import ReadOptions, read
 from tests.formats.files import found, lost
 
@@ -79,6 +80,19 @@ def test_gdf_values_and_events_are_those_of_biosig(data, name, program, tmp_path
     events = json.loads(listing[listing.index(b"{") :].decode("latin-1"), strict=False).get("EVENT", [])
     theirs = sorted((round(event["POS"] * run.rate), int(event["TYP"], 16)) for event in events)
     assert sorted((marker.sample, int(marker.raw or marker.label)) for marker in run.markers) == theirs
+
+
+@pytest.mark.parametrize(
+    "name", ["merged_edfplusD.edf", "Newtest17-256.bdf", "libgdf_MI128.gdf", "test.vhdr"]
+)
+@pytest.mark.parametrize("suffix", [".gdf", ".bdf"])
+def test_a_real_file_survives_conversion(data, name, suffix, tmp_path):
+    run, back = (
+        read(data / "formats" / name),
+        read(export_run(data / "formats" / name, tmp_path / f"a{suffix}")),
+    )
+    assert np.allclose(back.samples, run.samples, atol=0.25 if "plusD" in name else 0.001)
+    assert (sorted(found(back)), lost(back)) == (sorted(found(run)), lost(run))
 
 
 def test_the_twelve_hour_break_is_a_gap(data):
