@@ -25,7 +25,7 @@ class SimulationSettings(Settings):
 
     blinks_per_min: float = Field(default=2.0, ge=0, le=60)
     heart_bpm: Beats = 72.0
-    heart_uv: Microvolts = 14.0
+    heart_uv: Microvolts = 35.0
     hum_hz: float = Field(default=50.0, ge=1, le=400)
     hum_uv: Microvolts = 1.0
 
