@@ -16,9 +16,15 @@ from sessionkit.decoding.radar import Radar
 from sessionkit.entries import Action, Event, Gap, Mouse
 
 _LEFT, _RIGHT = 1, 2
-_IDLE_RULES = Rule.MOUSE_NO_CLICK | Rule.BRAIN_NO_CLICK
+_IDLE_RULES = Rule.JOYSTICK_SHORT_PATH | Rule.MOUSE_NO_CLICK | Rule.BRAIN_NO_CLICK
+"""These also hold for somebody who is only waiting, so they cost less."""
 _NOISE_PX = 12
 _NOISE_CLICK_S = 0.5
+
+
+def inputs_of(mode: int) -> set[str]:
+    """The qualities that a mode can lose."""
+    return ({"brain", "eeg"} if mode % 2 else {"mouse"}) | ({"joystick"} if mode <= 2 else set())
 
 
 class Fusion:
@@ -33,12 +39,12 @@ class Fusion:
         )
         self._radar_on, self._mouse_clicks = settings.start_mode > 2, settings.start_mode % 2 == 0
         self._qualities = dict.fromkeys(QUALITIES, 100.0)
-        self._held, self._reason, self._tick = False, 0, 0
-        self._noisy: set[str] = set()
+        self._held, self._reason, self._tick, self._last_mode = settings.start_held, 0, 0, self.mode
+        self._noisy: set[str] = set(settings.start_noise)
         self._pointer = (settings.screen_px[0] / 2, settings.screen_px[1] / 2)
         self._move, self._buttons, self._presses = (0, 0), 0, list[int]()
         self._pressed_for = 0
-        # A radar that somebody chose stays, however well the idle joystick scores.
+        # A radar that somebody chose stays until a release, however well the idle joystick scores.
         self._radar_chosen = self._radar_on
         self._watch_pointer()
         self._watch_clicks()
@@ -64,6 +70,7 @@ class Fusion:
             self._qualities[action.target] = min(100.0, max(0.0, action.value))
         elif action.name in ("hold", "release"):
             self._held = action.name == "hold"
+            self._radar_chosen &= self._held
         elif action.name == "noise":
             (self._noisy.add if action.value else self._noisy.discard)(action.target)
 
@@ -79,11 +86,12 @@ class Fusion:
                     row["command"] != NO_COMMAND, power, size, bool(row["blocked"] & Block.WINDOW)
                 )
             self._move, self._presses = (0, 0), []
-            row["mode"], row["held"], row["reason"], row["rules"] = self.mode, self._held, self._reason, rules
+            row["mode"], row["held"], row["rules"] = self.mode, self._held, rules
+            row["reason"] = self._reason if self.mode != self._last_mode else 0
             row["qualities"] = list(self._qualities.values())
             row["pointer"], row["click"] = self._pointer, click
             row["radar"] = (self._radar.turns, self._radar.distance)
-            self._reason = 0
+            self._last_mode = self.mode
 
     def _step(self, brain_click: bool, power: float, size: list[float], filling: bool) -> tuple[Rule, bool]:
         noise_click = self._tick % self._grid.hops(_NOISE_CLICK_S) == 0
@@ -103,9 +111,13 @@ class Fusion:
         if self._radar_on:
             click = self._radar.step(click)
             self._pointer = self._radar.place
+        self._pressed_for = self._pressed_for + 1 if self._buttons & _RIGHT else 0
         if not self._held:
             self._charge(rules)
-            self._switch()
+            if self._pressed_for == self._grid.hops(self._settings.mode_press_s):
+                self._next_mode()
+            else:
+                self._switch()
         return rules, click
 
     def _point(self) -> tuple[Rule, bool]:
@@ -130,17 +142,20 @@ class Fusion:
         low, high, qualities = self._settings.low_percent, self._settings.high_percent, self._qualities
         brain, mouse = min(qualities["brain"], qualities["eeg"]), qualities["mouse"]
         own, other = (mouse, brain) if self._mouse_clicks else (brain, mouse)
-        self._pressed_for = self._pressed_for + 1 if self._buttons & _RIGHT else 0
-        if self._pressed_for == self._grid.hops(self._settings.mode_press_s):
-            wanted = self.mode % 4 + 1
-            self._set_mode(wanted > 2, wanted % 2 == 0, Reason.USER)
-            return
         mouse_clicks = self._mouse_clicks != (own < low and other > high)
         if self._radar_on:
             radar_on = self._radar_chosen or qualities["joystick"] <= high
         else:
             radar_on = qualities["joystick"] < low
         self._set_mode(radar_on, mouse_clicks, Reason.QUALITY)
+
+    def _next_mode(self) -> None:
+        """The user's own change. It passes over modes that would take up an input which has not recovered."""
+        for mode in ((self.mode + step) % 4 + 1 for step in range(3)):
+            taken_up = inputs_of(mode) - inputs_of(self.mode)
+            if all(self._qualities[name] > self._settings.high_percent for name in taken_up):
+                self._set_mode(mode > 2, mode % 2 == 0, Reason.USER)
+                return
 
     def _set_mode(self, radar_on: bool, mouse_clicks: bool, reason: Reason) -> None:
         if mouse_clicks != self._mouse_clicks:

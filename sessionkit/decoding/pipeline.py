@@ -23,13 +23,13 @@ class SignalSettings(Settings):
     pairs: tuple[tuple[str, str], ...] = ()
     neighbours: tuple[str, ...] = ()
     bands_hz: tuple[tuple[Positive, Positive], ...] = Field(
-        ((8.0, 16.0), (16.0, 30.0)), min_length=1, max_length=16
+        default=((8.0, 16.0), (16.0, 30.0)), min_length=1, max_length=16
     )
-    filter_order: int = Field(4, ge=1, le=10)
+    filter_order: int = Field(default=4, ge=1, le=10)
     zero_phase: bool = False
     rest_scaling: bool = True
     window_s: Seconds = 1.0
-    decisions_per_s: float = Field(16.0, ge=0, le=10_000)
+    decisions_per_s: float = Field(default=16.0, ge=0, le=10_000)
     max_step_uv: Positive = 20_000.0
     drop: tuple[str, ...] = ()
 
@@ -42,24 +42,24 @@ class SignalSettings(Settings):
 
 class AdaptationSettings(Settings):
     recentre: bool = False
-    memory_s: float = Field(60.0, ge=2, le=3600)
-    first_memory_s: float = Field(10.0, ge=1, le=3600)
-    shrinkage: float = Field(0.01, ge=1e-6, le=1)
-    artifact_ratio: float = Field(3.0, ge=1)
-    step_s: int = Field(5, ge=2, le=60)
-    gain_ratio: float = Field(1.5, gt=1)
-    channel_ratio: float = Field(6.0, gt=1)
+    memory_s: float = Field(default=50.0, ge=2, le=3600)
+    first_memory_s: float = Field(default=10.0, ge=1, le=3600)
+    shrinkage: float = Field(default=0.003, ge=1e-6, le=1)
+    artifact_ratio: float = Field(default=3.0, ge=1)
+    step_s: int = Field(default=5, ge=2, le=60)
+    gain_ratio: float = Field(default=1.5, gt=1)
+    channel_ratio: float = Field(default=6.0, gt=1)
 
 
 class TrainingSettings(Settings):
     method: Literal["csp", "tangent", "band-power", "search"] = "csp"
-    carried_trials: int = Field(30, ge=0, le=10_000)
+    carried_trials: int = Field(default=30, ge=0, le=10_000)
     epoch_s: tuple[TrialTime, TrialTime] = (1.0, 3.0)
-    feature_times_s: tuple[TrialTime, ...] = Field((3.0,), min_length=1, max_length=64)
-    filters: int = Field(4, ge=2, le=64)
+    feature_times_s: tuple[TrialTime, ...] = Field(default=(3.0,), min_length=1, max_length=64)
+    filters: int = Field(default=4, ge=2, le=64)
     calibrate: bool = False
-    folds: int = Field(5, ge=2, le=20)
-    repeats: int = Field(5, ge=1, le=50)
+    folds: int = Field(default=5, ge=2, le=20)
+    repeats: int = Field(default=5, ge=1, le=50)
 
     @model_validator(mode="after")
     def _epoch_rises(self) -> Self:
@@ -70,9 +70,10 @@ class TrainingSettings(Settings):
 
 class SearchSettings(Settings):
     range_hz: tuple[Positive, Positive] = (6.0, 40.0)
-    width_hz: float = Field(2.0, ge=0.5)
-    step_hz: float = Field(1.0, ge=0.25)
+    width_hz: float = Field(default=2.0, ge=0.5)
+    step_hz: float = Field(default=1.0, ge=0.25)
     threshold_sd: float = 2.0
+    threshold_from: Literal["peak", "cell"] = "peak"
 
 
 class OutlierSettings(Settings):
@@ -96,10 +97,10 @@ class GuardSettings(Settings):
     blink_channel: str = "AFz"
     blink_band_hz: tuple[Positive, Positive] = (1.0, 10.0)
     blink_sd: Positive = 3.0
-    ar_order: int = Field(10, ge=1, le=32)
+    ar_order: int = Field(default=10, ge=1, le=32)
     deviation_sd: Positive = 3.0
     rms_window_s: Seconds = 0.25
-    follow_s: float = Field(60.0, ge=1, le=3600)
+    follow_s: float = Field(default=60.0, ge=1, le=3600)
     patience_s: Seconds = 8.0
 
 
@@ -108,7 +109,9 @@ class FusionSettings(Settings):
 
     fuse: bool = False
     screen_px: tuple[Annotated[int, Field(ge=100)], Annotated[int, Field(ge=100)]] = (1280, 720)
-    start_mode: int = Field(1, ge=1, le=4)
+    start_mode: int = Field(default=1, ge=1, le=4)
+    start_held: bool = False
+    start_noise: tuple[Literal["joystick", "mouse", "brain", "eeg"], ...] = ()
     low_percent: Percent = 20.0
     high_percent: Percent = 50.0
     recovery_per_s: Rate = 1.0
@@ -132,9 +135,17 @@ class FusionSettings(Settings):
     power_change_share: Share = 0.1
     max_amplitude_uv: Positive = 100.0
     mean_amplitude_share: Share = 0.8
-    radar_turn_s: Seconds = 12.0
-    radar_px_per_s: Positive = 100.0
+    radar_turn_s: Seconds = 16.0
+    radar_px_per_s: Positive = 80.0
     mode_press_s: Seconds = 2.0
+
+    @model_validator(mode="after")
+    def _limits_rise(self) -> Self:
+        if self.low_percent >= self.high_percent:
+            raise ValueError("low_percent must be under high_percent, or the mode would flutter")
+        if self.power_range[0] >= self.power_range[1]:
+            raise ValueError("power_range must be [low, high]")
+        return self
 
 
 class Pipeline(Settings):

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sessionkit.decoding.classifier import POWER_FLOOR
+from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.front import Front
+from sessionkit.decoding.model import Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError
 from sessionkit.recording import Recording
@@ -15,6 +17,9 @@ from sessionkit.training.examples import Filtered
 from sessionkit.training.trials import Trial
 
 _MAX_BANDS = 200
+_NESTED_REPEATS = 3
+_SLACK_S = 0.1
+Runs = Sequence[tuple[Recording, Sequence[Trial]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,54 +32,94 @@ class Search:
     """Bands × segments, cross-validated."""
     best: tuple[int, int]
     nested_accuracy: float
-    """With the search itself inside the folds. The best of hundreds of cells flatters itself; this does not."""
+    """With the search inside the folds. The best of hundreds of cells flatters itself; this does not."""
 
     def applied_to(self, pipeline: Pipeline) -> Pipeline:
         band, segment = self.best
         return pipeline.changed(
-            {"bands_hz": [self.bands_hz[band].tolist()], "feature_times_s": [float(self.ends_s[segment])]}
+            {
+                "bands_hz": [self.bands_hz[band].tolist()],
+                "feature_times_s": [float(self.ends_s[segment])],
+                "epoch_s": [pipeline.training.epoch_s[0], float(self.ends_s[-1])],
+            }
         )
 
 
-def search_cells(
-    runs: Sequence[tuple[Recording, Sequence[Trial]]], front: Front, first_class: str, pipeline: Pipeline
-) -> Search:
+def search_cells(runs: Runs, front: Front, first_class: str, pipeline: Pipeline) -> Search:
     """Try every band and segment on these runs' trials, with Fisher's discriminant on log band power."""
-    settings, rate, window_s = pipeline.search, runs[0][0].rate, pipeline.signal.window_s
-    top = min(settings.range_hz[1], 0.49 * rate) - settings.width_hz
-    lows = np.arange(settings.range_hz[0], top + 1e-9, settings.step_hz)
-    first_s, last_s = pipeline.training.epoch_s
-    ends_s = np.arange(first_s + window_s, last_s + 1e-9, window_s)
-    if not (0 < len(lows) <= _MAX_BANDS and len(ends_s)):
-        raise SessionkitError(
-            f"The search needs 1 to {_MAX_BANDS} bands and a segment. Check range_hz and epoch_s."
-        )
-    bands_hz = np.column_stack([lows, lows + settings.width_hz])
-    powers = np.empty((sum(len(trials) for _, trials in runs), len(lows), len(ends_s)))
-    for index, band in enumerate(bands_hz):
-        one_band = replace(front, bands=band_passes([band], pipeline.signal.filter_order, rate))
-        rows = []
-        for run, trials in runs:
-            squares = np.square(Filtered.of(run, one_band, pipeline).bands[0]).mean(axis=1)
-            ends = np.array(
-                [[trial.sample + round(end * rate) for end in ends_s] for trial in trials], dtype=int
-            )
-            rows += [
-                [squares[max(end - round(window_s * rate), 0) : end].mean() for end in row] for row in ends
-            ]
-        powers[:, index] = rows
-    cells = np.log(powers.reshape(len(powers), -1) + POWER_FLOOR)
+    runs = [(run, trials) for run, trials in runs if trials]
     labels = np.array([trial.label == first_class for _, trials in runs for trial in trials])
+    spans_s = np.array([trial.span / run.rate for run, trials in runs for trial in trials])
+    lasting_s = float(min(np.median(spans_s[labels]), np.median(spans_s[~labels])))
+    bands_hz, ends_s = _grid(pipeline, front.rate_hz, lasting_s)
+    powers = np.stack([_band_powers(runs, front, band, ends_s, pipeline) for band in bands_hz], axis=1)
+    cells = np.log(powers.reshape(len(powers), -1) + POWER_FLOOR)
     folds, repeats = pipeline.training.folds, pipeline.training.repeats
     accuracy, best = _best_cell(cells, labels, folds, repeats)
-    nested = np.empty(len(labels))
-    for seen, unseen in _splits(labels, folds, 1):
-        _, cell = _best_cell(cells[seen], labels[seen], folds, repeats)
-        nested[unseen] = _hits(cells[:, [cell]], labels, seen, unseen)[:, 0]
-    best_band, best_segment = divmod(best, len(ends_s))
-    return Search(
-        bands_hz, ends_s, accuracy.reshape(len(lows), -1), (best_band, best_segment), float(nested.mean())
+    nested = [
+        _hits(cells[:, [_best_cell(cells[seen], labels[seen], folds, repeats)[1]]], labels, seen, unseen)
+        for seen, unseen in _splits(labels, folds, _NESTED_REPEATS)
+    ]
+    by_band = accuracy.reshape(len(bands_hz), -1)
+    return Search(bands_hz, ends_s, by_band, divmod(best, len(ends_s)), float(np.concatenate(nested).mean()))
+
+
+def with_peak_threshold(model: Model, runs: Runs) -> Model:
+    """The switch with its threshold at mean − `threshold_sd` SD of the highest output in each of its trials.
+
+    A trial clicks if its output passes the threshold at any moment. At one fixed moment the output scatters
+    so widely that mean − 2 SD of it lies among the outputs at rest, and the switch clicks all the time.
+    """
+    pipeline, name = model.pipeline, model.classes[0]
+    if pipeline.search.threshold_from != "peak":
+        return model
+    span = np.round(np.array(pipeline.training.epoch_s) * model.rate)
+    peaks = []
+    for run, trials in runs:
+        if own := [trial for trial in trials if trial.label == name]:
+            decisions = Engine(model, run.layout).feed(run.samples)
+            rows = [np.searchsorted(decisions["sample"], trial.sample + span, "right") for trial in own]
+            peaks += [decisions["control"][first:end].max() for first, end in rows if end > first]
+    threshold = round(float(np.mean(peaks) - pipeline.search.threshold_sd * np.std(peaks)), 4)
+    return replace(model, pipeline=pipeline.changed({"decision.threshold": {name: threshold}}))
+
+
+def _grid(pipeline: Pipeline, rate_hz: float, lasting_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """The bands, and the ends of those segments that are over before the next cue."""
+    settings, window_s, (first_s, last_s) = (
+        pipeline.search,
+        pipeline.signal.window_s,
+        pipeline.training.epoch_s,
     )
+    top = min(settings.range_hz[1], 0.49 * rate_hz) - settings.width_hz
+    lows = np.arange(settings.range_hz[0], top + 1e-9, settings.step_hz)
+    if not 0 < len(lows) <= _MAX_BANDS:
+        raise SessionkitError(
+            f"The search takes 1 to {_MAX_BANDS} bands, not {len(lows)}. Check range_hz and step_hz."
+        )
+    window_s = max(window_s, 1 / rate_hz)
+    ends_s = np.arange(first_s + window_s, min(last_s, lasting_s + _SLACK_S) + 1e-9, window_s)
+    if not len(ends_s):
+        raise SessionkitError(
+            f"No segment of {window_s:g} s fits into epoch_s, as one class's trials last {lasting_s:.1f} s. "
+            "Check epoch_s and window_s, and which markers are the cues."
+        )
+    return np.column_stack([lows, lows + settings.width_hz]), ends_s
+
+
+def _band_powers(
+    runs: Runs, front: Front, band_hz: np.ndarray, ends_s: np.ndarray, pipeline: Pipeline
+) -> np.ndarray:
+    """Trials × segments."""
+    rate = front.rate_hz
+    one_band = replace(front, bands=band_passes([band_hz], pipeline.signal.filter_order, rate))
+    offsets = np.round(ends_s * rate).astype(int)[:, None] - 1
+    offsets = offsets - np.arange(max(1, round(pipeline.signal.window_s * rate)))
+    rows = []
+    for run, trials in runs:
+        squares = np.square(Filtered.of(run, one_band, pipeline).bands[0]).mean(axis=1)
+        rows += [squares.take(trial.sample + offsets, mode="clip").mean(axis=1) for trial in trials]
+    return np.array(rows)
 
 
 def _splits(labels: np.ndarray, folds: int, repeats: int) -> list[tuple[np.ndarray, np.ndarray]]:
