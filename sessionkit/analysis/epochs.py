@@ -149,7 +149,7 @@ class _Cutter:
 
         if all(trial.rejected for trial in trials):
             return list(trials), ()
-        values, broken = _mended(run.samples[:, find_channels(self._channels, run.channels)].T)
+        values, broken = _mended(run.samples[:, np.array(find_channels(self._channels, run.channels))].T)
         first, end = (round(time_s * run.rate) for time_s in self.judged_s)
         trials = [
             replace(trial, rejected="broken signal")

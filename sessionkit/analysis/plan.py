@@ -16,10 +16,10 @@ Span = tuple[TrialTime, TrialTime]
 class AnalysisSettings(Settings):
     trial_s: Span = (-3.0, 5.0)
     vote_s: Span = (1.0, 4.0)
-    set_size: int = Field(4, ge=2, le=16)
-    shuffles: int = Field(199, ge=19, le=9999)
+    set_size: int = Field(default=4, ge=2, le=16)
+    shuffles: int = Field(default=199, ge=19, le=9999)
     reference_s: Span = (-2.0, -1.0)
-    map_sites: tuple[str, ...] = Field(("C3", "Cz", "C4"), min_length=1, max_length=6)
+    map_sites: tuple[str, ...] = Field(default=("C3", "Cz", "C4"), min_length=1, max_length=6)
     map_range_hz: tuple[Positive, Positive] = (2.0, 40.0)
 
     @model_validator(mode="after")

@@ -187,17 +187,27 @@ class Track:
     pads_per_class: int
     types: tuple[int, ...]
     rules: RaceSettings
+    game: str
 
     @classmethod
     def of(cls, protocol: Protocol, pads_per_class: int, types: Sequence[int] = ()) -> "Track":
         numbers = protocol.commands(protocol.classes)
         kinds = sorted(types or [numbers.get(name, SILENT) for name in protocol.classes])
         aside = {"pads_per_class": pads_per_class, "wait_s": 0.0, "opponents_s": (), "task_s": 0.0}
-        return cls(pads_per_class, tuple(kinds), protocol.race.model_copy(update=aside))
+        return cls(pads_per_class, tuple(kinds), protocol.race.model_copy(update=aside), protocol.game.title)
 
     @property
     def pads(self) -> int:
         return self.pads_per_class * len(self.types)
+
+    @property
+    def caveat(self) -> str:
+        """What a reader of `landmarks_s` must know, if anything."""
+        return (
+            ""
+            if self.game == "brainrunners"
+            else " These assume BrainRunners' speeds, which are not this game's."
+        )
 
     def landmarks_s(self) -> dict[str, float]:
         """The times of no input, of a random command every second (a simulated median), and the best."""

@@ -21,15 +21,20 @@ from sessionkit.analysis.curves import (
     within,
 )
 from sessionkit.analysis.epochs import Epochs
+from sessionkit.errors import SessionkitError
 
 Progress = Callable[[int, int], None]
 _SHUFFLE_REPEATS = 2
 _EMPTY_SHARE = 1e-7
 _TINY = 1e-30
+_MOST_COVARIANCES = 30_000_000
+"""Entries of all sets' class covariances together; a full screening has 161,280."""
 
 
 def stratified_folds(labels: np.ndarray, folds: int, repeats: int, seed: int = 0) -> Iterator[np.ndarray]:
     """For each fold of each repeat, which trials it tests. Every class is dealt evenly to the folds."""
+    if folds > len(labels):
+        raise SessionkitError(f"{len(labels)} trials cannot fill {folds} folds. Lower it with --set folds=5.")
     random = np.random.default_rng(seed)
     for _ in range(repeats):
         dealt = np.empty(len(labels), dtype=int)
@@ -121,13 +126,11 @@ class _Decoder:
         self._members, self._classes = members, len(epochs.classes)
         signal = _without_empty_directions(epochs.signal, epochs.span(*training.epoch_s))
         part = signal[..., epochs.span(*training.epoch_s)].astype(float)
-        self._covariances = part @ part.swapaxes(-1, -2) / part.shape[-1]
+        self._covariances = _covariance(part)
         self._fourth = np.mean(np.sum(part**2, axis=-2) ** 2, axis=-1)
         self._samples = part.shape[-1]
         windows = [signal[..., epochs.span(end_s - window_s, end_s)] for end_s in training.feature_times_s]
-        self._taught = np.stack(
-            [w @ w.swapaxes(-1, -2) / w.shape[-1] for w in map(np.float64, windows)], axis=1
-        )
+        self._taught = np.stack([_covariance(window) for window in windows], axis=1)
 
         spans = [epochs.span(end_s - window_s, end_s) for end_s in times_s]
         firsts, ends = np.array([(span.start, span.stop) for span in spans]).T
@@ -144,6 +147,11 @@ class _Decoder:
         )
         own_pairs = [[pairs.index(pair) for pair in combinations(own, 2)] for own in members.tolist()]
         self._columns = np.array([features[:, own].ravel() for own in own_pairs])
+        if members.size * self._columns.shape[1] ** 2 > _MOST_COVARIANCES:
+            raise SessionkitError(
+                f"{self._columns.shape[1]} features for {len(members)} sets of {members.shape[1]} classes "
+                "are too many. Take fewer classes, or lower set_size, filters or the number of bands."
+            )
 
     def predict(
         self, labels: np.ndarray, train: np.ndarray, test: np.ndarray
@@ -176,10 +184,14 @@ class _Decoder:
         return filters.swapaxes(0, 1).reshape(means.shape[1], -1, means.shape[-1])
 
 
+def _covariance(signal: np.ndarray) -> np.ndarray:
+    values = signal.astype(float, copy=False)
+    return values @ values.swapaxes(-1, -2) / values.shape[-1]
+
+
 def _without_empty_directions(signal: np.ndarray, span: slice) -> np.ndarray:
     """An average reference, or a channel recorded twice, leaves directions that hold only rounding error."""
-    part = signal[..., span].astype(float)
-    variances, directions = np.linalg.eigh((part @ part.swapaxes(-1, -2)).sum(axis=(0, 1)))
+    variances, directions = np.linalg.eigh(_covariance(signal[..., span]).sum(axis=(0, 1)))
     filled = variances > _EMPTY_SHARE * variances.mean()
     return signal if filled.all() else directions[:, filled].T.astype(np.float32) @ signal
 

@@ -1,6 +1,7 @@
 """`sessionkit tune`: better thresholds and dwell from recorded races."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -11,7 +12,7 @@ import typer
 from sessionkit.cli import options
 from sessionkit.cli.places import expanded, hint_at_journals
 from sessionkit.cli.printing import progress_bar, show, table
-from sessionkit.errors import warn
+from sessionkit.errors import SessionkitError, warn
 
 if TYPE_CHECKING:
     from sessionkit.analysis.races import Score
@@ -76,17 +77,17 @@ def _store(model: "Model", run: Path, as_raced: bool) -> Path:
     from sessionkit.storage.workspace import Session
 
     session = Session(run.resolve().parent)
-    stored = [load_model(path) for path in session.models()]
+    stored = []
+    for path in session.models():
+        with suppress(SessionkitError):  # a damaged model is no reason to lose this one
+            stored.append(load_model(path))
     if as_raced and (same := [other for other in stored if other.identity == model.identity]):
         # A setting meant for one race, such as a guard switched off, must not live on in the new model.
         model = replace(
             model, pipeline=same[-1].pipeline.model_copy(update={"decision": model.pipeline.decision})
         )
     if stored and stored[-1].identity != model.identity:
-        warn(
-            f"{session.models()[-1].name} was trained apart from the tuned model, which now replaces it as "
-            "the newest."
-        )
+        warn("The tuned model is now the newest, in place of one from another training.")
     with open_run(run) as file:
         in_workspace = (file.about.pilot, file.about.session) == (session.pilot, session.name)
     if in_workspace:

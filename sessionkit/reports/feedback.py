@@ -24,6 +24,7 @@ from sessionkit.training.trials import cue_trials
 
 _TESTED_KINDS = ("feedback", "game")
 _TITLES = {"online": "Online", "transfer": "Transfer", "offline": "Offline estimate"}
+_COLUMNS = ("Trials", "Peak", "At (s)", "Median", "By trial", "Chance level")
 _CLEAR_DROP = 0.1
 
 
@@ -42,55 +43,37 @@ class _Live:
 def build(request: Request) -> Report:
     plan, paths = load_plan(request.pipeline or "feedback", request.changes), _paths(request)
     runs = shared.load_runs(request, paths)
-    tested = {name for name, run in runs.items() if run.about.kind in _TESTED_KINDS}
+    tested = [name for name, run in runs.items() if run.about.kind in _TESTED_KINDS]
     places = dict(zip(run_names(paths), paths, strict=True))
-    lives = _alike(
-        [live for name in runs if name in tested and (live := _live(name, places[name], runs[name], plan))]
-    )
-    curves = {"online": _online(lives, plan)} if lives else {}
-    epochs = None
+    lives = _alike([live for name in tested if (live := _live(name, places[name], runs[name], plan))])
     if lives:
-        if request.classes:
-            warn("--classes has no effect here, as the live decoder chose among all of its own.")
-        epochs = _calibration(
-            request, plan, {n: run for n, run in runs.items() if n not in tested}, lives[0].classes
+        calibration = {name: run for name, run in runs.items() if name not in tested}
+        curves, epochs = (
+            {"online": _online(lives, plan)},
+            _calibration(request, plan, calibration, lives[0].classes),
         )
     else:
-        epochs = shared.load_epochs(request, plan, runs, maps=False)
+        curves, epochs = {}, shared.load_epochs(request, plan, runs, maps=False)
     if epochs:
-        curves |= _offline(request, epochs, np.isin(epochs.runs, list(tested)))
+        curves |= _offline(request, epochs, np.isin(epochs.runs, tested))
     verdict, reasons, tone = _verdict(curves)
-    facts = [
-        (f"{name} {what}", percent(getattr(curve, what.replace(" ", "_"))))
-        for name, curve in curves.items()
-        for what in ("by trial", "peak")
-    ]
-    facts.append(("chance level", percent(shared.chance_of(next(iter(curves.values()))))))
     sections = [_accuracy_section(curves), *([_runs_section(lives, plan)] if lives else [])]
-    result: dict[str, Any] = dict.fromkeys(_TITLES) | {
-        k: shared.full_curve_result(c) for k, c in curves.items()
-    }
+    result: dict[str, Any] = dict.fromkeys(_TITLES)
+    result |= {name: shared.full_curve_result(curve) for name, curve in curves.items()}
     if epochs:
-        sections += [
-            shared.trials_section(epochs),
-            Section("Method of the offline estimate", [shared.method(epochs)]),
-        ]
+        sections += [shared.trials_section(epochs), Section("Offline method", [shared.method(epochs)])]
         result |= shared.trials_result(epochs)
-    page = Page(
-        "Feedback",
-        request.subject(paths),
-        verdict,
-        sections,
-        tone,
-        reasons,
-        facts,
-        shared.any_simulated(runs),
-    )
-    lines = [
-        f"  {row[0]}: {row[1]} trials, peak {row[2]}, median {row[4]}, by trial {row[5]}"
-        for row in _rows(curves)
-    ]
+    subject, simulated = request.subject(paths), shared.any_simulated(runs)
+    page = Page("Feedback", subject, verdict, sections, tone, reasons, _facts(curves), simulated)
+    lines = ["  {0}: {1} trials, peak {2}, median {4}, by trial {5}".format(*row) for row in _rows(curves)]
     return Report([verdict, *lines, *reasons], result, page)
+
+
+def _facts(curves: dict[str, Curve]) -> list[tuple[str, str]]:
+    facts = []
+    for name, curve in curves.items():
+        facts += [(f"{name}, by trial", percent(curve.by_trial)), (f"{name}, peak", percent(curve.peak))]
+    return [*facts, ("chance level", percent(shared.chance_of(next(iter(curves.values())))))]
 
 
 def _paths(request: Request) -> list[Path]:
@@ -137,6 +120,8 @@ def _calibration(
     request: Request, plan: Plan, runs: dict[str, Recording], classes: Sequence[str]
 ) -> Epochs | None:
     """The live outputs are worth a page even where the calibration runs are of no use."""
+    if request.classes:
+        warn("--classes has no effect here, as the live decoder chose among all of its own.")
     try:
         return shared.load_epochs(request, plan, runs, classes, maps=False) if runs else None
     except SessionkitError as error:
@@ -189,9 +174,6 @@ def _figures(curve: Curve) -> tuple:
         percent(curve.by_trial),
         percent(shared.chance_of(curve)),
     )
-
-
-_COLUMNS = ("Trials", "Peak", "At (s)", "Median", "By trial", "Chance level")
 
 
 def _rows(curves: dict[str, Curve]) -> list[tuple]:

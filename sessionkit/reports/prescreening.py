@@ -4,7 +4,7 @@ from sessionkit.analysis.curves import Curve
 from sessionkit.analysis.plan import load_plan
 from sessionkit.analysis.validation import PeakTest, cross_validate, judge_peak
 from sessionkit.reports import trial_sections as shared
-from sessionkit.reports.page import Page, Section, percent
+from sessionkit.reports.page import Page, Section, Tone, percent
 from sessionkit.reports.request import Report, Request
 from sessionkit.reports.trial_figures import class_curves, curve_and_confusion
 
@@ -38,7 +38,7 @@ def build(request: Request) -> Report:
         shared.trials_section(epochs),
         Section("Method", [shared.method(epochs), shuffling]),
     ]
-    tone = "good" if test.passed else "bad"
+    tone: Tone = "good" if test.passed else "bad"
     page = Page(
         "Pre-screening",
         request.subject(paths),

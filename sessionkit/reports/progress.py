@@ -92,7 +92,7 @@ def _gather(request: Request, runs: Sequence[tuple[str, Path]]) -> list[_Series]
             time, simulated = time_of(run), run.about.simulated
         if time:
             key = time.track, simulated
-            series[key] = series.pop(key, None) or _Series(*key)
+            series[key] = series.pop(key, _Series(*key))
             series[key].sessions.setdefault(session, []).append(time.time_s)
     return list(series.values())[::-1]
 
@@ -154,6 +154,8 @@ def _section(series: _Series) -> Section:
         "race. The random line is the median of simulated races with a random command every second. "
         f"{_verdict(series)[0]}"
     )
+    if series.track.caveat:
+        caption += f" The level lines come from the rules.{series.track.caveat}"
     limit_s = series.track.rules.limit_s
     rows = [
         (

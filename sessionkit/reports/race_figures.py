@@ -1,6 +1,7 @@
 """Figures of races: their commands, pad by pad, and their times."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from sessionkit.reports.figures import (
     styled,
 )
 from sessionkit.reports.page import Figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LANDMARKS = {
     "no_input_s": ("no input", INK, "--"),
@@ -54,42 +58,12 @@ def timelines(races: Mapping[str, Race]) -> Figure:
     canvas = new_canvas(0.95 + 0.48 * len(races))
     axes = canvas.subplots()
     for row, race in enumerate(races.values()):
-        zero_s = race.clock_s([race.pads[0].first if race.pads else 0])[0]
-        wrong = np.zeros(len(race.racing), dtype=bool)
-        for pad in race.pads:
-            first_s, end_s = race.clock_s([pad.first, pad.end]) - zero_s
-            colour = colours.get(pad.task, PALE)
-            axes.barh(row, end_s - first_s, 0.3, first_s, color=colour, edgecolor="white", linewidth=0.6)
-            asked = race.classes.index(pad.task) if pad.task in race.classes else -1
-            wrong |= (
-                (race.racing["sample"] >= pad.first)
-                & (race.racing["sample"] < pad.end)
-                & (race.racing["command"] != asked)
-            )
-        times_s = race.clock_s(race.racing["sample"]) - zero_s
-        for name in race.senders:
-            own = race.racing["command"] == race.classes.index(name)
-            for shown, marker in ((own & ~wrong, "v"), (own & wrong, "x")):
-                axes.plot(
-                    times_s[shown],
-                    np.full(shown.sum(), row - 0.28),
-                    marker,
-                    color=colours[name],
-                    markersize=3.6,
-                )
-        edges = np.flatnonzero(np.diff(race.racing["blocked"] & GUARD != 0, prepend=False, append=False))
-        axes.hlines(
-            [row + 0.24] * (len(edges) // 2),
-            times_s[edges[::2]],
-            times_s[edges[1::2] - 1],
-            INK,
-            linewidth=2.2,
-        )
+        _draw_race(axes, row, race, colours)
     axes.set_yticks(range(len(races)), [label(name) for name in races])
     axes.set(xlabel="Time in the race (s)", xlim=(0, None), ylim=(len(races) - 0.5, -0.6))
     axes.tick_params(axis="y", length=0)
     axes.spines["left"].set_visible(False)
-    keys = [*(Patch(color=colours[name]) for name in names)]
+    keys = [Patch(color=colours[name]) for name in names]
     marks = [Line2D([], [], color=INK, marker=m, linestyle="", markersize=4) for m in "vx"]
     words = [*map(label, names), "command", "wrong command", "blocked"]
     handles = [*keys, *marks, Line2D([], [], color=INK, linewidth=2.2)]
@@ -98,6 +72,40 @@ def timelines(races: Mapping[str, Race]) -> Figure:
         canvas,
         "Each race's pads, as long as they lasted. Above them are the commands in their class's colour, "
         "and below them the stretches that the artifact guard blocked.",
+    )
+
+
+def _draw_race(axes: "Axes", row: int, race: Race, colours: Mapping[str, str]) -> None:
+    zero_s = race.clock_s([race.pads[0].first if race.pads else 0])[0]
+    wrong = np.zeros(len(race.racing), dtype=bool)
+    for pad in race.pads:
+        first_s, end_s = race.clock_s([pad.first, pad.end]) - zero_s
+        colour = colours.get(pad.task, PALE)
+        axes.barh(row, end_s - first_s, 0.3, first_s, color=colour, edgecolor="white", linewidth=0.6)
+        asked = race.classes.index(pad.task) if pad.task in race.classes else -1
+        wrong |= (
+            (race.racing["sample"] >= pad.first)
+            & (race.racing["sample"] < pad.end)
+            & (race.racing["command"] != asked)
+        )
+    times_s = race.clock_s(race.racing["sample"]) - zero_s
+    for name in race.senders:
+        own = race.racing["command"] == race.classes.index(name)
+        for shown, marker in ((own & ~wrong, "v"), (own & wrong, "x")):
+            axes.plot(
+                times_s[shown],
+                np.full(shown.sum(), row - 0.28),
+                marker,
+                color=colours[name],
+                markersize=3.6,
+            )
+    edges = np.flatnonzero(np.diff(race.racing["blocked"] & GUARD != 0, prepend=False, append=False))
+    axes.hlines(
+        [row + 0.24] * (len(edges) // 2),
+        times_s[edges[::2]],
+        times_s[edges[1::2] - 1],
+        INK,
+        linewidth=2.2,
     )
 
 
@@ -172,9 +180,8 @@ def progress_boxes(
         )
     every = -(-len(sessions) // 24)
     names = [f"{label(name)} ({len(own)})" for name, own in sessions.items()]
-    axes.set_xticks(
-        places[::every], names[::every], **({"rotation": 40, "ha": "right"} if len(names) > 5 else {})
-    )
+    rotation, side = (40, "right") if len(names) > 5 else (0, "center")
+    axes.set_xticks(places[::every], names[::every], rotation=rotation, ha=side)
     axes.set(xlabel="Session (races)", ylabel="Race time (s)", xlim=(-0.6, len(sessions) - 0.4))
     axes.grid(axis="y")
     canvas.legend(loc="outside upper center", ncols=3)

@@ -119,6 +119,8 @@ def _verdict(
         f"possible race {track['best_possible_s']:.0f} s."
         for track in tracks
     ]
+    if caveat := next((run.time.track.caveat for run in runs if run.time and run.time.track.caveat), ""):
+        reasons[-1] += caveat
     if blind := [run.name for run in runs if not run.race.pads]:
         reasons.append(
             f"No pads are known for {', '.join(blind)}, so those commands cannot be judged right or wrong."
@@ -211,7 +213,7 @@ def _commands_section(
     if on_ends:
         text += f" The matrices leave out the start and finish pads, on which {on_ends} fell."
     if total.silent_pads:
-        text += f" Of {total.silent_pads} silent pads, {total.kept_silent} were crossed in silence."
+        text += f" Silent pads crossed in silence: {total.kept_silent} of {total.silent_pads}."
     blocks: list[Block] = [text, race_figures.confusions(crossings, tasks, senders)]
     if total.triggered:
         colours = class_colours(list(dict.fromkeys(name for run in runs for name in run.race.classes)))

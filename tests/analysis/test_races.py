@@ -73,9 +73,10 @@ def test_a_tracks_landmarks_are_those_of_the_games_rules(pads, expected_s):
     assert random_s == pytest.approx(expected_s[1], abs=2.5)
 
 
-def test_the_arena_rehearsal_is_on_the_same_track_and_a_longer_race_is_not():
+def test_the_arena_rehearsal_is_on_the_same_track_and_a_longer_race_or_another_game_is_not():
     race = Track.of(load_protocol("race"), 4)
     assert race == Track.of(load_protocol("arena"), 4) != Track.of(load_protocol("race"), 5)
+    assert race != Track.of(load_protocol("race").changed({"title": "braindriver"}), 4)
 
 
 def test_the_trend_is_the_line_through_the_medians():

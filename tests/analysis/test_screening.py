@@ -46,3 +46,9 @@ def test_too_many_sets_are_refused():
     run = cued_run(dict.fromkeys("abcdefghijklmn", 0), 5, apart_s=4, names=[None] * 14)
     with pytest.raises(SessionkitError, match="1001 sets"):
         ranked([run], 4)
+
+
+def test_sets_too_large_for_memory_are_refused():
+    run = cued_run(dict.fromkeys("abcdefghijklmn", 0), 5, apart_s=4, names=[None] * 14)
+    with pytest.raises(SessionkitError, match="too many"):
+        ranked([run], 11)

@@ -7,6 +7,7 @@ from sessionkit.analysis.curves import UNSEEN, single_curve
 from sessionkit.analysis.epochs import cut_epochs
 from sessionkit.analysis.plan import load_plan
 from sessionkit.analysis.validation import cross_validate, judge_peak, stratified_folds
+from sessionkit.channels import describe
 from sessionkit.formats.reading import ReadOptions, read
 from sessionkit.training.chance import chance_level
 from tests.analysis.cued_signals import cued_run, with_shuffled_labels
@@ -80,6 +81,13 @@ def test_an_average_reference_costs_no_accuracy():
     referenced = replace(run, samples=run.samples - run.samples.mean(axis=1, keepdims=True))
     (curve,) = cross_validate(epochs_of(referenced, repeats=2))
     assert curve.by_trial > 0.9
+
+
+@pytest.mark.parametrize("channels", [1, 2])
+def test_fewer_channels_than_filters_still_decode(channels):
+    run = cued_run({"hand": 0.7, "rest": 0}, names=["C3", "C4"])
+    run = replace(run, samples=run.samples[:, :channels], layout=describe(128, run.channels[:channels]))
+    assert cross_validate(epochs_of(run, repeats=2))[0].by_trial > 0.9
 
 
 def test_a_set_scores_the_same_alone_and_among_others():

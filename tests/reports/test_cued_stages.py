@@ -109,6 +109,7 @@ def test_real_runs_with_dead_unnamed_channels_and_gaps_are_a_go(cli, data):
         (["feedback", "--choose", "1"], "belongs to"),
         (["feedback", "--classes", "left,tongue"], "no trials of 'tongue'"),
         (["feedback", "--set", "repeat=2"], "Did you mean"),
+        (["feedback", "--set", "folds=20"], "cannot fill 20 folds"),
         (["screening", "--set", "set_size=5"], "There are 3 classes"),
         (["screening", "--choose", "2"], "a rank from 1 to 1"),
         (["screening", "--choose", "left,rigt"], "Did you mean 'right'"),
