@@ -40,7 +40,7 @@ class _Meanings:
 
 def read_gdf(path: Path) -> Foreign:
     origin, size = path.name, path.stat().st_size
-    with path.open("rb") as file:
+    with path.open("rb") as file, np.errstate(invalid="ignore"):
         header = _header(file.read(256), size, origin)
         widths = gdf.CHANNEL_FIELDS_1 if header.version < 1.9 else gdf.CHANNEL_FIELDS
         fields = records.channel_fields(file, header.channels, widths)

@@ -3,6 +3,8 @@
 import html
 import re
 import shutil
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,6 +33,10 @@ def read_fif(path: Path) -> Foreign:
 
 
 def read_eeglab(path: Path) -> Foreign:
+    # SciPy's MATLAB reader can crash the interpreter on a damaged file, so another process tries it first.
+    trial = [sys.executable, "-P", "-c", "import sys, scipy.io; scipy.io.loadmat(sys.argv[1])", str(path)]
+    if subprocess.run(trial, capture_output=True, check=False).returncode not in (0, 1):
+        raise damaged(path.name, "it is no sound MATLAB file")
     with TemporaryDirectory() as folder, _mne(path, "continuous EEGLAB") as mne:
         readable = path
         if path.suffix != ".set":  # MNE knows the extensions in lower case only.

@@ -158,6 +158,14 @@ def test_eeglab_opens_with_its_boundaries_as_gaps(tmp_path, raw, name):
     assert lost(run) == [(500, 50)]
 
 
+def test_an_eeglab_file_that_crashes_scipy_gets_a_clear_error(tmp_path, raw, opened):
+    raw.export(tmp_path / "a.set", verbose="error")
+    content = bytearray((tmp_path / "a.set").read_bytes())
+    content[content.index(SIGNAL[0].astype("<f4").tobytes()) - 8] = 0  # the samples' MATLAB type
+    with pytest.raises(SessionkitError, match=r"a\.set"):
+        opened(content, "a.set")
+
+
 def test_eeglab_in_matlabs_hdf5_format_opens(tmp_path):
     from eeglabio.raw import export_set
 
