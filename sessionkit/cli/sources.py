@@ -60,7 +60,13 @@ def _streams(needed: bool) -> list["Stream"]:
 
 
 def _mice() -> list[str]:
-    return []
+    from sessionkit.sources.usb_mouse import list_mice
+
+    try:
+        return list_mice()
+    except SessionkitError as error:
+        tell(f"For the hybrid pointer only: {error}")
+        return []
 
 
 def _about(stream: "Stream") -> dict[str, Any]:
@@ -115,10 +121,10 @@ def _check_lines(check: dict[str, Any]) -> Iterator[str]:
     from sessionkit.sources.quality import ADVICE
 
     judged = [channel for channel in check["channels"] if channel["kind"] in VOLTAGE_KINDS]
-    rows = [[c["name"], f"{c['amplitude_uv']:11.1f}", f"{c['hum_uv']:7.1f}", c["quality"]] for c in judged]
+    rows = [[c["name"], f"{c['amplitude_uv']:10.1f}", f"{c['hum_uv']:7.1f}", c["quality"]] for c in judged]
     yield ""
     yield f"{check['source']} at {check['rate']:g} Hz{' (simulated)' * check['simulated']}:"
-    yield from table([["Channel", "4–40 Hz, µV", "Hum, µV", ""], *rows])
+    yield from table([["Channel", "Signal, µV", "Hum, µV", ""], *rows])
     yield f"{sum(channel['quality'] == 'ok' for channel in judged)} of {len(judged)} channels are ok."
     for word, advice in ADVICE.items():
         if names := [channel["name"] for channel in judged if channel["quality"] == word]:

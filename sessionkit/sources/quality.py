@@ -17,10 +17,11 @@ _RAIL_UV = 3000.0
 """No amplifier's range ends below this, so a channel that stands still beyond it is at its limit."""
 _CLIPPED_SHARE = 0.1
 _CLIPPED_UV = 200.0
-_BAND_HZ = (4.0, 40.0)
+_BAND_HZ = (4.0, 250.0)
 _NOISY_UV = 75.0
 _ODD_UV, _ODD_TIMES_MEDIAN = 25.0, 4.0
 _MAINS_HZ = (50.0, 60.0)
+_NOTCH_HZ = 3.0
 _HUM_UV, _HUM_TIMES_BAND = 15.0, 1.5
 _SD_PER_MEDIAN = 1.4826
 
@@ -63,13 +64,15 @@ def _numbers(values: np.ndarray) -> np.ndarray:
 
 
 def measure_channels(values: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:
-    """The EEG band's amplitude, by a median that a blink does not move, and the mains' RMS."""
+    """The amplitude without drift and mains, by a median that a blink does not move, and the mains' RMS."""
     signal, count = _numbers(values), len(values)
     ramp = np.linspace(-1, 1, count)[:, None]
     level = signal - signal.mean(axis=0) - ramp * (ramp * signal).sum(axis=0) / (ramp**2).sum()
     hz = np.fft.rfftfreq(count, 1 / rate_hz)
     spectrum = np.fft.rfft(level, axis=0)
     spectrum[(hz < _BAND_HZ[0]) | (hz > _BAND_HZ[1])] = 0
+    for mains in _MAINS_HZ:
+        spectrum[np.abs(hz - mains * np.rint(hz / mains)) < _NOTCH_HZ] = 0
     band_uv = _SD_PER_MEDIAN * np.median(np.abs(np.fft.irfft(spectrum, count, axis=0)), axis=0)
     window = np.hanning(count)[:, None]
     power = 2 * np.abs(np.fft.rfft(level * window, axis=0)) ** 2 / (count * (window**2).sum())

@@ -21,6 +21,7 @@ FAULTS = {
     "stuck at the limit": (lambda x: 0 * x - 187_500, "railed"),
     "clipping": (lambda x: (x + 5000 * np.sin(2 * np.pi * TIME)).clip(-3277, 3277), "railed"),
     "loose": (lambda x: x + np.random.default_rng(1).normal(0, 300, len(x)), "noisy"),
+    "hiss above the EEG": (lambda x: x + 90 * np.sin(2 * np.pi * (70 * TIME + 5 * TIME**2)), "noisy"),
     "one infinity": (lambda x: np.r_[np.inf, x[1:]], "noisy"),
     "50 Hz": (lambda x: x + 60 * np.sin(2 * np.pi * 50.1 * TIME), "hum"),
     "60 Hz": (lambda x: x + 60 * np.sin(2 * np.pi * 60 * TIME), "hum"),
