@@ -21,7 +21,7 @@ from sessionkit.display import phrases
 from sessionkit.display.dashboard import Extras, block_phrase, page
 from sessionkit.display.keys import Keys
 from sessionkit.display.notices import Notices
-from sessionkit.display.terminal import Keyboard, QuietStream
+from sessionkit.display.terminal import Keyboard, QuietStream, is_ours
 from sessionkit.entries import Action
 from sessionkit.errors import printable
 from sessionkit.running.views import Console, Status
@@ -36,16 +36,9 @@ _ASCII = str.maketrans("━─┃·…↑↓←→", "#-|.~^v<>")
 
 def open_console(watching: bool = False) -> Console:
     """With `watching`, for a playback, the only keys are pause and stop."""
-    if sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown") and _in_foreground():
+    if is_ours(sys.stderr) and os.environ.get("TERM") not in ("dumb", "unknown"):
         return LiveConsole(watching)
     return PlainConsole()
-
-
-def _in_foreground() -> bool:
-    try:
-        return sys.platform == "win32" or os.tcgetpgrp(sys.stderr.fileno()) == os.getpgrp()
-    except OSError:
-        return False
 
 
 class PlainConsole:

@@ -193,9 +193,7 @@ def _decoder(status: Status, extras: Extras, width: int) -> list[Text]:
     if status.last_command:
         time_s, name = status.last_command
         fresh = "bold black on green" if status.elapsed_s - time_s < 1 else ""
-        command = Text.assemble(
-            "Command", (f" {printable(name)[:12]} ", fresh), f"at {phrases.clock(time_s)}"
-        )
+        command = Text.assemble((f" Command {printable(name)[:12]} at {phrases.clock(time_s)} ", fresh))
     states = {None: ("not adaptive", ""), True: ("adapting", "green"), False: (" FROZEN ", _CAUTION)}
     decoder = _row("Decoder", states[status.adapting])
     if status.drift is not None:

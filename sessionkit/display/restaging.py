@@ -67,6 +67,8 @@ class Restaging:
 
     def _repeats(self, seed: int, length: int) -> bool:
         """Whether each cue of the protocol is among the stored ones, which are a flip of the screen later."""
+        if self._protocol.paradigm == "buttons":
+            return True  # It has no cues, and is slow to run through.
         paradigm = make_paradigm(self._protocol, self._rate_hz, seed)
         cues = [
             marker for marker in paradigm.advance(int(self._clock(length)), self._decisions) if marker.cue

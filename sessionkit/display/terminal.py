@@ -46,6 +46,16 @@ class QuietStream:
         self.write("")
 
 
+def is_ours(stream: TextIO | None) -> bool:
+    """Whether it is a terminal that we may take over. A background job that tried would be suspended."""
+    if stream is None or stream.closed or not stream.isatty():
+        return False
+    try:
+        return sys.platform == "win32" or os.tcgetpgrp(stream.fileno()) == os.getpgrp()
+    except OSError:
+        return True  # It is not our controlling terminal, so there are no jobs on it.
+
+
 def split_keys(typed: str) -> list[str]:
     """What a POSIX terminal sent, as characters and names such as `up`. Other sequences are dropped."""
     keys = (
@@ -73,7 +83,7 @@ class Keyboard:
             "ignore"
         )
         with suppress(OSError, ValueError):
-            if sys.stdin is not None and sys.stdin.isatty():
+            if is_ours(sys.stdin):
                 self._descriptor = sys.stdin.fileno()
                 self._take()
 
@@ -105,9 +115,6 @@ class Keyboard:
         def _take(self) -> None:
             import termios
 
-            # The system would suspend a background job that touched the terminal.
-            if os.tcgetpgrp(self._descriptor) != os.getpgrp():
-                return
             with suppress(termios.error):
                 self._saved, mode = (termios.tcgetattr(self._descriptor) for _ in range(2))
                 # A stray Ctrl-S, Ctrl-Z or Ctrl-\ must not freeze, suspend or kill a recording.
