@@ -15,6 +15,7 @@ from sessionkit.paradigms.protocol import Protocol
 from sessionkit.paradigms.race import RACE_START
 from sessionkit.paradigms.race_rules import PAD_TYPES
 from sessionkit.running.replaying import WhatIf, replay_file
+from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import RunFile, open_run
 
 
@@ -26,6 +27,12 @@ class RaceTime:
     @property
     def valid(self) -> bool:
         return self.time_s < self.track.rules.limit_s
+
+
+def open_race(path: Path) -> RunFile:
+    if path.is_file() and path.suffix.lower() != ".h5" and not is_hdf5(path):
+        raise SessionkitError(f"{path} is not a sessionkit recording. Import it first, with --kind game.")
+    return open_run(path)
 
 
 def race_of(run: RunFile, model: Model, decisions: np.ndarray) -> Race:
@@ -50,7 +57,7 @@ def replayed_races(paths: Sequence[Path], model: Model | None) -> tuple[Model, d
     """
     usable, last = [], None
     for path in paths:
-        with open_run(path) as run:
+        with open_race(path) as run:
             if not is_race(run):
                 warn(f"{path.name} is left out: it is a {run.about.kind} run, not a race.")
             elif not find_pads(_markers(run), run.length):
@@ -67,7 +74,7 @@ def replayed_races(paths: Sequence[Path], model: Model | None) -> tuple[Model, d
         )
     races, simulated = {}, False
     for path in usable:
-        with open_run(path) as run:
+        with open_race(path) as run:
             races[path], simulated = (
                 race_of(run, model, _decisions(path, model)),
                 simulated or run.about.simulated,

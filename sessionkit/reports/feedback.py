@@ -19,6 +19,7 @@ from sessionkit.reports.figures import BLUE, GREY, captioned, draw_confusion, ne
 from sessionkit.reports.page import Block, Figure, Page, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, Request, run_names, unmixed
 from sessionkit.reports.trial_figures import class_curves, draw_curve, draw_trial_axes
+from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import open_run
 from sessionkit.training.trials import cue_trials
 
@@ -85,6 +86,8 @@ def _paths(request: Request) -> list[Path]:
 
 def _live(name: str, path: Path, recording: Recording, plan: Plan) -> _Live | None:
     """None for a run in which nothing was decoded, such as an import."""
+    if not is_hdf5(path):
+        return None
     with open_run(path) as run:
         model, decisions = run.model, run.decisions()
     if model is None or decisions is None:

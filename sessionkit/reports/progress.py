@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from sessionkit.analysis.race_runs import time_of
+from sessionkit.analysis.race_runs import open_race, time_of
 from sessionkit.analysis.races import Track, Trend, trend
 from sessionkit.errors import SessionkitError
 from sessionkit.reports.page import Page, Section, Table, Tone
 from sessionkit.reports.race_figures import progress_boxes
 from sessionkit.reports.request import Report, Request
-from sessionkit.storage.runs import open_run
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,7 @@ def _gather(request: Request, runs: Sequence[tuple[str, Path]]) -> list[_Series]
     series: dict[tuple[Track, bool], _Series] = {}
     for done, (session, path) in enumerate(runs):
         request.progress(done, len(runs))
-        with open_run(path) as run:
+        with open_race(path) as run:
             time, simulated = time_of(run), run.about.simulated
         if time:
             key = time.track, simulated

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sessionkit.analysis.race_runs import RaceTime, is_race, race_of, time_of
+from sessionkit.analysis.race_runs import RaceTime, is_race, open_race, race_of, time_of
 from sessionkit.analysis.races import (
     LINGER_S,
     Crossing,
@@ -23,7 +23,6 @@ from sessionkit.reports import race_figures
 from sessionkit.reports.figures import class_colours
 from sessionkit.reports.page import Block, Page, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, Request, run_names
-from sessionkit.storage.runs import open_run
 
 _DRAWN = 20
 
@@ -77,7 +76,7 @@ def _load(request: Request, paths: Sequence[Path]) -> list[_Run]:
     runs = []
     for done, (name, path) in enumerate(zip(run_names(paths), paths, strict=True)):
         request.progress(done, len(paths))
-        with open_run(path) as run:
+        with open_race(path) as run:
             decisions = run.decisions()
             if not is_race(run) or run.model is None or decisions is None:
                 why = "no decoder ran while it was recorded" if is_race(run) else "it is not a race"

@@ -140,3 +140,9 @@ def test_a_race_copied_out_of_its_workspace_can_be_tuned_alone(races, cli):
     )
     assert sorted(path.name for path in Path("stick").iterdir()) == ["arena.h5", "model-01.h5"]
     assert "not a race" in cli("tune", DAY / "03-feedback.h5", status=2).err
+
+
+@pytest.mark.parametrize("command", [["tune"], ["report", "races"], ["report", "progress"]])
+def test_another_programs_file_is_not_called_damaged(cli, command):
+    Path("race.edf").write_bytes(b"0".ljust(512))
+    assert "Import it first" in cli(*command, "race.edf", status=2).err
