@@ -3,7 +3,7 @@ says what each means. Models store every setting, so a changed default never alt
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from sessionkit.settings import Settings
 
@@ -138,6 +138,13 @@ class FusionSettings(Settings):
     radar_turn_s: Seconds = 16.0
     radar_px_per_s: Positive = 80.0
     mode_press_s: Seconds = 2.0
+
+    @field_validator("start_noise", mode="before")
+    @classmethod
+    def _listed(cls, names: object) -> object:
+        return (
+            [name.strip() for name in names.split(",") if name.strip()] if isinstance(names, str) else names
+        )
 
     @model_validator(mode="after")
     def _limits_rise(self) -> Self:

@@ -8,6 +8,8 @@ Three things happen at three speeds, so that the quick ones need not adapt a lon
 """
 
 import math
+from collections import deque
+from statistics import median
 
 import numpy as np
 
@@ -52,7 +54,7 @@ class Recentring:
         self._dropped = np.isin(np.arange(signals), dropped)
         self._aside = np.zeros((len(filters), signals), dtype=np.bool_)
         self._whiteners = zeros(len(filters), signals, signals)
-        self._scratch = zeros(SCRATCH + 3, signals, signals)
+        self._scratch = zeros(SCRATCH, signals, signals)
         self._filled = 0
         self.frozen = not self._settings.recentre
         self._restart(start.memory_s)
@@ -60,8 +62,9 @@ class Recentring:
     def _restart(self, memory_s: float) -> None:
         self._covariance, self._usual = pad(self._start.covariance), np.array(self._start.activity)
         self._memory_s = min(max(memory_s, self._settings.first_memory_s), self._settings.memory_s)
-        self._gains = np.ones((len(self._fixed), self._settings.step_s))
-        self._update(learn=False)
+        self._recent: deque[tuple[float, float]] = deque(maxlen=self._settings.step_s)
+        self._aside[:] = self._dropped
+        self._refold()
 
     def reset(self) -> None:
         """Go back to the run's first covariance, and learn quickly again."""
@@ -92,20 +95,44 @@ class Recentring:
         self._filled = filled % self._period
         if filled == self._period and not self.frozen:
             self._memory_s = min(self._memory_s + 1.0, self._settings.memory_s)
-            self._update(learn=True)
+            self._learn()
+            self._refold()
 
-    def _update(self, learn: bool) -> None:
-        s, rate = self._settings, 1.0 / self._memory_s
-        witness = _witness(self._activity, self._hop, self._usual, rate) if learn else 0.0
-        limits = (s.shrinkage, s.channel_ratio, s.gain_ratio, s.artifact_ratio)
+    def _learn(self) -> None:
+        settings, rate = self._settings, 1.0 / self._memory_s
+        witness = _witness(self._activity, self._hop, self._usual, rate)
+        level = 0.0
         for band, covariance in enumerate(self._covariance):
-            gain = _update_band(
-                self._second[band], self._turned, covariance, self._whiteners[band], witness, rate, limits,
-                self._gains[band], self._dropped, self._aside[band], self._fixed[band], self.current[band],
+            level += _learn_band(
+                self._second[band], self._turned, covariance, self._whiteners[band], rate,
+                settings.channel_ratio, settings.artifact_ratio, self._dropped, self._aside[band],
                 self._scratch,
-            )  # fmt: skip
-            if gain != 1.0 and band == 0:
-                self._usual *= gain
+            ) if witness else 0.0  # fmt: skip
+        self._recent.append((witness, level / len(self._covariance)))
+        if gain := self._gain_step():
+            self._covariance *= gain
+            self._usual *= gain
+            self._recent.clear()
+
+    def _gain_step(self) -> float | None:
+        """A change of power that each of the last seconds shows in the activity, and the bands bear out.
+
+        The activity is the better measure, as the task hardly moves it; but muscle and hum move it alone.
+        """
+        ratio, (witnesses, levels) = self._settings.gain_ratio, zip(*self._recent, strict=True)
+        rose, fell = min(witnesses) > ratio, max(witnesses) * ratio < 1.0
+        if len(witnesses) < self._settings.step_s or not (rose or fell) or not min(levels):
+            return None
+        witness, level = median(witnesses), median(levels)
+        agree = level * level > ratio if rose else level * level * ratio < 1.0
+        return min(max(witness, level / ratio), level * ratio) if agree else None
+
+    def _refold(self) -> None:
+        for band, covariance in enumerate(self._covariance):
+            whitener, fixed, current = self._whiteners[band], self._fixed[band], self.current[band]
+            find_whitener(covariance, self._settings.shrinkage, whitener, self._scratch)
+            product(whitener, fixed, current)
+            _fold_aside(current, whitener, self._aside[band], fixed, self._scratch[0], self._scratch[1])
 
 
 @kernel
@@ -136,39 +163,32 @@ def _witness(activity: np.ndarray, hop: int, usual: np.ndarray, rate: float) -> 
 
 
 @kernel
-def _update_band(
+def _learn_band(
     second: np.ndarray,
     turned: np.ndarray,
     covariance: np.ndarray,
     whitener: np.ndarray,
-    witness: float,
     rate: float,
-    limits: tuple[float, float, float, float],
-    gains: np.ndarray,
+    channel_ratio: float,
+    artifact_ratio: float,
     dropped: np.ndarray,
     aside: np.ndarray,
-    fixed: np.ndarray,
-    current: np.ndarray,
     scratch: np.ndarray,
 ) -> float:
-    """Learn from a second, unless `witness` is 0, and refold the filters. Returns a gain step, or 1."""
-    shrinkage, channel_ratio, gain_ratio, artifact_ratio = limits
-    n, gain = len(covariance), 1.0
-    seen, precision, rows = scratch[SCRATCH], scratch[SCRATCH + 1], scratch[SCRATCH + 2]
-    for c in range(n):
+    """Move `covariance` toward this second's. Returns the typical channel's power over its usual one."""
+    seen, precision, rows, spare = scratch[0], scratch[1], scratch[2], scratch[3]
+    suspicion = np.empty(len(aside))
+    for c in range(len(aside)):
+        # Easier to keep aside than to set aside, or a channel near the limit would flicker.
+        suspicion[c] = (2.0 if aside[c] else 1.0) / channel_ratio
         aside[c] = dropped[c]
-    if witness > 0.0:
-        transpose(second, turned)
-        product(turned, second, seen)
-        blend(seen, 1.0 / len(second), seen, 0.0)
-        _precision(whitener, precision, scratch[0])
-        level, size = _repair(seen, covariance, precision, channel_ratio, aside, rows, scratch[0])
-        gain = _gain_step(gains, level, witness, gain_ratio)
-        blend(covariance, gain * (1.0 - rate), seen, rate * min(1.0, artifact_ratio * gain / (size + TINY)))
-    find_whitener(covariance, shrinkage, whitener, scratch)
-    product(whitener, fixed, current)
-    _fold_aside(current, whitener, aside, fixed, precision, scratch[0])
-    return gain
+    transpose(second, turned)
+    product(turned, second, seen)
+    blend(seen, 1.0 / len(second), seen, 0.0)
+    _precision(whitener, precision, spare)
+    level, size = _repair(seen, covariance, precision, suspicion, aside, rows, spare)
+    blend(covariance, 1.0 - rate, seen, rate * min(1.0, artifact_ratio / (size + TINY)))
+    return level
 
 
 @kernel
@@ -182,7 +202,7 @@ def _repair(
     seen: np.ndarray,
     covariance: np.ndarray,
     precision: np.ndarray,
-    channel_ratio: float,
+    suspicion: np.ndarray,
     aside: np.ndarray,
     rows: np.ndarray,
     scratch: np.ndarray,
@@ -211,10 +231,10 @@ def _repair(
                 for j in range(n):
                     surprise += scratch[c, j] * precision[c, j]
                 ratios[kept] = surprise / precision[c, c]
-                if ratios[kept] > worst_ratio:
-                    worst, worst_ratio = c, ratios[kept]
+                if ratios[kept] * suspicion[c] > worst_ratio:
+                    worst, worst_ratio = c, ratios[kept] * suspicion[c]
                 kept, size = kept + 1, size + scratch[c, c]
-        if 4 * (count + 1) > n or worst_ratio <= channel_ratio * max(_median(ratios, kept), level):
+        if 4 * (count + 1) > n or worst_ratio <= max(_median(ratios, kept), level):
             break
         aside[worst] = True
         order[count], unexplained[count] = worst, set_aside(precision, worst, rows[count])
@@ -238,23 +258,6 @@ def _predict_channel(
     for i in range(n):
         seen[i, channel] = seen[channel, i] = shared[i]
     seen[channel, channel] = own
-
-
-@kernel
-def _gain_step(gains: np.ndarray, level: float, witness: float, gain_ratio: float) -> float:
-    """The gain that every one of the last seconds bears out, or 1. `gains` holds those seconds."""
-    for k in range(len(gains) - 1):
-        gains[k] = gains[k + 1]
-    gains[-1] = max(1.0, min(level, witness)) if level > 1.0 else min(1.0, max(level, witness))
-    above = below = True
-    for k in range(len(gains)):
-        above, below = above and gains[k] > gain_ratio, below and 0.0 < gains[k] * gain_ratio < 1.0
-    if not (above or below):
-        return 1.0
-    gain = _median(gains, len(gains))
-    for k in range(len(gains)):
-        gains[k] = 1.0
-    return gain
 
 
 @kernel

@@ -15,6 +15,7 @@ from sessionkit.errors import SessionkitError
 MIN_REST_S = 5.0
 _MAX_REST_S = 300.0
 _ARTIFACT_RATIO = 6.0
+_BLINK_RATIO, _LEAST_BLINK_SPREAD = 5.0, 0.9
 _PREDICTOR_SECONDS = 40
 _DEAD_RATIO = 1e-3
 
@@ -93,6 +94,9 @@ def _fit_predictor(seconds: np.ndarray, order: int) -> tuple[np.ndarray, float]:
 
 
 def _blink_level(powers: np.ndarray) -> np.ndarray:
-    """Mean and SD without the rest run's own blinks, which would hide all later ones."""
-    calm = powers[powers <= 2 * _ARTIFACT_RATIO * np.median(powers)]
-    return np.array([calm.mean(), calm.std()])
+    """Mean and SD without the rest run's own blinks, which would hide all later ones.
+
+    Power over so short a window has a long tail even without blinks. Cutting it off must not shrink the SD.
+    """
+    calm = powers[powers <= _BLINK_RATIO * np.median(powers)]
+    return np.array([calm.mean(), max(calm.std(), _LEAST_BLINK_SPREAD * calm.mean())])

@@ -10,7 +10,7 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.training.csp import csp_filters
 from sessionkit.training.examples import Example, moments
 from sessionkit.training.lda import fit_lda
-from sessionkit.training.tangent import logarithms, tangent_filters
+from sessionkit.training.tangent import logarithms, nearness, tangent_filters
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +21,13 @@ class Classifier:
 
 
 class TrainingSet:
-    """`labels` are class indices."""
+    """`labels` are class indices, and `covariance` is that of the plain signals."""
 
-    def __init__(self, examples: Sequence[Example], labels: np.ndarray, pipeline: Pipeline) -> None:
+    def __init__(
+        self, examples: Sequence[Example], labels: np.ndarray, covariance: np.ndarray, pipeline: Pipeline
+    ) -> None:
         self.labels, self._settings = labels, pipeline.training
+        self._prior = nearness(covariance)
         self.moments = np.array(moments(pipeline))
         self.valid = np.array([example.valid for example in examples])
         self.epochs = np.array([example.epoch for example in examples])
@@ -45,11 +48,11 @@ class TrainingSet:
 
     def fit(self, chosen: np.ndarray) -> tuple[Classifier, np.ndarray]:
         """A classifier from the chosen trials, and its scores for all: trials × moments × classes."""
-        filters = self._filters(chosen)
-        features, used = self.features(filters), self._fitted_on[chosen]
+        filters, sums = self._filters(chosen)
+        features, used = self.features(filters) @ sums, self._fitted_on[chosen]
         labels = np.broadcast_to(self.labels[chosen, None], used.shape)
         weights, bias = fit_lda(features[chosen][used], labels[used])
-        return Classifier(filters, weights, bias), features @ weights + bias
+        return Classifier(filters, sums @ weights, bias), features @ weights + bias
 
     def cross_validate(self) -> np.ndarray:
         """Repeats × trials × moments × classes: scores from classifiers that never saw the trial."""
@@ -63,11 +66,16 @@ class TrainingSet:
             scores[number // folds, unseen] = self.fit(seen)[1][unseen]
         return scores
 
-    def _filters(self, chosen: np.ndarray) -> np.ndarray:
+    def _filters(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The filters, and the matrix that takes their features to what the LDA sees."""
         labels, count = self.labels[chosen], self._settings.filters
         _, bands, signals, _ = self.epochs.shape
         if self._logs is not None:
-            return tangent_filters(self._logs[chosen], labels, count)
+            return tangent_filters(self._logs[chosen], labels, self._prior, count)
         if self._settings.method == "csp":
-            return np.array([csp_filters(self.epochs[chosen, band], labels, count) for band in range(bands)])
-        return np.array([np.eye(signals)] * bands)
+            filters = np.array(
+                [csp_filters(self.epochs[chosen, band], labels, count) for band in range(bands)]
+            )
+        else:
+            filters = np.array([np.eye(signals)] * bands)
+        return filters, np.eye(bands * filters.shape[2])

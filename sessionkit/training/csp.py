@@ -4,7 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-_LEAST_SHRINKAGE = 1e-6
+_OBSERVATIONS = 32
+"""Independent ones in a trial: twice its length times the band's width. Samples would count too many."""
 
 
 def shrunk(covariances: np.ndarray, share: float | np.ndarray) -> np.ndarray:
@@ -15,14 +16,11 @@ def shrunk(covariances: np.ndarray, share: float | np.ndarray) -> np.ndarray:
 
 
 def class_covariance(covariances: np.ndarray) -> np.ndarray:
-    """The mean of trials × n × n, shrunk by Ledoit and Wolf's rule.
-
-    Trials are the independent observations here. Band-passed samples are not, and would hardly shrink it.
-    """
-    mean = covariances.mean(axis=0)
-    distance = np.square(mean - shrunk(mean, 1.0)).sum()
-    noise = np.square(covariances - mean).sum() / len(covariances) ** 2
-    return shrunk(mean, float(np.clip(noise / max(distance, 1e-300), _LEAST_SHRINKAGE, 1.0)))
+    """The mean of trials × n × n, with oracle approximating shrinkage (Chen et al. 2010)."""
+    mean, count = covariances.mean(axis=0), _OBSERVATIONS * len(covariances)
+    squares, trace_squared = np.square(mean).sum(), np.trace(mean) ** 2
+    spread = max(squares - trace_squared / len(mean), 1e-300)
+    return shrunk(mean, min(1.0, float((squares + trace_squared) / (count + 1) / spread)))
 
 
 def pair_filters(first: np.ndarray, second: np.ndarray, count: int) -> np.ndarray:

@@ -50,7 +50,8 @@ def fit_model(
         examples, started = examples + found, started + starts
     _require_trials(runs, classes)
     labels = np.array([classes.index(trial.label) for run in runs for trial in run.used])
-    trials = TrainingSet(examples, labels, pipeline)
+    assert start.adaptation is not None
+    trials = TrainingSet(examples, labels, start.adaptation.covariance, pipeline)
     classifier, _ = trials.fit(np.arange(len(labels)))
     factor = 1.0
     if assess:

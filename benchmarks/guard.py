@@ -1,0 +1,77 @@
+"""The artifact guard on real runs: large blinks and added muscle bursts caught, and clean time blocked."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import butter, find_peaks, sosfiltfilt
+
+from benchmarks.recordings import data_folder, run
+from sessionkit.channels import find_channels
+from sessionkit.decoding.decisions import GUARD
+from sessionkit.paradigms.files import load_pipeline
+from sessionkit.running.feeding import decode
+from sessionkit.training.fitting import fit_model
+from sessionkit.training.material import Day
+
+LARGE_BLINK_UV = 100
+BURST_UV, BURST_S, BURST_EVERY_S = 50, 0.5, 15
+BURST_SITES = ("FT7", "T7", "T9", "TP7", "C5")
+
+
+def large_blinks(recording):
+    """Samples at which AFz peaks over 100 µV in 1–10 Hz, found apart from the guard."""
+    sos = butter(2, (1, 10), "bandpass", fs=recording.rate, output="sos")
+    wave = sosfiltfilt(sos, recording.samples[:, find_channels(["AFz"], recording.channels)[0]])
+    return find_peaks(np.abs(wave), height=LARGE_BLINK_UV, distance=recording.rate / 2)[0]
+
+
+def with_bursts(recording):
+    """Half a second of noise above 20 Hz, 50 µV RMS, over the left temporal muscle. Returns their middles too."""
+    rate, samples, sites = (
+        recording.rate,
+        recording.samples.copy(),
+        find_channels(BURST_SITES, recording.channels),
+    )
+    sos, random = butter(4, 20, "highpass", fs=rate, output="sos"), np.random.default_rng(0)
+    starts, length = (
+        (np.arange(7, len(samples) / rate - 3, BURST_EVERY_S) * rate).astype(int),
+        round(BURST_S * rate),
+    )
+    for start in starts:
+        noise = sosfiltfilt(sos, random.standard_normal((length, len(sites))), axis=0)
+        samples[start : start + length, sites] += BURST_UV * noise / noise.std()
+    return replace(recording, samples=samples), starts + length // 2
+
+
+def measure(person, pipeline):
+    runs = {str(number): run(f"eegmmidb/{person}R{number:02d}.edf") for number in (4, 8, 12)}
+    day = Day("day", runs, rest=run(f"eegmmidb/{person}R01.edf"))
+    model = fit_model([day], ("left", "right"), pipeline, assess=False)
+    blinks, bursts, remaining = [], [], []
+    for plain in runs.values():
+        recording, middles = with_bursts(plain)
+        decisions, peaks, rate = decode(recording, model).decisions, large_blinks(plain), plain.rate
+        samples, blocked = decisions["sample"], decisions["blocked"] & int(GUARD) > 0
+        for caught, moments in ((blinks, peaks), (bursts, middles)):
+            since = (samples - moments[:, None]) / rate
+            # Caught: blocked from just after the artifact, while it is well inside the feature window.
+            caught += [blocked[row].all() for row in (since > 0.2) & (since < 0.9) if row.any()]
+        since = (samples - np.concatenate([peaks, middles])[:, None]) / rate
+        remaining += blocked[~((since > -0.5) & (since < 2)).any(axis=0)].tolist()
+    return {"blinks": blinks, "bursts": bursts, "remaining": remaining}
+
+
+def people():
+    return sorted(path.name[:4] for path in (data_folder() / "eegmmidb").glob("S*R01.edf"))
+
+
+def main():
+    logging.disable(logging.WARNING)
+    for person in people():
+        figures = measure(person, load_pipeline("mirage91"))
+        print(person, *(f"{key} {np.mean(v):.1%} of {len(v)}" for key, v in figures.items() if v), sep="; ")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""The public recordings in SESSIONKIT_TEST_DATA, and the splits on which accuracy is measured."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from sessionkit.formats.reading import ReadOptions, read
+from sessionkit.labels import parse_labels
+from sessionkit.running.feeding import decode
+from sessionkit.running.tally import Tally
+from sessionkit.training.fitting import fit_model
+from sessionkit.training.material import Day
+
+LABELS = {
+    "eegmmidb": ["T1=left", "T2=right"],
+    "ds003810": ["OVTK_GDF_Right=grasp", "OVTK_GDF_Tongue=rest"],
+    "bci4als": ["1=rest", "2=left", "3=right"],
+}
+BCI4ALS_CHANNELS = ("C3", "C4", "Cz", "FC1", "FC2", "FC5", "FC6", "CP1", "CP2", "CP5", "CP6")
+SETS = ("eegmmidb", "ds003810", "bci4als 30 + 30", "bci4als overnight")
+
+
+def data_folder():
+    folder = os.environ.get("SESSIONKIT_TEST_DATA")
+    if not folder:
+        raise SystemExit("Set SESSIONKIT_TEST_DATA to the folder of recordings; see docs/development.md.")
+    return Path(folder)
+
+
+@cache
+def run(name):
+    """A recording with its cues, by its path in the data folder."""
+    return read(data_folder() / name, ReadOptions(parse_labels(LABELS[name.partition("/")[0]])))
+
+
+@dataclass(frozen=True)
+class Split:
+    person: str
+    days: list
+    tests: list
+    classes: tuple
+
+
+def splits(name):
+    if name == "eegmmidb":
+        for person in sorted({path.name[:4] for path in (data_folder() / name).glob("S*R04.edf")}):
+            names = [f"{name}/{person}R{number:02d}.edf" for number in (4, 8, 12)]
+            for unseen in names:
+                day = Day("day", {each: run(each) for each in names if each != unseen})
+                yield Split(person, [day], [run(unseen)], ("left", "right"))
+    elif name == "ds003810":
+        for person in sorted({path.name[:6] for path in (data_folder() / name).glob("sub-*.edf")}):
+            runs = [run(f"{name}/{person}_task-MIvsRest_run-{number}_eeg.edf") for number in (1, 2, 3, 4)]
+            yield Split(person, [Day("day", {"1": runs[0], "2": runs[1]})], runs[2:], ("grasp", "rest"))
+    else:
+        first = {str(n): run(f"bci4als/2022-04-07/run{n:03d}.xdf") for n in (5, 6, 7)}
+        second = {str(n): run(f"bci4als/2022-04-08/run{n:03d}.xdf") for n in (8, 9, 10, 11, 12)}
+        tests = [second.pop("11"), second.pop("12")]
+        both = [Day("first", first, carried=True, limit=30), Day("second", second)]
+        yield Split(
+            "one", [Day("first", first)] if "overnight" in name else both, tests, ("left", "right", "rest")
+        )
+
+
+def trained(split, pipeline):
+    return fit_model(split.days, split.classes, pipeline, assess=False)
+
+
+def replayed(recording, model):
+    """The figures of `sessionkit replay FILE --model M`."""
+    tally = Tally(model.classes, recording.events, recording.rate)
+    tally.add(decode(recording, model).decisions)
+    return tally.figures()
+
+
+def accuracy(name, pipeline):
+    """The mean over the set's test runs."""
+    scores = []
+    for split in splits(name):
+        model = trained(split, pipeline)
+        scores += [replayed(test, model)["accuracy"] for test in split.tests]
+    return sum(scores) / len(scores)
