@@ -1,14 +1,19 @@
-from collections.abc import Iterator
-from contextlib import nullcontext
+import math
+from contextlib import closing, nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import expanded
-from sessionkit.cli.printing import DIFFERENCE, clock, show
-from sessionkit.errors import SessionkitError
+from sessionkit.cli.places import expanded, hint_at_journals
+from sessionkit.cli.printing import DIFFERENCE, INCOMPLETE, progress_bar, show, tell
+from sessionkit.cli.replay_lines import result_lines
+from sessionkit.errors import SessionkitError, warn
+
+if TYPE_CHECKING:
+    from sessionkit.analysis.batch import Job, Result
+    from sessionkit.running.views import Screen
 
 
 def command(
@@ -16,10 +21,22 @@ def command(
         list[Path], typer.Argument(metavar="FILE...", help="Recordings, or other programs' files.")
     ],
     model: Annotated[Path | None, typer.Option(help="What if this model had run?")] = None,
-    changes: common.Changes = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="What if? KEY=a,b,c sweeps; write a list as [a,b]. Repeatable."
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html", help="Write the post-mortem's page.")
+    ] = None,
     verify_only: Annotated[bool, typer.Option("--verify-only", help="Skip the diagnosis.")] = False,
     block: Annotated[int | None, typer.Option(metavar="N", help="Feed N samples at a time.")] = None,
     outputs: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every decision.")] = None,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="First play the run on the pilot's screen and the console.")
+    ] = False,
+    speed: Annotated[float | None, typer.Option(metavar="X", help="For --watch. Default: 1.")] = None,
     label: common.Labels = None,
     channels: common.ChannelNames = None,
     unit: common.Unit = None,
@@ -29,43 +46,113 @@ def command(
     session: common.SessionName = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Verify a recording bit for bit, and say what shifted."""
-    from sessionkit.formats.decision_table import decision_table
+    """Verify a recording bit for bit, and say what shifted, when, and what would have helped."""
+    from sessionkit.analysis.batch import Job
     from sessionkit.formats.reading import ReadOptions
     from sessionkit.labels import parse_labels
-    from sessionkit.running.replaying import WhatIf, replay_file
+    from sessionkit.running.sweeps import combinations
     from sessionkit.settings import parse_changes
     from sessionkit.storage.models import load_model
 
-    files = expanded(files)
-    if outputs and len(files) > 1:
-        raise SessionkitError("--outputs takes the decisions of one run. Give one file.")
-    what_if = WhatIf(load_model(model) if model else None, parse_changes(changes or ()))
+    files, sweep = expanded(files), combinations(parse_changes(changes or ()))
+    if outputs and len(files) * len(sweep) > 1:
+        raise SessionkitError("--outputs takes the decisions of one replay. Give one file, and no sweep.")
+    if report:
+        _check_report(report, files, verify_only)
+    for folder in dict.fromkeys(file.parent for file in files if file.suffix == ".h5"):
+        hint_at_journals(folder)
+    if watch or speed is not None:
+        _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
     options = ReadOptions(parse_labels(label or ()), common.names(channels), unit, stream)
-    with decision_table(outputs) if outputs else nullcontext() as sink:
-        runs = [replay_file(file, what_if, options, block, sink=sink).figures for file in files]
-    show(
-        runs[0] if len(runs) == 1 else {"runs": runs}, [line for run in runs for line in _lines(run)], as_json
-    )
-    if any(run["verified"] is False for run in runs):
+    other = load_model(model) if model else None
+    results = _replayed([Job(file, sweep, other, options, block, not verify_only) for file in files], outputs)
+    runs, lines = [result.figures for result in results], list(result_lines(results, len(sweep) > 1))
+    whole = runs[0] if len(runs) == 1 else {"runs": runs}
+    if report:
+        from sessionkit.reports.page import write_page
+        from sessionkit.reports.postmortem import postmortem_page
+
+        diagnosed = [result for result in results if result.diagnosis]
+        names = [", ".join(result.figures["set"]) for result in diagnosed]
+        write_page(postmortem_page([r.diagnosis for r in diagnosed if r.diagnosis], names), report)
+        whole, lines = whole | {"page": report}, [*lines, f"Page: {report}"]
+    show(whole, lines, as_json)
+    if any(run.get("verified") is False for run in runs):
         raise typer.Exit(DIFFERENCE)
+    if any("error" in run for run in runs):
+        raise typer.Exit(INCOMPLETE)
 
 
-def _lines(run: dict[str, Any]) -> Iterator[str]:
-    yield f"{run['path']} ({clock(run['duration_s'])}{', simulated pilot' * run['simulated']}): {_verdict(run)}"
-    if run["digest"]:
-        yield f"  Digest: {run['digest']}"
-        if run["accuracy"] is not None:
-            yield f"  Trials right: {run['accuracy']:.1%} of {len(run['trials'])}"
-        shares = ", ".join(f"{name} {share:.0%}" for name, share in run["class_share"].items())
-        yield f"  Led: {shares}. Commands: {len(run['commands'])}. Blocked: {run['blocked_share']:.0%} of the time."
+def _check_report(report: Path, files: list[Path], verify_only: bool) -> None:
+    """Before the work, not after it."""
+    if verify_only:
+        raise SessionkitError(
+            "--report shows the diagnosis, which --verify-only skips. Leave one of them out."
+        )
+    if report.suffix.lower() not in (".html", ".htm") or report in files:
+        raise SessionkitError(
+            f"--report takes the name of the page to write, such as page.html, not {report}."
+        )
+    if not report.parent.is_dir():
+        raise SessionkitError(f"There is no folder {report.parent}. Make it, or choose another place.")
 
 
-def _verdict(run: dict[str, Any]) -> str:
-    if run["verified"] is None:
-        return "a what-if, so there is nothing to verify." if run["digest"] else "nothing was decoded live."
-    if not run["verified"]:
-        return f"NOT verified: {run['first_difference']['text']}."
-    if run["verified_until"] is not None:
-        return f"verified up to sample {run['verified_until']}, where the live outputs were cut short."
-    return "verified. The replay equals the live outputs, bit for bit."
+def _replayed(jobs: "list[Job]", outputs: Path | None) -> "list[Result]":
+    from sessionkit.analysis.batch import run_job, run_jobs
+    from sessionkit.formats.decision_table import decision_table
+
+    if outputs:
+        with decision_table(outputs) as sink:
+            results = list(run_job(jobs[0], sink))
+            if results[0].figures["digest"] is None:
+                raise SessionkitError(
+                    f"Nothing was decoded in {jobs[0].path}, so --outputs has nothing to write. Add --model."
+                )
+        return results
+    if len(jobs) == len(jobs[0].changes) == 1:
+        return list(run_job(jobs[0]))
+    with progress_bar("Replaying") as progress:
+        results = run_jobs(jobs, progress)
+    errors = list(dict.fromkeys(result.figures["error"] for result in results if "error" in result.figures))
+    if all("error" in result.figures for result in results):
+        raise SessionkitError("\n".join(errors))
+    for error in errors:
+        tell(f"Skipped: {error}")
+    return results
+
+
+def _watch(files: list[Path], asked: bool, speed: float, what_if: bool) -> None:
+    from sessionkit.storage.files import is_hdf5
+    from sessionkit.storage.runs import open_run
+
+    if not asked:
+        raise SessionkitError("--speed is the speed of --watch. Add --watch.")
+    if what_if or len(files) > 1:
+        raise SessionkitError(
+            "--watch plays one run as it happened. Give one file, without --model or --set."
+        )
+    if not (math.isfinite(speed) and speed > 0):
+        raise SessionkitError(f"--speed is a factor above 0, such as 4, not {speed:g}.")
+    if not is_hdf5(files[0]):
+        raise SessionkitError(
+            f"Only sessionkit's own runs can be watched. First: sessionkit import {files[0]}"
+        )
+    with open_run(files[0]) as run:
+        staged = run.about.protocol.get("paradigm", "free") != "free"
+
+    from sessionkit.display.console import open_console
+    from sessionkit.display.watching import watch
+
+    screen = _screen() if staged else None
+    with closing(screen) if screen else nullcontext(), closing(open_console(watching=True)) as console:
+        watch(files[0], speed, screen, console)
+
+
+def _screen() -> "Screen | None":
+    from sessionkit.display.screen import PilotScreen
+
+    try:
+        return PilotScreen(False, 0)
+    except SessionkitError:
+        warn("No window could be opened, so the run plays on the console alone.")
+        return None
