@@ -2,6 +2,8 @@
 
 import logging
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 logger = logging.getLogger("sessionkit")
 
@@ -21,3 +23,20 @@ def printable(text: str) -> str:
         return text
     unsafe = ("Cc", "Cf", "Cs", "Zl", "Zp")
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in unsafe else c for c in text)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For work that goes over the same runs many times."""
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in seen
+        seen.add(record.getMessage())
+        return new
+
+    logger.addFilter(is_new)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_new)

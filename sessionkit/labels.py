@@ -1,6 +1,7 @@
 """Which markers are cues, and of what class. Private."""
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ CUE_CODES = {"left": 0x301, "right": 0x302, "feet": 0x303, "tongue": 0x304, "han
 
 def marker_key(text: str) -> str:
     """One spelling for a marker: `2`, `2.000` and `0x02` agree, and so do `T1` and ` t1`."""
-    bare = " ".join(text.casefold().split())
+    bare = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
     try:
         return str(int(bare, 16 if bare.startswith("0x") else 10))
     except ValueError:

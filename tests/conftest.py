@@ -1,6 +1,9 @@
+import atexit
 import json
 import os
 import shutil
+import tempfile
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,13 +11,23 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 # Before anything imports pylsl: without this file LSL multicasts on the local network.
-os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_api.cfg"))
+# The session id hides this process's streams from other test runs.
+_private = Path(tempfile.mkdtemp(), "lsl_api.cfg")
+atexit.register(shutil.rmtree, _private.parent, ignore_errors=True)
+_loopback = Path(__file__).with_name("lsl_api.cfg").read_text()
+_private.write_text(_loopback.replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4().hex}"))
+os.environ["LSLAPICFG"] = str(_private)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("SDL_AUDIODRIVER", "dummy")
 os.environ.pop("SESSIONKIT_WORKSPACE", None)
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

@@ -1,30 +1,12 @@
-"""Real LSL senders for tests. Importing this hides the process's streams from every other test run."""
+"""Real LSL senders for tests."""
 
-import atexit
-import os
-import shutil
-import tempfile
 import threading
 import time
 import uuid
-from pathlib import Path
 
 import numpy as np
 
 from sessionkit.entries import Samples
-
-
-def _keep_streams_private():
-    settings = Path(os.environ["LSLAPICFG"]).read_text()
-    if "SessionID" not in settings:
-        folder = tempfile.mkdtemp()
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        private = Path(folder, "lsl_api.cfg")
-        private.write_text(settings.replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4().hex}"))
-        os.environ["LSLAPICFG"] = str(private)
-
-
-_keep_streams_private()
 
 
 def unique(stem):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sessionkit.errors import warn
+from sessionkit.errors import SessionkitError, warn
 
 if TYPE_CHECKING:
     from sessionkit.storage.workspace import Workspace
@@ -44,3 +44,13 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
         matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
         found += [Path(match) for match in matches] or [path]
     return found
+
+
+def check_page(page: Path | None, option: str) -> None:
+    """Before the work starts, and so that a slip of the hand cannot replace a recording."""
+    if page is None:
+        return
+    if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
+        raise SessionkitError(f"{option} takes a file name that ends in .html, not {page}.")
+    if not page.parent.is_dir():
+        raise SessionkitError(f"There is no folder {page.parent}. Make it, or give another {option}.")

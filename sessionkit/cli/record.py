@@ -1,6 +1,7 @@
 import math
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -103,7 +104,8 @@ def command(
     run = record(place, today, request, open_screen if shows else None, open_console)
     for line in run.trouble:
         tell(line)
-    show(_result(run), _lines(run), as_json)
+    with suppress(OSError):  # a closed terminal is no failure: the run is sealed
+        show(_result(run), _lines(run), as_json)
     if run.trouble:
         raise typer.Exit(INCOMPLETE)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sessionkit.cli import options
-from sessionkit.cli.places import expanded, hint_at_journals
+from sessionkit.cli.places import check_page, expanded, hint_at_journals
 from sessionkit.cli.printing import progress_bar, show
 from sessionkit.errors import SessionkitError
 
@@ -48,7 +48,7 @@ def command(
         )
     if choose is not None and stage != "screening":
         raise SessionkitError("--choose belongs to: sessionkit report screening")
-    _check_page(out)
+    check_page(out, "--out")
     hint_at_journals(workspace)
     with progress_bar(f"Report on {stage}") as progress:
         request = Request(
@@ -67,16 +67,6 @@ def command(
     label = ["SIMULATED pilot."] if report.page.simulated else []
     result = {"page": page, "simulated": report.page.simulated, **report.result}
     show(result, [*label, *report.lines, f"Page: {page}"], as_json)
-
-
-def _check_page(out: Path | None) -> None:
-    """Before the work starts, and so that a slip of the hand cannot replace a recording."""
-    if out is None:
-        return
-    if out.suffix.lower() not in (".html", ".htm") or out.is_dir():
-        raise SessionkitError(f"--out takes a file name that ends in .html, not {out}.")
-    if not out.parent.is_dir():
-        raise SessionkitError(f"There is no folder {out.parent}. Make it, or give another --out.")
 
 
 def _distinct(runs: list[Path]) -> tuple[Path, ...]:

@@ -1,6 +1,5 @@
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -36,8 +35,7 @@ def command(
 ) -> None:
     """Train a model on the session's calibration runs and the last session's."""
     from sessionkit.settings import parse_changes
-    from sessionkit.training.choosing import Request, choose
-    from sessionkit.training.fitting import fit_model
+    from sessionkit.training.choosing import Request, train_session
 
     place = open_workspace(workspace)
     day = place.session(pilot, session)
@@ -49,20 +47,20 @@ def command(
         common.names(",".join(include or ())),
         parse_changes(changes or ()),
     )
-    model = fit_model(*choose(place, day, request))
-    path, notes = day.add_model(model), model.provenance
+    model = train_session(place, day, request)
+    notes = model.provenance
     result = {
-        "model": path,
+        "model": model.path,
         "pipeline": model.pipeline.name,
         "classes": model.classes,
         "channels": model.channels,
     }
     result |= {key: notes[key] for key in _FIGURES} | {"thresholds": model.thresholds}
     result["runs"] = [{key: run[key] for key in ("session", "run", "carried")} for run in notes["runs"]]
-    show(result, _lines(model, path), as_json)
+    show(result, _lines(model), as_json)
 
 
-def _lines(model: "Model", path: Path) -> Iterator[str]:
+def _lines(model: "Model") -> Iterator[str]:
     notes, decision = model.provenance, model.pipeline.decision
     simulated = " of the simulated pilot" if notes["simulated"] else ""
     yield f"Trained {model.pipeline.name} on {len(model.channels)} channels{simulated}."
@@ -92,4 +90,4 @@ def _lines(model: "Model", path: Path) -> Iterator[str]:
     if accuracy <= chance:
         yield "That is no better than guessing. Check the electrodes, and record another calibration run."
     yield f"An unbiased class has a mean probability of {1 / len(model.classes):.2f}."
-    yield f"Model: {path}"
+    yield f"Model: {model.path}"

@@ -18,7 +18,7 @@ def adjusted(model: Model, changes: Mapping[str, Any]) -> Model:
     """`model` with settings changed as by `--set`. Those that training has built in are refused."""
     if not changes:
         return model
-    pipeline = model.pipeline.changed(changes)
+    pipeline = model.pipeline.changed(for_each_class(changes, model.classes))
     for key in changes:
         table, name = [*(Pipeline.full_key(key) or []), ""][:2]
         if name in _TRAINED or not (table in _FREE_TABLES or name in _FREE_SIGNAL):
@@ -36,6 +36,18 @@ def adjusted(model: Model, changes: Mapping[str, Any]) -> Model:
     if len(set(found)) >= len(signals):
         raise SessionkitError("drop would leave no channel to decode. Drop fewer.")
     return replace(model, pipeline=pipeline)
+
+
+def for_each_class(changes: Mapping[str, Any], classes: tuple[str, ...]) -> dict[str, Any]:
+    """`threshold=0.6` means every class's, where `threshold.feet=0.6` means one."""
+    spread: dict[str, Any] = {}
+    for key, value in changes.items():
+        whole = Pipeline.full_key(key) in (["decision", "threshold"], ["decision", "gain"])
+        if whole and not (isinstance(value, dict) or str(value).startswith("{")):
+            spread = {f"{key}.{name}": value for name in classes} | spread
+        else:
+            spread[key] = value
+    return spread
 
 
 def check_settings(pipeline: Pipeline, classes: tuple[str, ...]) -> None:

@@ -1,6 +1,7 @@
 """A trained decoder, and the state that a run starts from."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Start:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A trained decoder. Its `classes`, `channels`, `rate` and `thresholds` are public."""
+    """A trained decoder. Its `classes`, `channels`, `rate`, `thresholds`, `provenance` and `path` are public."""
 
     pipeline: Pipeline
     classes: tuple[str, ...]
@@ -64,6 +65,8 @@ class Model:
     """Which trials of which runs made it, and how it scored."""
     summary: dict[str, np.ndarray] = field(default_factory=dict)
     """What the post-mortem needs to know of the training data. The engine does not read it."""
+    path: Path | None = None
+    """The file that it was read from."""
 
     def __repr__(self) -> str:
         return f"<Model: {self.pipeline.name}, {', '.join(self.classes)}, {len(self.channels)} channels>"

@@ -84,6 +84,10 @@ def mouse_of(request: Request, setup: Setup) -> str | None:
         raise SessionkitError(
             "--mouse tia takes the mouse from the SignalServer. Add --source tia://HOST:PORT."
         )
+    if request.mouse == "window" and "system" in request.pointers:
+        raise SessionkitError(
+            "With --mouse window, the system's pointer would chase itself. Use --mouse usb."
+        )
     if request.mouse or not (setup.model and setup.model.pipeline.fusion.fuse):
         return request.mouse
     return "sim" if request.source.partition(":")[0] == "sim" else "usb"

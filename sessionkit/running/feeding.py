@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sessionkit.decoding.engine import Engine
-from sessionkit.decoding.model import Model, Start
+from sessionkit.decoding.model import Adaptation, Model, Start
 from sessionkit.entries import Action, Event, Gap, Mouse
 from sessionkit.recording import Recording
 
@@ -51,6 +51,8 @@ class Decoded:
     decisions: np.ndarray
     features: np.ndarray
     """Decisions × features."""
+    adaptation: Adaptation | None = None
+    """What a next run would start from."""
 
 
 def decode(
@@ -59,4 +61,4 @@ def decode(
     """A whole run that is in memory."""
     engine, features = Engine(model, recording.layout, start), [np.empty((0, len(model.weights)))]
     batches = list(run_log(engine, [recording.samples], recording.events, block, features))
-    return Decoded(joined(batches, engine.dtype), np.concatenate(features))
+    return Decoded(joined(batches, engine.dtype), np.concatenate(features), engine.adaptation)

@@ -129,7 +129,7 @@ class Loop:
         for entry in entries:
             if isinstance(entry, Samples):
                 self._take_samples(entry)
-            else:
+            elif self._limit is None or self._journal.count < self._limit or entry.sample < self._limit:
                 self._hear(entry)
 
     def _take_samples(self, block: Samples) -> None:
@@ -209,7 +209,8 @@ class Loop:
         for name, view in (("screen", parts.screen), ("console", parts.console)):
             for news in (self._guarded(name, view.poll) if view else None) or []:
                 if isinstance(news, Flip):
-                    for cue in self._cues.shown(news.tag, parts.source.sample_at(news.moment_s)):
+                    sample = self._guarded("source", parts.source.sample_at, news.moment_s) or 0
+                    for cue in self._cues.shown(news.tag, sample):
                         self._mark(cue)
                 else:
                     self._hear(replace(news, sample=count))

@@ -6,7 +6,7 @@ import signal
 import threading
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,10 +53,13 @@ def record(
     open_console: Callable[[], Console] | None = None,
 ) -> Recorded:
     """Nothing is written until everything that the run needs has opened."""
-    setup, seed = set_up(workspace, session, request), _seed(session, request)
     with ExitStack() as until_sealed:
         with ExitStack() as devices:
+            # First, so that the warnings of all that follows show on it.
+            console = devices.enter_context(closing(open_console())) if open_console else None
+            setup, seed = set_up(workspace, session, request), _seed(session, request)
             parts, decoder = _open_parts(session, request, setup, seed, devices)
+            parts.console = console
             if open_screen:
                 parts.screen = open_screen()
                 devices.callback(parts.screen.close)
@@ -66,9 +69,6 @@ def record(
                 until_sealed.enter_context(locked(path.with_suffix(".journal")))
                 journal = Journal(path.with_suffix(".journal"), header, decoder)
             devices.callback(journal.close)
-            if open_console:
-                parts.console = open_console()
-                devices.callback(parts.console.close)
             reacts = parts.inputs or (parts.engine and setup.protocol.paradigm != "free")
             title = f"{session.pilot}/{session.name}/{path.stem}"
             loop = Loop(
@@ -155,10 +155,8 @@ def _end(journal: Journal, parts: Parts, loop: Loop) -> dict[str, Any]:
     if strays := sum(getattr(side, "strays", 0) for side in parts.inputs):
         results["stray_datagrams"] = strays
     state = parts.engine.adaptation if parts.engine and loop.decoding else None
-    closing = under("end/adaptation", adaptation_values(state)) if state else {}
-    journal.end(
-        parts.source.details | {"results": results, "failures": loop.failures}, loop.decoding, closing
-    )
+    final = under("end/adaptation", adaptation_values(state)) if state else {}
+    journal.end(parts.source.details | {"results": results, "failures": loop.failures}, loop.decoding, final)
     return results
 
 

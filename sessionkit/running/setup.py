@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sessionkit.decoding.adjusting import adjusted
+from sessionkit.decoding.adjusting import adjusted, for_each_class
 from sessionkit.decoding.model import Adaptation, Model, Rest, Start
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.rest import fit_rest, patched
@@ -64,7 +64,7 @@ def set_up(workspace: Workspace, session: Session, request: Request) -> Setup:
             else ()
         )
         return Setup(protocol.with_classes(own) if own else protocol, None, simulation)
-    protocol = protocol.changed({"decoder": protocol.decoder | for_decoder})
+    protocol = protocol.changed({"decoder": protocol.decoder | for_each_class(for_decoder, model.classes)})
     model = adjusted(model, protocol.decoder)
     if protocol.pilot_classes or protocol.model == "required":
         protocol = protocol.with_classes(model.classes, model.pipeline.decision.silent)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,7 @@ def load_model(path: Path) -> Model:
         reader.require_sound()
         if "model/header" not in reader.values:
             raise SessionkitError(f"{path} is a recording without a model. See the models: sessionkit list")
-        return model_from(inside("model", reader.values), str(path))
+        return replace(model_from(inside("model", reader.values), str(path)), path=path)
 
 
 def model_values(model: Model) -> Values:

@@ -1,17 +1,20 @@
 """Which of a workspace's runs a model is trained from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from sessionkit.decoding.adjusting import for_each_class
 from sessionkit.decoding.front import RATE_TOLERANCE
+from sessionkit.decoding.model import Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.labels import TASKS
 from sessionkit.paradigms.files import load_pipeline
 from sessionkit.storage.runs import read_run
 from sessionkit.storage.workspace import RunInfo, Session, Workspace, run_info
+from sessionkit.training.fitting import fit_model
 from sessionkit.training.material import Day
 
 DEFAULT_PIPELINE = "adaptive"
@@ -31,6 +34,12 @@ class Request:
     changes: Mapping[str, Any] = field(default_factory=dict)
 
 
+def train_session(workspace: Workspace, session: Session, request: Request) -> Model:
+    """Train, and save the model in the session."""
+    model = fit_model(*choose(workspace, session, request))
+    return replace(model, path=session.add_model(model))
+
+
 def choose(
     workspace: Workspace, session: Session, request: Request
 ) -> tuple[list[Day], tuple[str, ...], Pipeline]:
@@ -38,7 +47,8 @@ def choose(
     excluded = {_named_run(name, session, sessions) for name in request.exclude}
     runs = _readable(session, excluded)
     named = next((run.pipeline for run in reversed(runs) if run.calibrates), "")
-    pipeline = load_pipeline(request.pipeline or named or DEFAULT_PIPELINE).changed(request.changes)
+    pipeline = load_pipeline(request.pipeline or named or DEFAULT_PIPELINE)
+    pipeline = pipeline.changed(for_each_class(request.changes, ()))
     chosen = {run.path for run in calibration_runs(runs, pipeline)} | _included(
         request.include, session, runs
     )
@@ -50,6 +60,7 @@ def choose(
         )
     day = load_day(session, today, runs)
     classes = choose_classes(day, request.classes, workspace.pilot_classes(session.pilot), pipeline)
+    pipeline = pipeline.changed(for_each_class(request.changes, classes))
     earlier = [other for other in sessions if other.name < session.name]
     carried = _carried_day(earlier, request.carry_over, excluded, today[-1], classes, pipeline)
     return [carried, day] if carried else [day], classes, pipeline

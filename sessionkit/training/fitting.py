@@ -22,7 +22,7 @@ from sessionkit.training.examples import Example, Filtered, cut_examples, moment
 from sessionkit.training.material import Day, RunTrials, take_trials, trial_counts
 from sessionkit.training.outliers import find_outliers
 from sessionkit.training.proposals import assessment, proposed_settings, temperature
-from sessionkit.training.search import search_cells
+from sessionkit.training.search import search_cells, with_peak_threshold
 from sessionkit.training.summary import summarise
 
 MIN_TRIALS = 5
@@ -34,6 +34,7 @@ def fit_model(
 ) -> Model:
     """`days` are oldest first, at one rate. Without `assess` there is no cross-validation and no summary."""
     _check_request(classes, pipeline)
+    by_peaks = pipeline.decision.rule == "switch" and not pipeline.decision.threshold
     runs = [run for day in days for run in take_trials(day, classes, needed_window_s(pipeline))]
     _require_trials(runs, classes)
     channels, aside = usable_channels({run.title: run.recording for run in runs if run.used}, pipeline)
@@ -74,6 +75,8 @@ def fit_model(
         identity=xxhash.xxh3_64_hexdigest(classifier.filters.tobytes() + classifier.weights.tobytes()),
         provenance=notes | _provenance(runs, classes),
     )
+    if by_peaks:
+        model = with_peak_threshold(model, [(run.recording, run.used) for run in runs])
     return replace(model, summary=summarise(model, started)) if assess else model
 
 

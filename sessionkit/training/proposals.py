@@ -59,17 +59,16 @@ def proposed_settings(
     decision = pipeline.decision
     if decision.rule == "race":
         table, values = "threshold", _race_thresholds(softmax(scores), trials, decision.smoothing_s)
-    else:
+    elif decision.rule == "basket":
         used = trials.valid & np.isin(trials.moments, pipeline.training.feature_times_s)
-        first, second = (
-            (scores[..., 0] - scores[..., 1])[:, used & (trials.labels == c)[:, None]] for c in (0, 1)
-        )
-        if decision.rule == "switch":
-            table, values = "threshold", [float(first.mean() - pipeline.search.threshold_sd * first.std())]
-        else:
-            table, values = "gain", _basket_gains(first, -second)
-    given = getattr(decision, table)
-    return {table: dict(zip(classes, (round(value, 4) for value in values), strict=False)) | given}
+        output = scores[..., 0] - scores[..., 1]
+        first, second = (output[:, used & (trials.labels == label)[:, None]] for label in (0, 1))
+        table, values = "gain", _basket_gains(first, -second)
+    else:  # the switch's threshold comes from the finished model: see search.py
+        return {}
+    return {
+        table: {name: round(v, 4) for name, v in zip(classes, values, strict=True)} | getattr(decision, table)
+    }
 
 
 def _race_thresholds(probabilities: np.ndarray, trials: TrainingSet, smoothing_s: float) -> list[float]:

@@ -1,0 +1,52 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sessionkit.cli import options as common
+from sessionkit.cli.places import check_page, open_workspace
+from sessionkit.cli.printing import progress_bar, show, table
+from sessionkit.errors import SessionkitError
+
+
+def command(
+    pipeline: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME|PATH", help="Repeatable. Default: adaptive and mirage91."),
+    ] = None,
+    last: Annotated[int, typer.Option(min=1, metavar="N", help="Score the newest N sessions.")] = 3,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html", help="Default: in the session's folder.")
+    ] = None,
+    classes: common.Classes = None,
+    changes: common.Changes = None,
+    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    pilot: common.PilotName = None,
+    session: common.SessionName = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Find how little calibration the pilot needs, from the pilot's own sessions."""
+    from sessionkit.analysis.comparison import compare
+    from sessionkit.paradigms.files import load_pipeline
+    from sessionkit.reports.comparison import comparison_report, comparison_table
+    from sessionkit.reports.page import write_page
+    from sessionkit.settings import parse_changes
+    from sessionkit.training.choosing import DEFAULT_PIPELINE
+
+    check_page(out, "--out")
+    place = open_workspace(workspace)
+    newest = place.session(pilot, session)
+    names = dict.fromkeys(pipeline or (DEFAULT_PIPELINE, "mirage91"))
+    pipelines = [load_pipeline(name).changed(parse_changes(changes or ())) for name in names]
+    if len({each.name for each in pipelines}) < len(pipelines):
+        raise SessionkitError("Two of the pipelines have the same name. Change `name` in one of the files.")
+    sessions = [each for each in place.sessions(newest.pilot) if each.name <= newest.name]
+    with progress_bar("Training and scoring") as progress:
+        comparison = compare(
+            sessions, pipelines, common.names(classes), place.pilot_classes(newest.pilot), last, progress
+        )
+    report = comparison_report(comparison, newest.pilot)
+    page = write_page(report.page, out or newest.path / "compare.html")
+    label = ["SIMULATED pilot."] * comparison.simulated
+    lines = [*label, *table(comparison_table(comparison)), *report.lines, f"Page: {page}"]
+    show({"page": page, "simulated": comparison.simulated, **report.result}, lines, as_json)
