@@ -19,7 +19,7 @@ _COLUMNS, _ROWS = 6, 4
 _MARGIN, _FILL = 0.04, 0.92
 _LEAD_OUT_S = 1.0
 _TASK = "feet"
-_REBOUND_DELAY_S = 1.9
+_REBOUND_DELAY_S = 2.2
 """From the wish to click to the brain switch's click."""
 _ATTEMPT_S = 1.0
 _SETTLE_S = 0.1

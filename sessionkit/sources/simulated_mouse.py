@@ -20,7 +20,7 @@ class SimulatedMouse:
         self._polled_at = self._acts_at = self._clicks_at = 0
         self._release_at: int | None = None
         self._situation: tuple[int, int] | None = None
-        self._aim = (0.0, 0.0)
+        self._aim = self._seen = (0.0, 0.0)
 
     def poll(self, now: int, scene: Scene) -> list[Event]:
         view, passed_s, self._polled_at = scene.view, (now - self._polled_at) / self._rate_hz, now
@@ -33,10 +33,11 @@ class SimulatedMouse:
             return []
         if self._situation != (view.enabled, view.mode):
             self._notice(now, view)
+        if view.radar is None and view.pointer != self._seen:
+            self._seen, self._clicks_at = view.pointer, self._after(now, _SETTLE_S)
         if now < self._acts_at:
             return []
         if view.radar is None and (move := self._move(view, passed_s)):
-            self._clicks_at = self._after(now, _SETTLE_S)
             return [Mouse(now, *move)]
         if view.mode % 2 or now < self._clicks_at or (view.radar and not _radar_is_there(view, *view.radar)):
             return []
