@@ -12,6 +12,7 @@ from sessionkit.paradigms.basket import FALL, HIT, MISS
 from sessionkit.paradigms.transfer_rate import bits_per_minute, mutual_information_bits, wolpaw_bits
 
 _STEP_S = 0.5
+_ALPHA = 0.05
 _PATH_POINTS = 81
 
 
@@ -124,10 +125,10 @@ def by_fall(scores: Sequence[Score]) -> list[Score]:
 
 
 def best_score(scores: Sequence[Score]) -> Score | None:
-    """The one that moved most information, of those with more hits than guessing reaches."""
-    from sessionkit.training.chance import chance_level
+    """The one that moved most information, of those with more hits than guessing gives (binomial test)."""
+    from scipy.special import bdtr
 
-    sure = [score for score in scores if score.hit_rate > chance_level(score.played, 2)]
+    sure = [score for score in scores if bdtr(score.played - score.hits, score.played, 0.5) < _ALPHA]
     return max(sure, key=Score.bits_per_min, default=None)
 
 

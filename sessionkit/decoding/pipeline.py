@@ -72,6 +72,7 @@ class SearchSettings(Settings):
     range_hz: tuple[Positive, Positive] = (6.0, 40.0)
     width_hz: float = Field(default=2.0, ge=0.5)
     step_hz: float = Field(default=1.0, ge=0.25)
+    rises_only: bool = True
     threshold_sd: float = 2.0
     threshold_from: Literal["peak", "cell"] = "peak"
 

@@ -22,6 +22,7 @@ from sessionkit.training.fitting import fit_model
 from sessionkit.training.material import Day
 
 _USABLE_HITS, _USABLE_FALSE_PER_MIN = 0.7, 3.0
+_WORTH_CLICKS = 3
 _ROW_S, _MOST_ROWS = 120.0, 5
 
 
@@ -126,7 +127,8 @@ def _found(result: Mapping[str, Any]) -> str:
 def _advice(model: Model, total: Clicks, options: dict[float, Clicks]) -> list[str]:
     level = switch.fewest_errors(options)
     better = options[level]
-    if better.misses + better.false_clicks + 2 >= total.misses + total.false_clicks:
+    gained = total.misses + total.false_clicks - better.misses - better.false_clicks
+    if gained < _WORTH_CLICKS or better.hits < better.misses:
         return []
     return [
         f"A threshold of {level:g} would have given {_in_words(better)}. Try it: "

@@ -10,7 +10,7 @@ from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.front import Front
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, warn
 from sessionkit.recording import Recording
 from sessionkit.training.design import band_passes
 from sessionkit.training.examples import Filtered
@@ -54,11 +54,10 @@ def search_cells(runs: Runs, front: Front, first_class: str, pipeline: Pipeline)
     bands_hz, ends_s = _grid(pipeline, front.rate_hz, lasting_s)
     powers = np.stack([_band_powers(runs, front, band, ends_s, pipeline) for band in bands_hz], axis=1)
     cells = np.log(powers.reshape(len(powers), -1) + POWER_FLOOR)
-    folds, repeats = pipeline.training.folds, pipeline.training.repeats
-    accuracy, best = _best_cell(cells, labels, folds, repeats)
+    accuracy, best = _best_cell(cells, labels, pipeline)
     nested = [
-        _hits(cells[:, [_best_cell(cells[seen], labels[seen], folds, repeats)[1]]], labels, seen, unseen)
-        for seen, unseen in _splits(labels, folds, _NESTED_REPEATS)
+        _hits(cells[:, [_best_cell(cells[seen], labels[seen], pipeline)[1]]], labels, seen, unseen)
+        for seen, unseen in _splits(labels, pipeline.training.folds, _NESTED_REPEATS)
     ]
     by_band = accuracy.reshape(len(bands_hz), -1)
     return Search(bands_hz, ends_s, by_band, divmod(best, len(ends_s)), float(np.concatenate(nested).mean()))
@@ -67,13 +66,14 @@ def search_cells(runs: Runs, front: Front, first_class: str, pipeline: Pipeline)
 def with_peak_threshold(model: Model, runs: Runs) -> Model:
     """The switch with its threshold at mean − `threshold_sd` SD of the highest output in each of its trials.
 
-    A trial clicks if its output passes the threshold at any moment. At one fixed moment the output scatters
-    so widely that mean − 2 SD of it lies among the outputs at rest, and the switch clicks all the time.
+    A trial clicks if its output passes the threshold at any moment. At the best segment alone (`cell`)
+    it scatters so widely that mean − 2 SD lies among the outputs at rest, and false clicks abound.
     """
     pipeline, name = model.pipeline, model.classes[0]
-    if pipeline.search.threshold_from != "peak":
-        return model
-    span = np.round(np.array(pipeline.training.epoch_s) * model.rate)
+    span_s = np.array(pipeline.training.epoch_s)
+    if pipeline.search.threshold_from == "cell":
+        span_s = pipeline.training.feature_times_s[0] + np.array([-0.5, 0.5]) * model.grid.hop_s
+    span = np.round(span_s * model.rate)
     peaks = []
     for run, trials in runs:
         if own := [trial for trial in trials if trial.label == name]:
@@ -103,6 +103,11 @@ def _grid(pipeline: Pipeline, rate_hz: float, lasting_s: float) -> tuple[np.ndar
         raise SessionkitError(
             f"No segment of {window_s:g} s fits into epoch_s, as one class's trials last {lasting_s:.1f} s. "
             "Check epoch_s and window_s, and which markers are the cues."
+        )
+    if lasting_s + window_s <= last_s:
+        warn(
+            f"One class's trials last only {lasting_s:.1f} s, so the search ends there. If the rebound comes "
+            "later, take the marker at the movement's end as the cue."
         )
     return np.column_stack([lows, lows + settings.width_hz]), ends_s
 
@@ -137,12 +142,14 @@ def _hits(cells: np.ndarray, labels: np.ndarray, seen: np.ndarray, unseen: np.nd
     return (np.abs(cells[unseen] - own) < np.abs(cells[unseen] - other)) == labels[unseen, None]
 
 
-def _best_cell(cells: np.ndarray, labels: np.ndarray, folds: int, repeats: int) -> tuple[np.ndarray, int]:
+def _best_cell(cells: np.ndarray, labels: np.ndarray, pipeline: Pipeline) -> tuple[np.ndarray, int]:
     """Each cell's accuracy, and the best. Of equals, the one whose classes lie furthest apart."""
+    folds, repeats = pipeline.training.folds, pipeline.training.repeats
     hits = np.concatenate(
         [_hits(cells, labels, seen, unseen) for seen, unseen in _splits(labels, folds, repeats)]
     )
     own, other = cells[labels], cells[~labels]
     apart = np.square(own.mean(axis=0) - other.mean(axis=0)) / (own.var(axis=0) + other.var(axis=0) + 1e-30)
     accuracy = hits.mean(axis=0)
-    return accuracy, int(np.lexsort((apart, accuracy))[-1])
+    rises = (own.mean(axis=0) > other.mean(axis=0)) & pipeline.search.rises_only
+    return accuracy, int(np.lexsort((apart, accuracy, rises))[-1])

@@ -58,7 +58,7 @@ def test_real_eeg_with_its_phases_shuffled_has_no_heartbeat(data):
 
 
 def test_it_follows_a_simulated_rise():
-    run = simulated(120, shift=("arousal",), shift_at_s=20, shift_ramp_s=80, heart_uv=35)
+    run = simulated(120, shift=("arousal",), shift_at_s=20, shift_ramp_s=80)
     times_s, bpm = np.array(heart_rate(run)).T
     assert len(bpm) == 23
     assert bpm == pytest.approx(np.interp(times_s, [20, 100], [97, 132]), abs=3)
