@@ -1,4 +1,4 @@
-"""Replaying and diagnosing many files or settings, on all cores where that pays. A bad file stops no other."""
+"""Replaying and diagnosing many files or settings, on all cores where that pays."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -67,7 +67,7 @@ def run_job(job: Job, sink: Callable[[Model, np.ndarray], None] | None = None) -
 
 
 def run_jobs(jobs: Sequence[Job], progress: Callable[[int, int], None]) -> list[Result]:
-    """In the order given."""
+    """In the order given. A bad file stops no other."""
     cores = _cores() if sum(map(_cost_s, jobs)) > _WORTH_PROCESSES_S else 1
     jobs = [part for job in jobs for part in _split(job, -(-cores // len(jobs)))]
     done = map(_attempt, jobs)

@@ -73,14 +73,18 @@ def _symptom(fault: Fault, channels: Sequence[str], everywhere: bool) -> str:
     were, (low, high) = "was" if len(channels) == 1 else "were", fault.band_hz
     band = f"{(low + high) / 2:.0f} Hz" if high - low <= 2 else f"{low}–{high} Hz"
     return {
-        "gain": f"every channel was {fault.size:.2g} times as large as usual, in all bands alike",
+        "gain": f"every channel was {_times(fault.size)} times as large as usual, in all bands alike",
         "flat": f"{where} {were} flat",
         "weak": f"{where} {were} nearly flat, at {fault.size:.0%} of the usual size",
-        "noisy": f"{where} {were} noisy, at {fault.size:.0f} times the usual size",
+        "noisy": f"{where} {were} noisy, at {_times(fault.size)} times the usual size",
         "swapped": f"{where} were swapped: each looked as the other should",
         "hum": f"there was mains hum of {fault.size:.0f} µV at {band}{f' on {where}' if channels else ''}",
         "rhythm": f"there was a new rhythm of {band}, mostly at {where}",
     }[fault.what]
+
+
+def _times(factor: float) -> str:
+    return f"{factor:,.0f}" if factor >= 10 else f"{factor:.2g}"
 
 
 def _led(effect: Effect, name: str) -> str:
@@ -116,7 +120,7 @@ def _cures(
     for setting in [*others, *([] if decoding.adapts else [RECENTRE])]:
         if (course := decoding.rerun([setting])) is None:
             continue
-        then, who = course.effect(*span), "Re-centring" if setting == RECENTRE else "Doing without it"
+        then, who = course.effect(*span), "Re-centring" if setting == RECENTRE else _without(setting)
         if effect.biased:
             share = then.shares[effect.toward]
             sentences.append(f"{who} would have brought {effect.toward} to {share:.0%}.")
@@ -129,6 +133,10 @@ def _cures(
             sentences += [f"{who} would have brought that to {then.blocked:.0%}."] * helps
         helpful += [setting] * helps
     return " ".join(sentences), helpful
+
+
+def _without(drop: str) -> str:
+    return "Doing without them" if "," in drop else "Doing without it"
 
 
 def _flags(settings: Sequence[str]) -> str:
@@ -154,7 +162,7 @@ def shift_finding(shift: Shift, origin: Origin, decoding: Decoding, duration_s: 
             evidence = f"The {moved} {cures}"
         else:
             headline = f"{opening}, the {moved}"
-            evidence = f"Their drift was {whole.distance:.1f}, where up to 1 is usual; no one class took over. {cures}"
+            evidence = f"Their drift was {whole.distance:.1f}, where up to 1 is usual. {cures}"
         evidence = evidence.strip() + _timing(shift, decoding, warned=True) + _still_apart(decoding, shift)
         remedy = _USE_RECENTRING if helpful else "Check the cap, record a calibration run, and train again."
         rank = SHIFT
@@ -162,11 +170,16 @@ def shift_finding(shift: Shift, origin: Origin, decoding: Decoding, duration_s: 
 
 
 def _timing(shift: Shift, decoding: Decoding, warned: bool) -> str:
-    text = f" It built up until about {at(shift.onset_s + shift.ramp_s)}." if shift.ramp_s else ""
+    text = ""
+    if shift.ramp_s:
+        full = decoding.live.effect(*shift.settled)
+        reached = f", when {full.toward} led {full.shares[full.toward]:.0%}" if full.biased else ""
+        text = f" The shift built up until about {at(shift.onset_s + shift.ramp_s)}{reached}."
     alarms_s, start_s = decoding.live.seconds.times_s[decoding.live.alarms], decoding.race_start_s
     alarms_s = alarms_s[alarms_s >= shift.onset_s] + 1
     if warned and start_s is not None and len(alarms_s) and alarms_s[0] < start_s:
-        text += f" The drift warning came on at {at(alarms_s[0])}, {start_s - alarms_s[0]:.0f} s before the race began."
+        early_s = start_s - alarms_s[0]
+        text += f" The drift passed its limit at {at(alarms_s[0])}, {early_s:.0f} s before the race began."
     return text
 
 
@@ -174,7 +187,7 @@ def _still_apart(decoding: Decoding, shift: Shift) -> str:
     right, trials = decoding.cued.right(*shift.settled)
     if evidence_of_loss(right, trials, decoding.model) > -2:
         return ""
-    return f" The classes still lay apart: with the common offset taken away, {right} of {trials} trials were right."
+    return f" The classes still lay apart: without the common offset, {right} of {trials} trials were right."
 
 
 def loss_finding(loss: Loss, model: Model) -> Finding:
@@ -185,8 +198,8 @@ def loss_finding(loss: Loss, model: Model) -> Finding:
         )
     else:
         evidence = (
-            f"The classifier's output varied {loss.spread:.0%} as much as before. The run has no cues, so the "
-            "pilot may simply have stopped."
+            f"The classifier's output varied {loss.spread:.0%} as much as before. The run has no cues, so "
+            "the pilot may simply have stopped."
         )
     return Finding(
         "lost-separation",

@@ -20,7 +20,7 @@ _RHYTHM_HZ = slice(7, 39)
 _MAINS_HZ = (50, 60)
 _LASTING_S, _FLAT_S, _RHYTHM_S, _GAIN_S = 8.0, 4.0, 10.0, 10.0
 _FLAT_UV = 0.1
-_DEAD_DB, _ODD_DB = -25.0, 15.0
+_DEAD_DB, _ODD_DB, _LEAST_NOISE_DB = -25.0, 15.0, 2.5
 _HUM_UV, _CHANNEL_HUM_UV, _LOUD_HUM_UV = 4.0, 15.0, 100.0
 _SAME_TIME_S = 12
 
@@ -30,8 +30,11 @@ class _Limits:
     """In dB over the baseline."""
 
     gain: float
+    gain_beyond_doubt: float
+    """In the band that changed least. Muscle makes the bands of two runs differ by some dB."""
     noisy_in_most_bands: float
     noisy_in_half: float
+    noisy_own_part: float
     weak: float
     rhythm: float
     hum: float
@@ -40,8 +43,8 @@ class _Limits:
     channel_hum: float
 
 
-_WITHIN_RUN = _Limits(2.2, 5.0, 8.0, -9.0, 9.0, 6.0, 2.0, 12.0)
-_BETWEEN_RUNS = _Limits(2.6, 7.0, 11.0, -11.0, 11.0, 9.0, 16.0, 20.0)
+_WITHIN_RUN = _Limits(2.2, 8.0, 5.0, 8.0, 8.0, -9.0, 9.0, 6.0, 1.3, 12.0)
+_BETWEEN_RUNS = _Limits(2.6, 3.5, 7.0, 11.0, 13.5, -11.0, 11.0, 9.0, 16.0, 20.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,13 +161,17 @@ def _against(
         faults.append(Fault("swapped", seconds, pair))
     live = np.intersect1d(live, _others(power, faults))
     faults += _electrodes(_in_bands(change), live, limits)
+    views = [(spectra, change)]
+    # One bad channel spoils the prediction of all the others.
+    if len(_others(power, [*flat, *faults])) == len(live) == power.shape[2] > 3:
+        own = own_parts(spectra, usual.covariance)
+        own_change = _decibels(power_of(own) / usual.own_power)
+        noisy = list(_faintly_noisy(_in_bands(own_change), _in_bands(change), limits))
+        faults, views = faults + noisy, views if noisy else [*views, (own, own_change)]
     live = np.intersect1d(live, _others(power, faults))
-    if len(live):
-        faults += _hums(power, usual, live, limits)
-        # One bad channel spoils the prediction of all the others.
-        whole = len(live) == power.shape[2] and not flat
-        faults += _rhythms(spectra, change, usual, live, limits, whole)
-    return faults
+    return (
+        [*faults, *_hums(power, usual, live, limits), *_rhythms(views, live, limits)] if len(live) else faults
+    )
 
 
 def _gains(bands: np.ndarray, limits: _Limits) -> Iterator[Fault]:
@@ -179,7 +186,8 @@ def _gains(bands: np.ndarray, limits: _Limits) -> Iterator[Fault]:
         cells = sign * np.median(bands[seconds], axis=0)
         size = float(np.median(cells))
         weakest = min(np.median(cells, axis=1).min(), np.quantile(np.median(cells, axis=0), 0.25))
-        alike = weakest > 0.5 * size and np.median(cells, axis=1).max() < 1.5 * size + 1.0
+        strongest = np.median(cells, axis=1).max()
+        alike = weakest > min(0.5 * size, limits.gain_beyond_doubt) and strongest < 1.5 * size + 1.0
         if size > limits.gain + 0.3 and alike:
             yield Fault("gain", seconds, (), 10 ** (sign * size / 20))
 
@@ -196,6 +204,20 @@ def _electrodes(bands: np.ndarray, live: np.ndarray, limits: _Limits) -> Iterato
             level = ranked[:, 2, channel]
             seconds = sharpened(sign * level, lasting(evidence[:, channel], _LASTING_S), 0.0, _LASTING_S)
             yield Fault(what, seconds, (channel,), 10 ** (float(np.median(level[seconds])) / 20))
+
+
+def _faintly_noisy(own_bands: np.ndarray, bands: np.ndarray, limits: _Limits) -> Iterator[Fault]:
+    """Noise smaller than the EEG still stands out in what the other channels cannot predict.
+
+    It also spills into their own parts, so only the worst channel is named.
+    """
+    level = np.sort(own_bands - np.median(own_bands, axis=2, keepdims=True), axis=1)[:, 1]
+    evidence = votes(np.minimum(level - limits.noisy_own_part, bands[:, -1] - _LEAST_NOISE_DB), 2.0)
+    suspects = np.flatnonzero(best_sums(evidence) >= _LASTING_S)
+    if len(suspects):
+        channel = int(suspects[best_sums(level[:, suspects] - limits.noisy_own_part).argmax()])
+        seconds = sharpened(level[:, channel], lasting(evidence[:, channel], _LASTING_S), 0.0, _LASTING_S)
+        yield Fault("noisy", seconds, (channel,), 10 ** (float(np.median(bands[seconds, -1, channel])) / 20))
 
 
 def _mains_within(power: np.ndarray) -> list[int]:
@@ -225,13 +247,10 @@ def _hums(power: np.ndarray, usual: Baseline, live: np.ndarray, limits: _Limits)
 
 
 def _rhythms(
-    spectra: np.ndarray, change: np.ndarray, usual: Baseline, live: np.ndarray, limits: _Limits, whole: bool
+    views: Sequence[tuple[np.ndarray, np.ndarray]], live: np.ndarray, limits: _Limits
 ) -> Iterator[Fault]:
-    """The strongest new peak. One that few channels share stands out far more in their own parts."""
-    views = [(spectra, change)]
-    if whole:
-        own = own_parts(spectra, usual.covariance)
-        views.append((own, _decibels(power_of(own) / usual.own_power)))
+    """The strongest new peak. Each view is spectra and their rise in dB: of the channels, or own parts."""
+    spectra = views[0][0]
     for signals, rise in views:
         rise = rise[:, _RHYTHM_HZ][:, :, live]
         peaks = rise - np.maximum(np.quantile(rise, 0.4, axis=1, keepdims=True), 0)

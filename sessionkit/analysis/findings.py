@@ -1,4 +1,4 @@
-"""A finding, and the ones that need no comparison with a baseline: gaps, heart rate, a run seen in training."""
+"""A finding, and the ones that need no baseline: gaps, heart rate, a run seen in training."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sessionkit.analysis.basket import shorter_trials
 from sessionkit.analysis.explaining import Decoding, fault_finding, loss_finding, shift_finding
 from sessionkit.analysis.faults import LEAST_RATE_HZ, OPENING_S, Fault, find_faults
 from sessionkit.analysis.findings import ABSORBED, Finding, gap_finding, heart_finding, training_finding
@@ -76,8 +77,13 @@ class Diagnosis:
 
     def as_json(self) -> dict[str, Any]:
         """All keys of `replay --json`."""
+        basket = {}
+        if self.model and self.decisions is not None and self.model.pipeline.decision.rule == "basket":
+            rows = shorter_trials(self.markers, self.decisions, self.model.classes[0], self.model.rate)
+            basket = {"shorter_trials": rows}
         return {
             **self.figures,
+            **basket,
             "findings": [finding.as_json() for finding in self.findings],
             "heart_rate": self.heart_rate and [{"time_s": t, "bpm": bpm} for t, bpm in self.heart_rate],
             "what_ifs": [{"set": list(each.settings), **each.figures} for each in self.what_ifs],
@@ -117,6 +123,7 @@ def diagnose(replayed: Replayed, signals: Signals | None = None) -> Diagnosis:
         heart_finding(signals.heart_rate),
         model and training_finding(recording, model),
     )
+    found = [finding for finding in found if not _is_gap(finding, signals, recording)]
     findings = sorted([*found, *filter(None, others)], key=lambda finding: finding.rank)
     return Diagnosis(
         replayed.figures,
@@ -159,6 +166,13 @@ def _unadapted(replayed: Replayed) -> Start:
     return replace(replayed.start or replayed.model.start, adaptation=replayed.model.start.adaptation)
 
 
+def _is_gap(finding: Finding, signals: Signals, recording: Recording) -> bool:
+    """Channels without numbers count as flat, but where all are so, the gap's finding says it better."""
+    sample = min(round((finding.onset_s + 3) * recording.rate), len(recording.samples) - 1)
+    everywhere = finding.kind == "bad-channel" and finding.channels == signals.names
+    return everywhere and bool(np.isnan(recording.samples[sample, recording.layout.of_kind("eeg")]).all())
+
+
 def _explains(cause: Finding, onset_s: float, ramp_s: float = 0.0) -> bool:
     # Hum lies outside the decoder's bands, so only a common onset speaks for it.
     possible = cause.onset_s > 0 or cause.kind != "line-noise"
@@ -177,6 +191,8 @@ def _shifts(decoding: Decoding, replayed: Replayed, causes: Sequence[Finding]) -
         return []
     if not any(course.effect(*shift.settled).alarming for course in (decoding.live, decoding.fixed)):
         return []
+    if shift.end_s < duration_s and not decoding.live.effect(*shift.settled).alarming:
+        return []  # it passed by itself, and did no harm
     origin = trace_shift(decoding.fixed, shift, recording, _unadapted(replayed))
     return [shift_finding(shift, origin, decoding, duration_s)]
 
@@ -205,13 +221,13 @@ def _notes(
     blocked = replayed.figures.get("blocked_share", 0.0)
     if blocked > _MUCH_BLOCKED and not any("guard blocked" in finding.evidence for finding in findings):
         notes.append(
-            f"The guard blocked {blocked:.0%} of the time. Look for blinks and movement, or record a new rest run."
+            f"The guard blocked {blocked:.0%} of the time. Look for blinks and movement, or record rest anew."
         )
     return notes
 
 
 def _change(signals: Signals, findings: Sequence[Finding]) -> Change | None:
-    """Across the gravest finding's onset; or else the whole run against calibration, or against its opening."""
+    """Across the gravest finding's onset; or else the run against calibration, or against its opening."""
     spectra = signals.spectra
     finding = next((each for each in findings if each.kind in _SPECTRAL_KINDS), None)
     first = round(finding.onset_s) if finding else 0

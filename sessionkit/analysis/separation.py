@@ -17,6 +17,8 @@ _KEPT_SKILL = 0.8
 _LEAST_ODDS = 300.0
 _LEAST_UNCUED_S = 45
 _LEFT_OF_SPREAD = 0.4
+_LEAST_SPREAD = 0.7
+"""Of the variance in calibration."""
 _MOST_SPLITS = 200
 
 
@@ -92,6 +94,6 @@ def loss_by_spread(course: Course) -> Loss | None:
     logs = np.log(spreads + 1e-12)
     index = int((logs[:, 0] * splits + logs[:, 1] * (len(along) - np.array(splits))).argmin())
     before, after = spreads[index]
-    if before < 0.6 or after > _LEFT_OF_SPREAD * min(before, 1.0):
+    if not after < _LEAST_SPREAD < before or after > _LEFT_OF_SPREAD * before:
         return None
     return Loss(float(round(course.seconds.times_s[splits[index]])), spread=float(after / before))

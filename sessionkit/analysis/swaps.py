@@ -16,8 +16,8 @@ _BLOCK_S = 4
 _CANDIDATES = 12
 _LASTING_S = 8.0
 _BETTER = 0.1
-_MISFIT_FALLS = 1.5
-_MISFIT_LEFT = 4.0
+_COST_FALLS, _LEAST_COST = 5.0, 0.4
+_MISFIT_LEFT = 6.5
 
 
 def find_swaps(
@@ -46,7 +46,7 @@ def find_swaps(
         as_found, exchanged = (
             _misfit(rows[seconds], precision[o], expected) for o in (np.sort(order), order)
         )
-        if (as_found > _MISFIT_FALLS * exchanged)[[i, j]].all() and (exchanged[[i, j]] < _MISFIT_LEFT).all():
+        if _mends(as_found[[i, j]], exchanged[[i, j]]):
             taken |= {i, j}
             rows[seconds] = rows[seconds][:, :, order]
             yield (int(live[i]), int(live[j])), seconds
@@ -76,3 +76,9 @@ def _misfit(rows: np.ndarray, precision: np.ndarray, expected: np.ndarray) -> np
     """For each channel, how much more of it than usual the others fail to predict; 1 for the best quarter."""
     ratios = np.median(np.square(rows @ precision).sum(axis=1), axis=0) / expected
     return ratios / (np.quantile(ratios, 0.25) + TINY_POWER)
+
+
+def _mends(as_found: np.ndarray, exchanged: np.ndarray) -> bool:
+    """A noisy channel also fits better in a noisier one's place, but that one then fits worse in its own."""
+    before, after = (float((ratios - 1 - np.log(ratios + 1e-9)).sum()) for ratios in (as_found, exchanged))
+    return before > _COST_FALLS * after + _LEAST_COST and exchanged.max() < _MISFIT_LEFT

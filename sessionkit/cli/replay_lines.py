@@ -23,6 +23,10 @@ def result_lines(results: "Sequence[Result]", swept: bool) -> Iterator[str]:
         for result in results:
             yield from _run_lines(result.figures)
             yield from diagnosis_lines(result.diagnosis) if result.diagnosis else ()
+            if rows := result.figures.get("shorter_trials"):
+                from sessionkit.analysis.basket import shorter_trial_lines
+
+                yield from shorter_trial_lines(rows)
         return
     for _, group in groupby(results, key=lambda result: result.path):
         own = list(group)
@@ -71,7 +75,8 @@ def _run_lines(run: Mapping[str, Any]) -> Iterator[str]:
         if run["accuracy"] is not None:
             yield f"  Trials right: {run['accuracy']:.1%} of {len(run['trials'])}"
         shares = ", ".join(f"{name} {share:.0%}" for name, share in run["class_share"].items())
-        yield f"  Led: {shares}. Commands: {len(run['commands'])}. Blocked: {run['blocked_share']:.0%} of the time."
+        blocked = f"Blocked: {run['blocked_share']:.0%} of the time."
+        yield f"  Led: {shares}. Commands: {len(run['commands'])}. {blocked}"
 
 
 def _verdict(run: Mapping[str, Any]) -> str:

@@ -1,9 +1,9 @@
 """How far a run's features are from the training data, as it goes. No decision depends on it.
 
 The last half minute's mean feature vector is compared with the calibration runs' mean by two Mahalanobis
-lengths: over all features, and along the classifier's axes alone. Each is scaled so that 1 lies well beyond the
-way in which those runs differ among themselves, and the distance is the greater. A pilot may wait for minutes,
-so the way from the mean to the state between trials counts for nothing.
+lengths: over all features, and along the classifier's axes alone. Each is scaled so that 1 lies well beyond
+the way in which those runs differ among themselves, and the distance is the greater. A pilot may wait for
+minutes, so the way from the mean to the state between trials counts for nothing.
 """
 
 from collections import deque

@@ -41,7 +41,7 @@ def head_maps(change: Change, named: Sequence[str]) -> Figure:
     decibels, places = _decibels(change), _flattened(positions(change.names))
     limit, placed = max(_LEAST_DB, float(np.abs(decibels).max())), np.isfinite(places).all(axis=1)
     titles = [f"{low}–{high} Hz" for low, high in _BANDS_HZ]
-    canvas, how = new_canvas(2.1), "Nose up; the channels named in the finding are labelled."
+    canvas, how = new_canvas(2.1), "The nose is up."
     if placed.sum() >= max(_FEWEST_PLACES, 0.75 * len(placed)) and np.ptp(places[placed], axis=0).min() > 0.1:
         panels, names = canvas.subplots(1, len(titles)), np.array(change.names)[placed]
         for axes, title, values in zip(panels, titles, decibels, strict=True):
@@ -80,10 +80,23 @@ def _draw_head(axes: "Axes", values: np.ndarray, places: np.ndarray, limit: floa
     from mne.viz import plot_topomap
 
     distinct = np.unique(places.round(3), axis=0, return_index=True)[1]
-    return plot_topomap(
-        values[distinct], places[distinct], axes=axes, sphere=(0, 0, 0, 1.0), cmap="RdBu_r", vlim=(-limit, limit),
-        contours=0, extrapolate="local", image_interp="linear", res=96, show=False,
-    )[0]  # fmt: skip
+    look: Any = {
+        "cmap": "RdBu_r",
+        "vlim": (-limit, limit),
+        "contours": 0,
+        "res": 96,
+        "sphere": (0, 0, 0, 1.0),
+    }
+    image, _ = plot_topomap(
+        values[distinct],
+        places[distinct],
+        axes=axes,
+        extrapolate="local",
+        image_interp="linear",
+        show=False,
+        **look,
+    )
+    return image
 
 
 @styled()

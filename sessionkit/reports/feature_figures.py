@@ -66,10 +66,11 @@ def clouds_figure(diagnoses: Sequence[Diagnosis], names: Sequence[str], index: i
     )
     return captioned(
         canvas,
-        f"The {points.shape[1]} features as the decoder saw them; a point is a calibration trial, or {_POINT_S} s of a "
-        "run. t-SNE shows which points are neighbours, but its distances mean little. On the right they do: a cloud "
-        "that moves sideways has a bias, and one that shrinks has lost its separation. The model was fitted to the "
-        "calibration trials, so they lie further apart than new ones would.",
+        f"The {points.shape[1]} features as the decoder saw them; a point is a calibration trial, or "
+        f"{_POINT_S} s of a run. t-SNE shows which points are neighbours, but its distances mean little. On "
+        "the right they do: a cloud that moves sideways has a bias, and one that shrinks has lost its "
+        "separation. The model was fitted to the calibration trials, so they lie further apart than new "
+        "ones would.",
     )
 
 
@@ -136,7 +137,7 @@ def _linear_view(points: np.ndarray, model: Model, toward: str) -> tuple[np.ndar
     if len(rest) > 1:
         spreads = (scores[:, rest, None] - scores[:, None, rest]).std(axis=0)
         up, down = (rest[each] for each in np.unravel_index(spreads.argmax(), spreads.shape))
-        upward = f"← {label(model.classes[down])}     {label(model.classes[up])} →"
+        upward = f"← {label(model.classes[down])} | {label(model.classes[up])} →"
         return np.column_stack([sideways, scores[:, up] - scores[:, down]]), (name, upward)
     centred, level = points - points.mean(axis=0), sideways - sideways.mean()
     left = centred - np.outer(level, level @ centred / (level @ level + 1e-12))

@@ -81,7 +81,7 @@ def _facts(focus: Diagnosis) -> Iterator[tuple[str, str]]:
     if figures["accuracy"] is not None:
         yield f"of {len(figures['trials'])} trials right", percent(figures["accuracy"], 0)
     if course:
-        yield "greatest drift (usual up to 1)", f"{np.nanmax(course.distances):.1f}"
+        yield "drift at most (limit 1)", f"{np.nanmax(course.distances):.1f}"
     if focus.model:
         yield "of the time blocked", percent(figures["blocked_share"], 0)
     if focus.heart_rate:
@@ -145,8 +145,8 @@ def _what_ifs(
         return
     header, *rows = comparison_rows(outcomes)
     caption = (
-        "The same samples through the same engine, with other settings. The pilot and the game reacted to the "
-        "run as it was, so no new race time can be given."
+        "The same samples through the same engine, with other settings. The pilot and the game reacted to "
+        "the run as it was, so no new race time can be given."
     )
     yield Table(header, rows, caption)
 

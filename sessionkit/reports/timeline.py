@@ -1,4 +1,4 @@
-"""The series behind the post-mortem's time axis, for templates/timeline.js. Several runs follow each other."""
+"""The series for the post-mortem's time axis, templates/timeline.js. Several runs follow each other."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -51,7 +51,7 @@ def task_window_s(model: Model) -> tuple[float, float]:
 def window_means(
     values: np.ndarray, samples: np.ndarray, firsts: np.ndarray, lasts: np.ndarray
 ) -> np.ndarray:
-    """The mean of the decisions' `values` from each of `firsts` to its last sample; NaN where there are none."""
+    """The mean of the decisions' `values` from each first to its last sample; NaN where there are none."""
     running = np.vstack([np.zeros(values.shape[1]), np.nan_to_num(values).cumsum(axis=0)])
     starts, ends = np.searchsorted(samples, firsts), np.searchsorted(samples, lasts, "right")
     return (running[ends] - running[starts]) / np.where(ends > starts, ends - starts, np.nan)[:, None]

@@ -62,7 +62,8 @@
       drawn = Math.round(left);
       add(plot, "rect", { x: left, y: lane.top, width: 1, height: left > free ? lane.height : 3, fill: FAINT });
       if (left <= free) continue;
-      const fits = left + width < Math.min(x(run.start + run.length), LEFT + SPAN) || left - width < Math.max(free, LEFT);
+      const fits = left + width < Math.min(x(run.start + run.length), LEFT + SPAN);
+      if (!fits && left - width < Math.max(free, x(run.start), LEFT)) continue;
       add(plot, "text", { x: left + (fits ? 3 : -3), y: lane.top + 14, fill: FAINT, "text-anchor": fits ? "start" : "end" }, name);
       free = left + (fits ? width : 6);
     }
