@@ -3,6 +3,7 @@
 Three things happen at three speeds, so that the quick ones need not adapt a long streak of one class away:
 
 - An electrode that the others no longer predict, or that is flat, is replaced by their prediction, at once.
+  If it turns out merely to have another gain, it is taken back at that gain.
 - A change that all channels show alike, in the band and outside it, for some seconds, is taken as a gain.
 - Everything else is followed slowly, and no second may count for more than a few ordinary ones.
 """
@@ -31,6 +32,7 @@ from sessionkit.decoding.whitening import (
 _FLAT_RATIO = 0.01
 _LEAST_POWER_LEFT = 0.05
 _SAMPLES_PER_CYCLE = 3
+_LEAST_EXPLAINED = 0.2
 
 
 class Recentring:
@@ -64,6 +66,7 @@ class Recentring:
         self._memory_s = min(max(memory_s, self._settings.first_memory_s), self._settings.memory_s)
         self._recent: deque[tuple[float, float]] = deque(maxlen=self._settings.step_s)
         self._aside[:] = self._dropped
+        self._evidence = np.zeros((*self._aside.shape, 4))
         self._refold()
 
     def reset(self) -> None:
@@ -105,14 +108,26 @@ class Recentring:
         for band, covariance in enumerate(self._covariance):
             level += _learn_band(
                 self._second[band], self._turned, covariance, self._whiteners[band], rate,
-                settings.channel_ratio, settings.artifact_ratio, self._dropped, self._aside[band],
-                self._scratch,
+                settings.channel_ratio, settings.artifact_ratio, self._dropped, self._aside[band], self._evidence[band], self._scratch,
             ) if witness else 0.0  # fmt: skip
+        if self._aside.any():
+            self._take_back()
         self._recent.append((witness, level / len(self._covariance)))
         if gain := self._gain_step():
             self._covariance *= gain
             self._usual *= gain
             self._recent.clear()
+
+    def _take_back(self) -> None:
+        """Noise leaves a channel's slope on its prediction at 1, where another gain changes it."""
+        ratio = self._settings.gain_ratio
+        for band, channel in np.argwhere(self._evidence[:, :, 0] >= 2 * self._settings.step_s).tolist():
+            _, own, shared, predicted = self._evidence[band, channel].tolist()
+            self._evidence[band, channel] = 0.0
+            follows = shared > 0 and shared * shared > _LEAST_EXPLAINED * own * predicted > 0
+            if follows and not self._dropped[channel] and not 1 / ratio < shared / predicted < ratio:
+                self._covariance[band, channel] *= shared / predicted
+                self._covariance[band, :, channel] *= shared / predicted
 
     def _gain_step(self) -> float | None:
         """A change of power that each of the last seconds shows in the activity, and the bands bear out.
@@ -173,6 +188,7 @@ def _learn_band(
     artifact_ratio: float,
     dropped: np.ndarray,
     aside: np.ndarray,
+    evidence: np.ndarray,
     scratch: np.ndarray,
 ) -> float:
     """Move `covariance` toward this second's. Returns the typical channel's power over its usual one."""
@@ -186,7 +202,7 @@ def _learn_band(
     product(turned, second, seen)
     blend(seen, 1.0 / len(second), seen, 0.0)
     _precision(whitener, precision, spare)
-    level, size = _repair(seen, covariance, precision, suspicion, aside, rows, spare)
+    level, size = _repair(seen, covariance, precision, suspicion, aside, evidence, rows, spare)
     blend(covariance, 1.0 - rate, seen, rate * min(1.0, artifact_ratio / (size + TINY)))
     return level
 
@@ -204,6 +220,7 @@ def _repair(
     precision: np.ndarray,
     suspicion: np.ndarray,
     aside: np.ndarray,
+    evidence: np.ndarray,
     rows: np.ndarray,
     scratch: np.ndarray,
 ) -> tuple[float, float]:
@@ -240,24 +257,36 @@ def _repair(
         order[count], unexplained[count] = worst, set_aside(precision, worst, rows[count])
         count += 1
     for index in range(count - 1, -1, -1):
-        _predict_channel(seen, order[index], rows[index], unexplained[index] * level, ratios)
+        c = order[index]
+        _predict_channel(seen, c, rows[index], unexplained[index] * level, evidence[c], ratios)
+    for c in range(n):
+        for k in range(0 if aside[c] else evidence.shape[1]):
+            evidence[c, k] = 0.0
     return level, size / max(kept, 1)
 
 
 @kernel
 def _predict_channel(
-    seen: np.ndarray, channel: int, row: np.ndarray, unexplained: float, shared: np.ndarray
+    seen: np.ndarray,
+    channel: int,
+    row: np.ndarray,
+    unexplained: float,
+    evidence: np.ndarray,
+    shared: np.ndarray,
 ) -> None:
-    n, own = len(seen), unexplained
+    """`evidence` sums seconds, the channel's power, its covariance with its prediction, and that one's power."""
+    n, predicted = len(seen), 0.0
     row[channel] = 0.0
     for i in range(n):
         shared[i] = 0.0
         for j in range(n):
             shared[i] -= seen[i, j] * row[j]
-        own -= row[i] * shared[i]
+        predicted -= row[i] * shared[i]
+    for k, value in enumerate((1.0, seen[channel, channel], shared[channel], predicted)):
+        evidence[k] += value
     for i in range(n):
         seen[i, channel] = seen[channel, i] = shared[i]
-    seen[channel, channel] = own
+    seen[channel, channel] = predicted + unexplained
 
 
 @kernel

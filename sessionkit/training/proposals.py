@@ -13,8 +13,8 @@ from sessionkit.training.classifiers import TrainingSet
 from sessionkit.training.examples import SCORING_S
 from sessionkit.training.lda import softmax
 
-_FALSE_SHARE = 0.08
-_TOWARD_OWN = 0.3
+_FALSE_SHARE = 0.015
+_TOWARD_OWN = 0.5
 _SETTLED_S = 2.0
 _BASKET_MIDDLE = 0.5
 
