@@ -103,7 +103,8 @@ class HybridRun:
         """A click counts for the mode in which it was aimed, though it may be what ends that mode."""
         marks = [e for e in self.events if isinstance(e, Marker) and e.label.startswith((HIT_PREFIX, STRAY))]
         labels = {marker.sample: marker.label for marker in marks}
-        clicks, last_s, before = [], None, self.modes_before
+        clicks, before = [], self.modes_before
+        last_s: float | None = None
         for index in np.flatnonzero(self.decisions["click"]):
             row = self.decisions[index]
             time_s, label = float(row["sample"] / self.model.rate), labels.get(int(row["sample"]), STRAY)

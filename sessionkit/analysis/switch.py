@@ -68,7 +68,8 @@ class Trace:
 def other_thresholds(traces: Sequence[Trace], count: int = 40) -> dict[float, Clicks]:
     """From the output's median up to its top."""
     outputs = np.concatenate([trace.decisions["control"] for trace in traces])
-    levels = np.unique(np.linspace(*np.quantile(outputs, [0.5, 0.999]), count).round(2)).tolist()
+    low, high = np.quantile(outputs, [0.5, 0.999])
+    levels = np.unique(np.linspace(low, high, count).round(2)).tolist()
     return {level: Clicks.total([trace.clicks(level) for trace in traces]) for level in levels}
 
 

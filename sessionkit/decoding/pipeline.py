@@ -140,12 +140,11 @@ class FusionSettings(Settings):
     radar_px_per_s: Positive = 80.0
     mode_press_s: Seconds = 2.0
 
-    @field_validator("start_noise", mode="before")
+    @field_validator("screen_px", "start_noise", "power_range", mode="before")
     @classmethod
-    def _listed(cls, names: object) -> object:
-        return (
-            [name.strip() for name in names.split(",") if name.strip()] if isinstance(names, str) else names
-        )
+    def _listed(cls, value: object) -> object:
+        """A protocol's `[decoder]` table passes `--set start_noise=brain,eeg` on as it was typed."""
+        return value.strip("[]").replace(",", " ").split() if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _limits_rise(self) -> Self:

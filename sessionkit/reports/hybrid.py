@@ -23,7 +23,8 @@ _MOST_LINES = 8
 def build(request: Request) -> Report:
     request.ignore("hybrid", "--classes", "--set", "--pipeline")
     paths = request.paths("hybrid")
-    results, sections, simulated = [], [], False
+    results: list[dict[str, Any]] = []
+    sections, simulated = [], False
     for path, name in zip(paths, run_names(paths), strict=True):
         run, is_simulated = _read(path)
         if run is None:

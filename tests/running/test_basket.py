@@ -100,7 +100,7 @@ def test_the_pipeline_agrees_with_plain_scipy_on_real_imagery(data, name):
     for recording, notes in zip(calibration, model.provenance["runs"], strict=True):
         features = plain_features(recording, pairs)
         for trial in (trial for trial in notes["trials"] if not trial["rejected"]):
-            ends = [trial["sample"] + round(s * recording.rate) - 1 for s in (2, 2.5, 3, 3.5, 4)]
+            ends = [round(trial["sample"] + s * recording.rate) - 1 for s in (2, 2.5, 3, 3.5, 4)]
             rows[trial["label"]] += list(features[ends])
     sides = [side for side, own in rows.items() for _ in own]
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto", priors=[0.5, 0.5])
