@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from sessionkit.entries import Marker
@@ -19,6 +18,7 @@ from sessionkit.formats.export import prepared
 from sessionkit.formats.fif_writing import as_raw
 from sessionkit.formats.foreign import SIGNATURE, fingerprint_of
 from sessionkit.formats.reading import AS_IT_IS, ReadOptions
+from sessionkit.formats.staging import staging_folder
 from sessionkit.recording import Recording
 from sessionkit.version import __version__
 
@@ -58,11 +58,7 @@ def _dataset(root: Path) -> Iterator[Path]:
         return
     if root.exists() and (not root.is_dir() or any(root.iterdir())):
         raise SessionkitError(f"{root} is neither empty nor a BIDS dataset. Give --bids a new folder.")
-    parent = root.resolve().parent
-    parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".export-", dir=parent) as scratch:
-        folder = Path(scratch, "dataset")
-        folder.mkdir()
+    with staging_folder(root.resolve().parent) as folder:
         made_by = [{"Name": SIGNATURE, "Version": __version__}]
         make_dataset_description(path=folder, name="BCI sessions", generated_by=made_by, verbose="error")
         yield folder

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from sessionkit.entries import Action, Event, Marker, Mouse
 from sessionkit.errors import SessionkitError, warn
@@ -16,6 +15,7 @@ from sessionkit.formats.fif_writing import write_fif
 from sessionkit.formats.foreign import SIGNATURE, no_samples
 from sessionkit.formats.gdf_writing import write_gdf
 from sessionkit.formats.reading import AS_IT_IS, ReadOptions, is_journal, read
+from sessionkit.formats.staging import staging_folder
 from sessionkit.recording import About, Recording
 from sessionkit.storage.files import is_hdf5, sync_folder
 from sessionkit.storage.runs import open_run
@@ -37,12 +37,11 @@ def export_run(
         )
     _check_target(source, out)
     recording = prepared(source, options, outputs, anonymize, hybrid=suffix == ".gdf")
-    out.parent.mkdir(parents=True, exist_ok=True)
     # A folder and not a single temporary file: GDF has its codes beside it, and a long FIF comes in parts.
-    with TemporaryDirectory(prefix=".export-", dir=out.parent) as folder:
-        main = Path(folder, out.stem + suffix if suffix == ".fif" else out.name)
+    with staging_folder(out.parent) as folder:
+        main = folder / (out.stem + suffix if suffix == ".fif" else out.name)
         _WRITERS[suffix](recording, main)
-        for written in sorted(Path(folder).iterdir(), key=lambda path: path == main):
+        for written in sorted(folder.iterdir(), key=lambda path: path == main):
             with written.open("r+b") as file:
                 os.fsync(file.fileno())
             written.replace(out if written == main else out.with_name(written.name))
