@@ -29,7 +29,7 @@ AS_IT_IS = ReadOptions()
 
 
 def read(path: str | Path, options: ReadOptions = AS_IT_IS) -> Recording:
-    path = main_file(Path(path))
+    path = main_file(Path(path).expanduser())
     if not path.is_file():
         problem = "is a folder" if path.is_dir() else "is not a file" if path.exists() else "does not exist"
         raise SessionkitError(f"{path} {problem}. Give the path of a recording.")
