@@ -30,11 +30,6 @@ class Timeline:
     """As measured between the gaps."""
 
 
-def find_gaps(stamps: np.ndarray, rate_hz: float) -> list[Gap]:
-    """The lasting deficits of samples against `stamps`."""
-    return list(timeline(stamps, rate_hz).gaps)
-
-
 def timeline(stamps: np.ndarray, rate_hz: float) -> Timeline:
     stamps = _without_strays(stamps, rate_hz)
     period_s = _period(stamps, rate_hz)

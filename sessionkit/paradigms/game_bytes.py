@@ -8,7 +8,6 @@ from sessionkit.errors import SessionkitError
 from sessionkit.paradigms.protocol import COMMANDS, SILENT
 
 COMMAND_PORT = 5555
-TRIGGER_PORT = 6666
 PLAYERS = (1, 2, 3, 4)
 _DRIVER_STATUS = struct.Struct("<f" + "fi" * len(PLAYERS))
 

@@ -124,13 +124,3 @@ def draw_confusion(
     axes.set(ylabel=axis_names[0], xlabel=f"{axis_names[1]} (% of row)", aspect="equal", ylim=(len(rows), 0))
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
-
-
-@styled()
-def confusion_figure(
-    counts: np.ndarray, rows: Sequence[str], caption: str, columns: Sequence[str] | None = None
-) -> Figure:
-    side_in = min(1.6 + 0.42 * max(counts.shape), WIDTH_IN - 1.2)
-    canvas = new_canvas(side_in, side_in + 1.2)
-    draw_confusion(canvas.subplots(), counts, rows, columns)
-    return captioned(canvas, caption)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sessionkit.formats.stamps import find_gaps, place, timeline
+from sessionkit.formats.stamps import place, timeline
 
 RATE = 250
 
@@ -57,13 +57,13 @@ def test_a_lasting_deficit_is_a_gap_and_markers_after_it_follow_their_samples(st
 
 
 def test_exact_stamps_show_every_single_lost_sample_even_at_the_ends():
-    gaps = find_gaps(np.delete(taken(20), [5, 2000, 2010, 4990]), RATE)
+    gaps = timeline(np.delete(taken(20), [5, 2000, 2010, 4990]), RATE).gaps
     assert [(gap.sample, gap.missing) for gap in gaps] == [(5, 1), (1999, 1), (2008, 1), (4987, 1)]
 
 
 def test_steady_packet_loss_is_not_mistaken_for_a_slower_rate():
     times = taken(60)[np.arange(60 * RATE) % 100 >= 10]
-    assert sum(gap.missing for gap in find_gaps(times, RATE)) == 149 * 10
+    assert sum(gap.missing for gap in timeline(times, RATE).gaps) == 149 * 10
 
 
 @pytest.mark.parametrize("stall_s", [0.5, 8])
