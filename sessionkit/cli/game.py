@@ -21,10 +21,10 @@ def command(
     triggers: Annotated[
         str | None, typer.Option(metavar="[HOST:]PORT", help="Where to send pad triggers.  [default: 6666]")
     ] = None,
-    speed: Annotated[float, typer.Option(metavar="FACTOR", help="Times real time.")] = 1.0,
+    speed: Annotated[float, typer.Option(metavar="X", help="Times real time.")] = 1.0,
     headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
     fullscreen: Annotated[bool, typer.Option("--fullscreen", help="Fill the monitor.")] = False,
-    monitor: Annotated[int, typer.Option(metavar="N", help="Which monitor, counted from 0.")] = 0,
+    monitor: Annotated[int, typer.Option(min=0, metavar="N", help="Which monitor, counted from 0.")] = 0,
     changes: Changes = None,
     as_json: AsJson = False,
 ) -> None:

@@ -70,8 +70,8 @@ def _mice() -> list[str]:
 
 
 def _about(stream: "Stream") -> dict[str, Any]:
-    shape = {"channels": stream.width, "rate": stream.rate_hz}
-    return {"name": stream.name, "type": stream.type, **shape, "host": stream.host, "id": stream.source_id}
+    about = {"name": stream.name, "type": stream.type, "channels": stream.width, "rate": stream.rate_hz}
+    return about | {"host": stream.host, "source_id": stream.source_id}
 
 
 def _open(spec: str | None, streams: Sequence["Stream"], read_options: "ReadOptions") -> "Source | None":
@@ -96,7 +96,7 @@ def _check(source: "Source", duration_s: float) -> dict[str, Any]:
 
     checks, lost = check_source(source, duration_s)
     about = {"source": source.name, "simulated": source.simulated, "rate": source.layout.rate_hz}
-    return {**about, "lost": lost, "channels": [asdict(check) for check in checks]}
+    return {**about, "missing": lost, "channels": [asdict(check) for check in checks]}
 
 
 def _reach_lines(result: dict[str, Any]) -> Iterator[str]:
@@ -129,5 +129,5 @@ def _check_lines(check: dict[str, Any]) -> Iterator[str]:
     for word, advice in ADVICE.items():
         if names := [channel["name"] for channel in judged if channel["quality"] == word]:
             yield f"{word.capitalize()} ({', '.join(names)}): {advice}."
-    if check["lost"]:
-        yield f"{check['lost']} samples were lost meanwhile. Check the cable or the radio link."
+    if check["missing"]:
+        yield f"{check['missing']} samples were lost meanwhile. Check the cable or the radio link."

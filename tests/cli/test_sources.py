@@ -20,7 +20,7 @@ def test_the_stream_in_reach_is_listed_and_its_bad_channels_are_named(cli):
 def test_a_tia_server_is_checked_at_its_address(cli):
     with Server() as server:
         check = cli("sources", "--source", server.url, "--duration", 1, "--json").json["check"]
-    assert (check["rate"], check["lost"]) == (256, 0)
+    assert (check["rate"], check["missing"]) == (256, 0)
     assert [(channel["name"], channel["quality"]) for channel in check["channels"][1:3]] == [
         ("C3", "ok"),
         ("C4", "ok"),
