@@ -49,7 +49,7 @@ def command(
     )
     model = train_session(place, day, request)
     notes = model.provenance
-    result = {
+    result: dict[str, object] = {
         "model": model.path,
         "pipeline": model.pipeline.name,
         "classes": model.classes,
@@ -70,7 +70,9 @@ def _lines(model: "Model") -> Iterator[str]:
     setting, values = (
         ("gain", decision.gain) if decision.rule == "basket" else ("threshold", decision.threshold)
     )
-    rows = [("class", "new", "carried", "rejected", "right", "mean probability", setting)]
+    rows: list[tuple[object, ...]] = [
+        ("class", "new", "carried", "rejected", "right", "mean probability", setting)
+    ]
     for name, count in notes["trials"].items():
         bias = "{mean:.2f} ± {sd:.2f}".format(**notes["bias"][name])
         value = "silent" if name in decision.silent else f"{values[name]:.2f}" if name in values else ""

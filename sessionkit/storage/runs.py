@@ -50,8 +50,10 @@ class Header:
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         table = json.loads(text)
-        rate_hz, *columns = (table["layout"][field.name] for field in fields(Layout))
-        layout = Layout(float(rate_hz), *map(tuple, columns))
+        shape = table["layout"]
+        layout = Layout(
+            float(shape["rate_hz"]), tuple(shape["names"]), tuple(shape["kinds"]), tuple(shape["units"])
+        )
         return cls(**table | {"layout": layout, "about": About(**table["about"])})
 
 
