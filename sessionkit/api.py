@@ -32,14 +32,14 @@ def read(
     """A recording in any supported format. `labels` maps markers to classes, such as {"T1": "left"}."""
     from sessionkit.formats import reading
 
-    return reading.read(Path(path), _options(labels, channels, unit, stream))
+    return reading.read(Path(path).expanduser(), _options(labels, channels, unit, stream))
 
 
 def load_model(path: AnyPath) -> "Model":
     """From a model's file, or from a recording that it decoded."""
     from sessionkit.storage import models
 
-    return models.load_model(Path(path))
+    return models.load_model(Path(path).expanduser())
 
 
 def train(
@@ -80,7 +80,9 @@ def replay(
 
     other = load_model(model) if isinstance(model, str | os.PathLike) else model
     options = _options(labels, channels, unit, stream)
-    (result,) = run_job(Job(Path(path), [dict(settings or {})], other, options, block, not verify_only))
+    (result,) = run_job(
+        Job(Path(path).expanduser(), [dict(settings or {})], other, options, block, not verify_only)
+    )
     return result.figures
 
 
@@ -97,15 +99,19 @@ class Decoder:
         channels: Sequence[str] | None = None,
         rate: float | None = None,
         *,
-        rest: Recording | None = None,
+        rest: Recording | AnyPath | None = None,
     ) -> None:
         from sessionkit.decoding.engine import Engine, warm_up
         from sessionkit.decoding.model import Start
         from sessionkit.decoding.rest import fit_rest, patched
 
         self.model = model = load_model(model) if isinstance(model, str | os.PathLike) else model
-        layout, start = describe(rate or model.rate, _names(channels or model.channels)), model.start
+        layout, start = (
+            describe(rate or model.rate, _names(model.channels if channels is None else channels)),
+            model.start,
+        )
         if rest is not None:
+            rest = rest if isinstance(rest, Recording) else read(rest)
             today = fit_rest(model.front, model.pipeline, rest.layout, rest.samples)
             start = Start(patched(today, start.rest)[0], start.adaptation)
         for dtype in ("float32", "float64"):

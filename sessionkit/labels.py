@@ -11,6 +11,7 @@ from sessionkit.errors import SessionkitError
 TASKS = ("hand", "feet", "word", "sub", "aud", "spatnav", "rot", "rest", "left", "right", "hands", "tongue")
 CUE_CODES = {"left": 0x301, "right": 0x302, "feet": 0x303, "tongue": 0x304, "hands": 0x305, "rest": 0x30F}
 """The Graz and CNBI event codes that name a class."""
+_ECHO_S = 0.2
 
 
 def marker_key(text: str) -> str:
@@ -50,3 +51,13 @@ def labelled(marker: Marker, labels: Mapping[str, str]) -> Marker:
     if name is None:
         return marker
     return replace(marker, label=name, cue=True, raw="" if raw == name else raw)
+
+
+def without_echoes(cues: Iterable[Marker], rate_hz: float) -> list[Marker]:
+    """Cues in time order, less those that only repeat one: it came by a marker stream and a trigger, say."""
+    kept, last = [], dict[str, int]()
+    for cue in sorted(cues, key=lambda cue: cue.sample):
+        if cue.sample - last.get(cue.label, -math.inf) > _ECHO_S * rate_hz:
+            kept.append(cue)
+            last[cue.label] = cue.sample
+    return kept

@@ -42,6 +42,8 @@ def command(
 
 
 def _files(path: Path) -> list[Path]:
+    if path.suffix == ".journal":
+        raise SessionkitError(f"{path} is not sealed yet. Sealing checks it: sessionkit recover {path}")
     if path.is_file():
         return [path]
     hint_at_journals(path)

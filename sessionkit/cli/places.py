@@ -16,7 +16,7 @@ def open_workspace(root: Path) -> "Workspace":
     from sessionkit.storage.workspace import Workspace
 
     workspace = Workspace(root)
-    hint_at_journals(root)
+    hint_at_journals(workspace.root)
     return workspace
 
 
@@ -32,7 +32,7 @@ def folder_meant(root: Path, pilot: str | None, session: str | None) -> Path:
     from sessionkit.storage.workspace import Workspace
 
     if not (pilot or session):
-        return root
+        return root.expanduser()
     folder = Workspace(root).session(pilot, session).path
     return folder if session else folder.parent
 
@@ -40,7 +40,7 @@ def folder_meant(root: Path, pilot: str | None, session: str | None) -> Path:
 def expanded(paths: Iterable[Path]) -> list[Path]:
     """With patterns filled in, which Windows' shells leave to the program."""
     found = []
-    for path in paths:
+    for path in map(Path.expanduser, paths):
         matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
         found += [Path(match) for match in matches] or [path]
     return found

@@ -1,4 +1,3 @@
-import math
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,6 +15,8 @@ if TYPE_CHECKING:
     from sessionkit.running.recorder import Recorded
     from sessionkit.running.views import Screen
     from sessionkit.storage.workspace import Session
+
+_LONGEST_S = 7 * 86_400
 
 
 def command(
@@ -68,8 +69,10 @@ def command(
     today = place.session(pilot, session, create=True)
     if protocol is None and (protocol := _next_step(today, plan, as_json)) is None:
         return
-    if duration is not None and not (math.isfinite(duration) and duration > 0):
-        raise SessionkitError(f"--duration is a number of seconds above 0, not {duration:g}.")
+    if duration is not None and not 0 < duration <= _LONGEST_S:
+        raise SessionkitError(
+            f"--duration is a number of seconds above 0 and up to a week, not {duration:g}."
+        )
     if mouse == "window" and (headless or fast):
         raise SessionkitError("--mouse window needs the pilot's screen. Leave out --headless and --fast.")
 

@@ -85,7 +85,7 @@ def _lines(model: "Model") -> Iterator[str]:
         yield "Rejected: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.most_common())
     if "search" in notes:
         (low, high), end_s = model.pipeline.signal.bands_hz[0], model.pipeline.training.feature_times_s[0]
-        yield f"Best cell: {low:g}–{high:g} Hz, ending {end_s:g} s after the cue. Picking it flatters the accuracy below;"
+        yield f"Best cell: {low:g}–{high:g} Hz, ending at {end_s:g} s. Picking it flatters the accuracy below;"
         yield f"with the search inside the cross-validation, it is {notes['search']['nested_accuracy']:.1%}."
     accuracy, chance = notes["cv_accuracy"], notes["chance_level"]
     yield f"Cross-validated accuracy: {accuracy:.1%} (guessing reaches up to {chance:.1%})."

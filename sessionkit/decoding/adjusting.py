@@ -44,7 +44,7 @@ def for_each_class(changes: Mapping[str, Any], classes: tuple[str, ...]) -> dict
     for key, value in changes.items():
         whole = Pipeline.full_key(key) in (["decision", "threshold"], ["decision", "gain"])
         if whole and not (isinstance(value, dict) or str(value).startswith("{")):
-            spread = {f"{key}.{name}": value for name in classes} | spread
+            spread = {key: dict.fromkeys(classes, value)} | spread
         else:
             spread[key] = value
     return spread
@@ -53,7 +53,8 @@ def for_each_class(changes: Mapping[str, Any], classes: tuple[str, ...]) -> dict
 def check_settings(pipeline: Pipeline, classes: tuple[str, ...]) -> None:
     """Refuse settings that do not suit these classes."""
     decision = pipeline.decision
-    for name in (*decision.threshold, *decision.gain):
+    # The shipped pipelines keep `rest` silent, whether or not it is a class.
+    for name in (*decision.threshold, *decision.gain, *(set(decision.silent) - {"rest"})):
         if name not in classes:
             raise SessionkitError(f"There is no class {name!r}. The classes are: {', '.join(classes)}.")
     if decision.rule == "race" and not all(0 <= value <= 1 for value in decision.threshold.values()):

@@ -49,6 +49,7 @@ class GuardStage:
         grid, channels = self._grid, len(front.channels)
         self._filters = GuardFilters(front, len(rest.predictor), tile_samples)
         self._watched = np.array([c for c in range(channels) if c not in ignored], dtype=np.int64)
+        self._blink_channel = front.blink_channel
         self._watch_blinks = front.blink_channel in self._watched
         self._predictor = pad(rest.predictor)
         self._errors = zeros(tile_samples // grid.hop, channels)
@@ -75,11 +76,12 @@ class GuardStage:
             pace = (self._done, self._follow, self._patience)
             _judge_deviation(
                 level, hop, self._predictor, self._watched, settings.deviation_sd * settings.deviation_sd,
-                self._errors, self._error_ring, self._error_levels, pace, bits,
+                tile.activity, self._errors, self._error_ring, self._error_levels, pace, bits,
             )  # fmt: skip
             if self._watch_blinks:
                 limit = 1.0 + settings.blink_sd * self._blink_spread
-                _judge_blinks(blink, hop, limit, self._blink_ring, self._blink_levels, pace, bits)
+                moved = tile.activity[:, self._blink_channel] > 0.0
+                _judge_blinks(blink, moved, hop, limit, self._blink_ring, self._blink_levels, pace, bits)
         _hold(bits, self._hold, self._holds)
         self._done += len(bits)
         return bits
@@ -112,6 +114,7 @@ def _judge_deviation(
     predictor: np.ndarray,
     watched: np.ndarray,
     limit: float,
+    activity: np.ndarray,
     errors: np.ndarray,
     ring: np.ndarray,
     levels: np.ndarray,
@@ -150,6 +153,8 @@ def _judge_deviation(
             store(errors, (h, c), total / splat(len(ring) * hop))
         calm = bits[h] == 0
         for c in watched:
+            if activity[h, c] == 0.0:  # a dropout must not become the usual, or its end would block
+                continue
             over, levels[_USUAL, c], levels[_RECENT, c], levels[_STRIKES, c] = _weigh(
                 errors[h, c],
                 levels[_USUAL, c],
@@ -184,6 +189,7 @@ def _teach_predictor(x: np.ndarray, t: int, predictor: np.ndarray, levels: np.nd
 @kernel
 def _judge_blinks(
     x: np.ndarray,
+    moved: np.ndarray,
     hop: int,
     limit: float,
     ring: np.ndarray,
@@ -199,6 +205,8 @@ def _judge_blinks(
         ring[(done + h) % len(ring)] = power
         for k in range(len(ring)):
             total += ring[k]
+        if not moved[h]:
+            continue
         over, levels[_USUAL], levels[_RECENT], levels[_STRIKES] = _weigh(
             total / (len(ring) * hop),
             levels[_USUAL],

@@ -104,6 +104,12 @@ class GuardSettings(Settings):
     follow_s: float = Field(default=60.0, ge=1, le=3600)
     patience_s: Seconds = 8.0
 
+    @model_validator(mode="after")
+    def _band_rises(self) -> Self:
+        if self.blink_band_hz[0] >= self.blink_band_hz[1]:
+            raise ValueError("blink_band_hz must be [low, high]")
+        return self
+
 
 class FusionSettings(Settings):
     """The hybrid pointer. Penalties are in points of quality: a second for a state, each for a click."""

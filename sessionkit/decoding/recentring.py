@@ -105,11 +105,12 @@ class Recentring:
         settings, rate = self._settings, 1.0 / self._memory_s
         witness = _witness(self._activity, self._hop, self._usual, rate)
         level = 0.0
-        for band, covariance in enumerate(self._covariance):
+        for band, covariance in enumerate(self._covariance if witness else ()):
             level += _learn_band(
                 self._second[band], self._turned, covariance, self._whiteners[band], rate,
-                settings.channel_ratio, settings.artifact_ratio, self._dropped, self._aside[band], self._evidence[band], self._scratch,
-            ) if witness else 0.0  # fmt: skip
+                settings.channel_ratio, settings.artifact_ratio, self._dropped, self._aside[band],
+                self._evidence[band], self._scratch,
+            )  # fmt: skip
         if self._aside.any():
             self._take_back()
         self._recent.append((witness, level / len(self._covariance)))

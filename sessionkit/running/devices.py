@@ -37,7 +37,8 @@ def open_source(request: Request, setup: Setup, day: str, seed: int) -> Source:
 
         if setup.protocol.paradigm not in ("free", "rest"):
             warn(
-                "A file cannot answer this protocol's cues, so they say nothing about its EEG. To keep only the file's own, record free."
+                "A file cannot answer this protocol's cues, so they say nothing about its EEG. "
+                "To keep only the file's own markers: sessionkit record free"
             )
         return FileSource(Path(rest).expanduser(), request.options, request.fast)
     if kind == "sim" and (not rest or rest.isdecimal()):

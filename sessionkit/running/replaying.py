@@ -68,6 +68,12 @@ def replay_file(
             raise SessionkitError(
                 f"{path} was decoded by a newer sessionkit. Upgrade sessionkit to verify it."
             )
+        if options.channels and not what_if.model and run.model:
+            raise SessionkitError(
+                f"{path} is verified under its own channel names. --channels is for --model."
+            )
+        if options.channels:
+            return _replay_foreign(path, read(path, options), what_if, block, keep, sink)
         model, start = _decoder(path, run.model, run.start, what_if)
         events = tuple(
             labelled(e, options.labels) if isinstance(e, Marker) and options.labels else e for e in run.events

@@ -64,6 +64,10 @@ def set_up(workspace: Workspace, session: Session, request: Request) -> Setup:
             else ()
         )
         return Setup(protocol.with_classes(own) if own else protocol, None, simulation)
+    if "classes" in for_protocol and set(protocol.classes) != set(model.classes):
+        raise SessionkitError(
+            f"The model's classes are {', '.join(model.classes)}. For others: sessionkit train --classes …"
+        )
     protocol = protocol.changed({"decoder": protocol.decoder | for_each_class(for_decoder, model.classes)})
     model = adjusted(model, protocol.decoder)
     if protocol.pilot_classes or protocol.model == "required":
@@ -77,9 +81,16 @@ def set_up(workspace: Workspace, session: Session, request: Request) -> Setup:
 def start_state(session: Session, model: Model, simulated: bool) -> Start:
     """The session's own rest, and the adaptation of its last run with this model; failing those, the model's."""
     runs = [run for run in reversed(session.runs()) if run.simulated == simulated]
-    return Start(
-        _own_rest(runs, model) or model.start.rest, _last_adaptation(runs, model) or model.start.adaptation
-    )
+    rest = _own_rest(runs, model)
+    if (
+        not rest
+        and model.pipeline.signal.rest_scaling
+        and model.provenance["runs"][-1]["session"] != session.name
+    ):
+        warn(
+            f"No rest run in {session.name}, so the model is scaled as on its own day. Record one: sessionkit record rest"
+        )
+    return Start(rest or model.start.rest, _last_adaptation(runs, model) or model.start.adaptation)
 
 
 def _sorted_changes(changes: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any], dict[str, Any]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sessionkit.decoding.decisions import GUARD, NO_COMMAND
 from sessionkit.entries import Event, Marker
+from sessionkit.labels import without_echoes
 
 _SCORED_S = (1.0, 4.0)
 
@@ -16,7 +17,7 @@ class Tally:
     def __init__(self, classes: tuple[str, ...], events: Iterable[Event], rate_hz: float) -> None:
         self._classes, self._rate_hz = classes, rate_hz
         cues = (event for event in events if isinstance(event, Marker) and event.label in classes)
-        self._cues = sorted(cues, key=lambda cue: cue.sample)
+        self._cues = without_echoes(cues, rate_hz)
         onsets = np.array([cue.sample for cue in self._cues])
         self._firsts, self._lasts = (onsets + round(seconds * rate_hz) for seconds in _SCORED_S)
         self._sums = np.zeros((len(onsets), len(classes)))

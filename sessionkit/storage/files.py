@@ -32,7 +32,8 @@ def atomic(path: Path, replace: bool = True) -> Iterator[Path]:
             _rename_unless_taken(temporary, path)
         sync_folder(path.parent)
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(OSError):
+            temporary.unlink()
 
 
 def remove_partials(path: Path) -> None:

@@ -149,7 +149,7 @@ def open_file(path: Path, kind: str | None) -> tuple[h5py.File, str]:
     if not path.is_file():
         raise SessionkitError(f"There is no file {path}. See what there is: sessionkit list")
     with damage_reported(path):
-        file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+        file = _opened(path)
         try:
             return file, _checked_kind(path, file.attrs, kind)
         except BaseException:
@@ -239,6 +239,16 @@ def find_damage(path: Path) -> list[Damage]:
         return reader.damage
     finally:
         reader.close()
+
+
+def _opened(path: Path) -> h5py.File:
+    """Without HDF5's locks, which network drives lack and a sealed file does not need."""
+    try:
+        return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r", rdcc_nbytes=0)  # the user's own code has it open, with locks
 
 
 def _checked_kind(path: Path, attributes: Mapping[str, Any], wanted: str | None) -> str:

@@ -5,8 +5,10 @@ import errno
 import json
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -57,10 +59,11 @@ def recover(journal: Path) -> Sealed | None:
 def seal(journal: Path) -> Sealed:
     """Seal the journal, whose lock the caller holds, and remove it. A damaged one is kept under another name."""
     sealed = seal_copy(journal, journal.with_suffix(".h5"))
-    if sealed.losses:
-        journal.replace(journal.with_suffix(".damaged"))
-    else:
-        journal.unlink()
+    with suppress(PermissionError):  # on Windows, a virus scanner may hold it; `recover` removes it later
+        if sealed.losses:
+            journal.replace(journal.with_suffix(".damaged"))
+        else:
+            journal.unlink()
     return sealed
 
 
@@ -70,7 +73,7 @@ def seal_copy(journal: Path, target: Path) -> Sealed:
         header, decoder, frames = _opening(journal, sound_frames(file))
         remove_partials(target)
         if target.exists():
-            return _already_sealed(journal, target, header)
+            return _already_sealed(journal, target, header, frames)
         _require_room(target, int(journal.stat().st_size * 1.05) + _SPARE_BYTES)
         with sealing(target, header, decoder) as run:
             reading = _Reading(run)
@@ -102,11 +105,13 @@ def _opening(journal: Path, frames: Iterator[Frame]) -> tuple[Header, Values, It
         return Header.from_json(opening[Kind.HEADER]), decoder, frames
 
 
-def _already_sealed(journal: Path, target: Path, header: Header) -> Sealed:
+def _already_sealed(journal: Path, target: Path, header: Header, frames: Iterator[Frame]) -> Sealed:
     """After a crash between the renaming and the journal's removal."""
     with open_run(target) as run:
         same = (run.about.started, run.about.source) == (header.about.started, header.about.source)
-        if not same or find_damage(target):
+        # The file may also come from a partial copy of this journal, and then holds less.
+        held = max((frame.count + (frame.kind == Kind.SAMPLES) for frame in frames), default=0)
+        if not same or held > run.length or find_damage(target):
             raise SessionkitError(
                 f"{target} is in the way of sealing {journal.name}. Rename the journal, and try again."
             )
@@ -117,8 +122,9 @@ def _require_room(target: Path, size: int) -> None:
     """HDF5 does not recover from a failed write, so find out first, from the disk and from any size limit."""
     if shutil.disk_usage(target.parent).free < size:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(target))
-    with tempfile.TemporaryFile(dir=target.parent) as probe:
-        probe.truncate(size)
+    if sys.platform != "win32":  # which has no such limit, and would write all the zeros
+        with tempfile.TemporaryFile(dir=target.parent) as probe:
+            probe.truncate(size)
 
 
 class _Reading:

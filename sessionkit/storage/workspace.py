@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -139,7 +139,8 @@ class Session:
             try:
                 if number not in self._numbers(pattern):
                     yield self.path / template.format(number)
-                    (self.path.parent.parent / _LAST_PILOT).write_text(self.pilot, "utf-8")
+                    with suppress(OSError):  # a convenience, not worth failing a run for
+                        (self.path.parent.parent / _LAST_PILOT).write_text(self.pilot, "utf-8")
                     return
             finally:
                 claim.unlink()
@@ -157,7 +158,7 @@ class Workspace:
     """The folder that holds every pilot's sessions: by default SESSIONKIT_WORKSPACE, or else ./sessions."""
 
     def __init__(self, root: str | os.PathLike[str] | None = None) -> None:
-        self.root = Path(root or os.environ.get("SESSIONKIT_WORKSPACE") or "sessions")
+        self.root = Path(root or os.environ.get("SESSIONKIT_WORKSPACE") or "sessions").expanduser()
         if self.root.exists() and not self.root.is_dir():
             raise SessionkitError(f"The workspace {self.root} is a file. Give a folder with --workspace.")
 

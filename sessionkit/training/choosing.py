@@ -9,6 +9,7 @@ from sessionkit.decoding.adjusting import for_each_class
 from sessionkit.decoding.front import RATE_TOLERANCE
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.decoding.rest import MIN_REST_S
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.labels import TASKS
 from sessionkit.paradigms.files import load_pipeline
@@ -86,6 +87,7 @@ def load_day(
     limit: int | None = None,
 ) -> Day:
     rests = [run for run in runs if run.kind == "rest" and run.simulated == chosen[-1].simulated]
+    rests = [run for run in rests if run.samples >= MIN_REST_S * round(run.rate_hz)] or rests
     recordings = {run.path.stem: read_run(run.path) for run in chosen}
     return Day(session.name, recordings, read_run(rests[-1].path) if rests else None, carried, limit)
 

@@ -95,7 +95,7 @@ def band_passes(bands_hz: Iterable[Iterable[float]], order: int, rate_hz: float)
     """Butterworth filters, bands × sections × 6."""
     from scipy.signal import butter
 
-    return np.array([butter(order, sorted(band), "bandpass", fs=rate_hz, output="sos") for band in bands_hz])
+    return np.array([butter(order, list(band), "bandpass", fs=rate_hz, output="sos") for band in bands_hz])
 
 
 def _blink_channel(names: Sequence[str], wanted: str) -> int:

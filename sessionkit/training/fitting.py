@@ -19,9 +19,9 @@ from sessionkit.recording import Recording, opening_hash
 from sessionkit.training.classifiers import TrainingSet
 from sessionkit.training.design import band_passes, design_front, usable_channels
 from sessionkit.training.examples import Example, Filtered, cut_examples, moments, needed_window_s
-from sessionkit.training.material import Day, RunTrials, take_trials, trial_counts
+from sessionkit.training.material import Day, RunTrials, take_trials, trial_counts, without_copies
 from sessionkit.training.outliers import find_outliers
-from sessionkit.training.proposals import assessment, proposed_settings, temperature
+from sessionkit.training.proposals import SETTLED_S, assessment, proposed_settings, temperature
 from sessionkit.training.search import search_cells, with_peak_threshold
 from sessionkit.training.summary import summarise
 
@@ -35,7 +35,9 @@ def fit_model(
     """`days` are oldest first, at one rate. Without `assess` there is no cross-validation and no summary."""
     _check_request(classes, pipeline)
     by_peaks = pipeline.decision.rule == "switch" and not pipeline.decision.threshold
-    runs = [run for day in days for run in take_trials(day, classes, needed_window_s(pipeline))]
+    runs = [
+        run for day in without_copies(days) for run in take_trials(day, classes, needed_window_s(pipeline))
+    ]
     _require_trials(runs, classes)
     channels, aside = usable_channels({run.title: run.recording for run in runs if run.used}, pipeline)
     _tell_of(aside)
@@ -135,7 +137,7 @@ def _day_examples(
     day: Day, runs: list[RunTrials], front: Front, pipeline: Pipeline, all_runs: Sequence[RunTrials]
 ) -> tuple[list[Example], list[tuple[RunTrials, Start]], Start]:
     """The examples that stay, what each run started from, and what the next would. Marks the rejected trials."""
-    grid, rest = Grid.of(pipeline, front.rate_hz), _day_rest(day, runs[0], front, pipeline)
+    grid, rest = Grid.of(pipeline, front.rate_hz), _day_rest(day, front, pipeline)
     examples: list[Example] = []
     started, state = [], None
     for run in runs:
@@ -153,8 +155,12 @@ def _day_examples(
     return _reject(runs, examples, pipeline, all_runs), started, Start(rest, replace(state, memory_s=0.0))
 
 
-def _day_rest(day: Day, first: RunTrials, front: Front, pipeline: Pipeline) -> Rest:
-    stand_in = next(run for run in (*day.runs.values(), first.recording) if _serves(run, front))
+def _day_rest(day: Day, front: Front, pipeline: Pipeline) -> Rest:
+    stand_in = next((run for run in day.runs.values() if _serves(run, front)), None)
+    if stand_in is None:
+        raise SessionkitError(
+            f"Every run of {day.name} is shorter than {MIN_REST_S:g} s. Training needs whole runs, not single trials."
+        )
     own = fit_rest(front, pipeline, stand_in.layout, stand_in.samples)
     if day.rest and _serves(day.rest, front):
         return patched(fit_rest(front, pipeline, day.rest.layout, day.rest.samples), own)[0]
@@ -178,7 +184,9 @@ def _reject(
     runs: list[RunTrials], examples: list[Example], pipeline: Pipeline, all_runs: Sequence[RunTrials]
 ) -> list[Example]:
     """The outlier rules never take a class below the least number of trials."""
-    fitted_on = np.isin(moments(pipeline), pipeline.training.feature_times_s)
+    times = np.array(moments(pipeline))
+    fitted_on = np.isin(times, pipeline.training.feature_times_s)
+    settled = times >= (SETTLED_S if pipeline.decision.rule == "race" else times[0])
     outliers = find_outliers(
         np.array([example.wave for example in examples]), pipeline.outliers, runs[0].day.name
     )
@@ -188,7 +196,7 @@ def _reject(
     for (run, index), example, outlier in zip(places, examples, outliers, strict=True):
         trial = run.trials[index]
         reason = outlier if left[trial.label] > MIN_TRIALS else ""
-        if example.broken or not (example.valid & fitted_on).any():
+        if example.broken or not (example.valid[fitted_on].any() and example.valid[settled].any()):
             reason = "broken signal" if example.broken else "too short"
         if reason:
             run.trials[index] = replace(trial, rejected=reason)

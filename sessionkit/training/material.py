@@ -2,8 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+import xxhash
+
+from sessionkit.errors import warn
 from sessionkit.recording import Recording
 from sessionkit.training.trials import Trial, cue_trials
 
@@ -36,6 +40,25 @@ class RunTrials:
     @property
     def used(self) -> list[Trial]:
         return [trial for trial in self.trials if not trial.rejected]
+
+
+def without_copies(days: Sequence[Day]) -> list[Day]:
+    """A run that is there twice would be in both halves of a fold, and flatter the accuracy. The newest stays."""
+    seen: dict[str, str] = {}
+    kept = []
+    for day in reversed(days):
+        runs = {}
+        for name, run in reversed(list(day.runs.items())):
+            title, content = (
+                f"{day.name}/{name}",
+                xxhash.xxh3_128_hexdigest(np.ascontiguousarray(run.samples).data),
+            )
+            if seen.setdefault(content, title) == title:
+                runs[name] = run
+            else:
+                warn(f"{title} holds the same samples as {seen[content]}, and is left out.")
+        kept.append(replace(day, runs=dict(reversed(runs.items()))))
+    return kept[::-1]
 
 
 def take_trials(day: Day, classes: Sequence[str], window_s: tuple[float, float]) -> list[RunTrials]:

@@ -15,7 +15,8 @@ from sessionkit.training.lda import softmax
 
 _FALSE_SHARE = 0.015
 _TOWARD_OWN = 0.5
-_SETTLED_S = 2.0
+SETTLED_S = 2.0
+"""From then on, a window holds only the trial's own task."""
 _BASKET_MIDDLE = 0.5
 
 
@@ -23,7 +24,7 @@ def temperature(scores: np.ndarray, trials: TrainingSet) -> float:
     """The factor on the scores that makes unseen trials' probabilities most honest (least log loss)."""
     from scipy.optimize import minimize_scalar
 
-    used = trials.valid & (trials.moments >= min(_SETTLED_S, trials.moments.max()))
+    used = trials.valid & (trials.moments >= min(SETTLED_S, trials.moments.max()))
     labels = np.broadcast_to(trials.labels[:, None], used.shape)[used]
     flat, weights = scores[:, used], 1 / np.bincount(labels)[labels]
 
@@ -79,7 +80,7 @@ def _race_thresholds(probabilities: np.ndarray, trials: TrainingSet, smoothing_s
     ago = trials.moments[:, None] - trials.moments
     within = (ago >= 0) & (ago <= smoothing_s)
     smoothed = np.einsum("mk,rtkc->rtmc", within / within.sum(axis=1, keepdims=True), probabilities)
-    settled = trials.valid & (trials.moments >= _SETTLED_S)
+    settled = trials.valid & (trials.moments >= SETTLED_S)
     thresholds = []
     for label in range(probabilities.shape[-1]):
         own = (trials.labels == label)[:, None]

@@ -4,6 +4,7 @@ import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sessionkit.labels import without_echoes
 from sessionkit.recording import Recording
 
 MAX_LOST_SHARE = 0.1
@@ -23,7 +24,7 @@ class Trial:
 def cue_trials(recording: Recording, classes: Sequence[str], window_s: tuple[float, float]) -> list[Trial]:
     """One for each marker of `classes`, in order. Those that cannot give `window_s` say so in `rejected`."""
     length, rate = len(recording.samples), recording.rate
-    cues = [marker for marker in recording.markers if marker.cue or marker.label in classes]
+    cues = without_echoes([m for m in recording.markers if m.cue or m.label in classes], rate)
     starts = [cue.sample for cue in cues]
     spoiled = {
         bisect.bisect(starts, action.sample) - 1 for action in recording.actions if action.name == "bad-trial"

@@ -99,6 +99,19 @@ def test_five_trials_a_class_are_enough_even_with_an_outlier(cli):
     assert counts(cli("train", "--json", "--pipeline", "mirage91")) == dict.fromkeys(CLASSES, (5, 0, 0))
 
 
+def test_a_copied_run_and_a_repeated_cue_count_once(cli):
+    run = cued_run(1)
+    add(FIRST, run)
+    add(
+        SECOND,
+        run,
+        replace(run, events=run.events + tuple(replace(c, sample=c.sample + 2) for c in run.markers)),
+    )
+    result = cli("train", "--json", *QUICK)
+    assert counts(result)["left"] == (10, 0, 0)
+    assert "holds the same samples" in result.err
+
+
 def test_the_pilots_chosen_classes_are_the_default(cli):
     add(SECOND, cued_run(1))
     Workspace().choose_classes("anna", ["right", "rest"])
@@ -121,6 +134,12 @@ def test_the_pilots_chosen_classes_are_the_default(cli):
         ([cued_run(1)], ["--pipeline", "basket"], "two classes"),
         ([cued_run(1)], ["--set", "bands_hz=[[8,70]]"], "needs a rate over 140"),
         ([cued_run(1), cued_run(2, rate=256)], [], "128 Hz"),
+        ([cued_run(1)], ["--set", "silent=rets"], "no class 'rets'"),
+        (
+            [replace(cued_run(1), events=tuple(Marker(190 * i, CLASSES[i % 3], True) for i in range(60)))],
+            [],
+            "too short",
+        ),
         ([rest_run()], [], "No calibration run"),
         ([replace(cued_run(1), events=(Marker(5, "T1"),))], [], "--label"),
         ([altered(cued_run(1), lambda samples: samples.fill(0))], [], "No EEG channel is usable"),

@@ -58,3 +58,8 @@ def test_on_real_runs_it_catches_artifacts_and_spares_the_rest(data, person):
     assert shares["blinks"] >= 0.9
     assert shares["bursts"] >= 0.9
     assert shares["remaining"] < 0.15
+
+
+@pytest.mark.parametrize("value", [np.nan, 0.0])
+def test_a_long_dropout_does_not_make_the_signal_look_like_an_artifact_afterwards(value):
+    assert blocked(lambda samples: samples[40 * RATE : 60 * RATE].fill(value), 63, 72) < 0.2

@@ -106,3 +106,12 @@ def test_another_kind_of_file_is_not_touched(cli, tmp_path):
     (tmp_path / "notes.txt").write_text("Thursday")
     assert "not a journal" in cli("recover", "notes.txt", status=2).err
     assert (tmp_path / "notes.txt").read_text() == "Thursday"
+
+
+def test_a_file_sealed_from_a_partial_copy_does_not_replace_the_whole_journal(tmp_path_factory, content):
+    journal = left_behind(tmp_path_factory, content[: block_at(content, 20)[0]])
+    recover(journal)
+    journal.write_bytes(content)
+    with pytest.raises(SessionkitError, match="in the way"):
+        recover(journal)
+    assert journal.read_bytes() == content

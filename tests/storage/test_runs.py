@@ -45,6 +45,7 @@ def test_plain_h5py_reads_it(tmp_path):
     with h5py.File(tmp_path / "run.h5") as file:
         assert np.array_equal(file["samples"], RUN.samples)
         assert (file["rate_hz"][()], tuple(file["channels"].asstr())) == (128, NAMES)
+        assert read_run(tmp_path / "run.h5").events == EVENTS
         assert file["markers/label"].asstr()[0] == "左"
         assert (file["samples"].compression, file.attrs["format_version"]) == (None, 1)
 
