@@ -141,14 +141,8 @@ def _verdict(
 
 
 def _score_result(counts: Score | None) -> dict[str, Any]:
-    names = {
-        "right": "right",
-        "wrong": "wrong",
-        "missed": "missed",
-        "commands_right": "right_share",
-        "pads_triggered": "triggered_share",
-        "time_to_command_s": "median_s",
-    }
+    names = {name: name for name in ("right", "wrong", "missed", "right_share", "triggered_share")}
+    names["time_to_command_s"] = "median_s"
     return {key: counts and getattr(counts, name) for key, name in names.items()}
 
 

@@ -77,7 +77,7 @@ def test_a_race_without_triggers_is_reported_as_far_as_it_can_be(races, cli, ope
         ]
     result = cli("report", "races", path, "--json").json
     assert result["races"][0]["commands"]["hand"] > 0
-    assert result["commands_right"] is result["confusion"] is result["races"][0]["race_time_s"] is None
+    assert result["right_share"] is result["confusion"] is result["races"][0]["race_time_s"] is None
     assert "cannot be judged" in open_page(result["page"]).inner_text(".verdict")
     assert cli("report", "progress", "--json").json["untimed"] == 1
     assert "without pad triggers" in cli("tune", path, status=2).err
