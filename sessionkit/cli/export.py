@@ -45,6 +45,7 @@ def command(
     from sessionkit.labels import parse_labels
 
     options = ReadOptions(parse_labels(labels or ()), common.names(channels), unit, stream)
+    file, out, bids = (path and path.expanduser() for path in (file, out, bids))
     if file and out and not bids:
         export_run(file, out, outputs, anonymize, options)
         show({"path": out}, [f"Wrote {out}"], as_json)

@@ -172,3 +172,11 @@ def test_info_shows_a_model_alone_and_inside_a_run(cli, switch_day):
     assert (model["format"], model["pipeline"], model["rate"]) == ("model", "switch", 128)
     assert "01-switch-calibration" in cli("info", switch_day.models()[0]).out
     assert cli("info", switch_day.run_paths()[-1], "--json").json["model"]["classes"] == model["classes"]
+
+
+def test_a_tilde_that_the_shell_left_means_the_home_folder(cli, two_days, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(two_days.resolve()))
+    cli("export", "~/2026-03-02/01-rest.h5", "~/rest.gdf")
+    assert read("~/rest.gdf").samples.shape == (1000, 4)
+    assert (two_days / "rest.gdf").is_file() and not Path("~").exists()
