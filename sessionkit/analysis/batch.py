@@ -56,7 +56,7 @@ def run_job(job: Job, sink: Callable[[Model, np.ndarray], None] | None = None) -
         )
         about = {"set": [f"{key}={value}" for key, value in changes.items()]}
         if replayed.recording is None:
-            undiagnosed = {"findings": [], "heart_rate": None, "what_ifs": []}
+            undiagnosed: dict[str, Any] = {"findings": [], "heart_rate": None, "what_ifs": []}
             yield Result(job.path, changes, replayed.figures | undiagnosed | about)
             continue
         from sessionkit.analysis.postmortem import diagnose, examine

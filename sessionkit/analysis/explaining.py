@@ -21,7 +21,7 @@ _REMEDIES = {
     "noisy": "Add gel, and fix the cable so that it cannot pull.",
     "swapped": "Check the two plugs against the cap.",
     "hum": "Check the ground and the contacts, and move chargers and power cables away.",
-    "rhythm": "Look for a new device or cable near the pilot, or for tensed muscles.",
+    "rhythm": "Look for an impedance check left on, a new device near the pilot, or tensed muscles.",
 }
 _EVERY_CHANNEL = "Check the reference, the ground and the amplifier."
 _USE_RECENTRING = "Record with --set recentre=true, or train the default pipeline."
@@ -59,7 +59,8 @@ def fault_finding(fault: Fault, names: Sequence[str], second_s: float, decoding:
         span = (onset_s, fault.end * second_s)
         effect, toward = decoding.live.effect(*span), decoding.fixed.effect(*span).toward
         if effect.alarming or effect.blocked > _MUCH_BLOCKED:
-            drop = drop_setting(decoding.model, channels) if kind == "bad-channel" else ""
+            local = kind == "bad-channel" or len(channels) == 1
+            drop = drop_setting(decoding.model, channels) if local else ""
             cures, helpful = _cures(decoding, effect, span, [drop] if drop else [])
             evidence = " ".join(filter(None, (_harm(effect), cures)))
             remedy += f" Until then, record with {_flags(helpful)}." if helpful else ""
@@ -136,7 +137,7 @@ def _cures(
 
 
 def _without(drop: str) -> str:
-    return "Doing without them" if "," in drop else "Doing without it"
+    return "Doing without those channels" if "," in drop else "Doing without that channel"
 
 
 def _flags(settings: Sequence[str]) -> str:
@@ -179,7 +180,7 @@ def _timing(shift: Shift, decoding: Decoding, warned: bool) -> str:
     alarms_s = alarms_s[alarms_s >= shift.onset_s] + 1
     if warned and start_s is not None and len(alarms_s) and alarms_s[0] < start_s:
         early_s = start_s - alarms_s[0]
-        text += f" The drift passed its limit at {at(alarms_s[0])}, {early_s:.0f} s before the race began."
+        text += f" The drift measure warned at {at(alarms_s[0])}, {early_s:.0f} s before the race began."
     return text
 
 

@@ -30,8 +30,6 @@ class _Limits:
     """In dB over the baseline."""
 
     gain: float
-    gain_beyond_doubt: float
-    """In the band that changed least. Muscle makes the bands of two runs differ by some dB."""
     noisy_in_most_bands: float
     noisy_in_half: float
     noisy_own_part: float
@@ -43,8 +41,8 @@ class _Limits:
     channel_hum: float
 
 
-_WITHIN_RUN = _Limits(2.2, 8.0, 5.0, 8.0, 8.0, -9.0, 9.0, 6.0, 1.3, 12.0)
-_BETWEEN_RUNS = _Limits(2.6, 3.5, 7.0, 11.0, 13.5, -11.0, 11.0, 9.0, 16.0, 20.0)
+_WITHIN_RUN = _Limits(2.2, 5.0, 8.0, 8.0, -9.0, 9.0, 6.0, 1.3, 12.0)
+_BETWEEN_RUNS = _Limits(2.6, 7.0, 11.0, 13.5, -11.0, 11.0, 9.0, 16.0, 20.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +185,7 @@ def _gains(bands: np.ndarray, limits: _Limits) -> Iterator[Fault]:
         size = float(np.median(cells))
         weakest = min(np.median(cells, axis=1).min(), np.quantile(np.median(cells, axis=0), 0.25))
         strongest = np.median(cells, axis=1).max()
-        alike = weakest > min(0.5 * size, limits.gain_beyond_doubt) and strongest < 1.5 * size + 1.0
+        alike = weakest > 0.5 * size and strongest < 1.5 * size + 1.0
         if size > limits.gain + 0.3 and alike:
             yield Fault("gain", seconds, (), 10 ** (sign * size / 20))
 

@@ -121,7 +121,7 @@ def diagnose(replayed: Replayed, signals: Signals | None = None) -> Diagnosis:
     others = (
         gap_finding(recording),
         heart_finding(signals.heart_rate),
-        model and training_finding(recording, model),
+        training_finding(recording, model) if model else None,
     )
     found = [finding for finding in found if not _is_gap(finding, signals, recording)]
     findings = sorted([*found, *filter(None, others)], key=lambda finding: finding.rank)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sessionkit.analysis.stretches import fit_rise, lasting
 from sessionkit.decoding.decisions import GUARD
-from sessionkit.decoding.drift import BIASED, LEAST_S, WINDOW_S, Seconds, Yardstick, trailing_means
+from sessionkit.decoding.drift import LEAST_S, WINDOW_S, Seconds, Yardstick, trailing_means
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.model import Model, Start
 from sessionkit.recording import Recording
@@ -88,7 +88,7 @@ class Course:
             distance,
             bool(self.yardstick.alarming(distance, shares)),
             classes[int(bias.argmax())],
-            bool(bias.max() > BIASED and distance > 1),
+            bool(self.yardstick.taken_over(distance, shares)),
             dict(zip(classes, shares.tolist(), strict=True)),
             dict(zip(classes, self.yardstick.share.tolist(), strict=True)),
             float(self.blocked[inside].mean()),

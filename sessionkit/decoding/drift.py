@@ -18,9 +18,9 @@ from sessionkit.decoding.model import Model
 WINDOW_S = 30
 LEAST_S = 20
 _UNDECIDED = int(Block.WINDOW | Block.PAUSED)
-BIASED = 0.45
-"""The `bias` from which a class has taken over."""
-FAR = 2.5
+_TAKEN_OVER = ((0.45, 1.0), (0.65, 0.75))
+"""Pairs of a `bias` and a distance. The greater the bias, the less distance is needed to believe it."""
+_FAR = 2.5
 """A distance that is worth a word even where no class gains by it."""
 _SHRINKAGE = 0.1
 _MARGIN = 1.8
@@ -135,8 +135,13 @@ class Yardstick:
         """For each class, how much of the way from its usual share to all decisions it has gone."""
         return (shares - self.share) / np.maximum(1 - self.share, 0.25)
 
+    def taken_over(self, distance: np.ndarray | float, shares: np.ndarray) -> np.ndarray:
+        """Whether one class leads far more than usual, and the features bear that out."""
+        bias = self.bias(shares).max(axis=-1)
+        return np.asarray(np.any([(bias > least) & (distance > far) for least, far in _TAKEN_OVER], axis=0))
+
     def alarming(self, distance: np.ndarray | float, shares: np.ndarray) -> np.ndarray:
-        return np.asarray(distance > np.where(self.bias(shares).max(axis=-1) > BIASED, 1.0, FAR))
+        return self.taken_over(distance, shares) | (distance > _FAR)
 
 
 def _whitener(covariance: np.ndarray) -> np.ndarray:
@@ -188,9 +193,8 @@ class DriftWatch:
         if not yardstick.alarming(self.distance / (_CALM_AGAIN if self.warning else 1.0), shares):
             self.warning = ""
             return
-        bias = yardstick.bias(shares)
-        index, what = int(bias.argmax()), "the signals are far from those of calibration"
-        if bias[index] > BIASED:
+        index, what = int(yardstick.bias(shares).argmax()), "the signals are far from those of calibration"
+        if yardstick.taken_over(_FAR, shares):
             what = (
                 f"{self._model.classes[index]} leads {shares[index]:.0%} of decisions "
                 f"({yardstick.share[index]:.0%} in calibration)"

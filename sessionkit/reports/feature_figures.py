@@ -13,7 +13,6 @@ from sessionkit.reports.figures import (
     BLUE,
     GREEN,
     INK,
-    RED,
     captioned,
     class_colours,
     label,
@@ -97,10 +96,10 @@ def _runs(diagnoses: Sequence[Diagnosis], names: Sequence[str], index: int) -> I
             f"{name}, before {at(first.onset_s)}", _thinned(points[times_s < first.onset_s]), BLUE, "x"
         )
         yield _Cloud(
-            f"{name}, from {at(first.onset_s)}", _thinned(points[times_s >= first.onset_s]), RED, "x"
+            f"{name}, from {at(first.onset_s)}", _thinned(points[times_s >= first.onset_s]), INK, "x"
         )
     else:
-        yield _Cloud(name, _thinned(points), RED if first else BLUE, "x")
+        yield _Cloud(name, _thinned(points), INK if first else BLUE, "x")
 
 
 def _comparable(one: Diagnosis, other: Diagnosis) -> bool:

@@ -22,15 +22,22 @@ from sessionkit.training.spectra import Baseline, second_spectra
 
 _MOST_TRIALS = 240
 _MOST_SECONDS = 400
+_LEAST_RUNS, _ENOUGH_S = 3, 1200
 _BEFORE_CUE_S = (-1.0, 0.0)
 
 
 def summarise(model: Model, runs: Sequence[tuple[RunTrials, Start]]) -> dict[str, np.ndarray]:
     """`runs` are the training runs, oldest first, each with the state that training started it from.
 
-    Only the newest session counts: beside the difference between two days, any drift would look small.
+    Only the newest session counts: beside the difference between two days, any drift would look small. Of a
+    long one, the last runs are enough.
     """
     runs = [(run, start) for run, start in runs if run.day is runs[-1][0].day]
+    while (
+        len(runs) > _LEAST_RUNS
+        and sum(len(run.recording.samples) for run, _ in runs[1:]) > _ENOUGH_S * model.rate
+    ):
+        del runs[0]
     summary = _signals(model, [run for run, _ in runs]) | _view(model, runs, "drift")
     if model.pipeline.adaptation.recentre:
         fixed = _view(without_recentring(model), [(run, model.start) for run, _ in runs], "fixed")

@@ -57,7 +57,7 @@
   function markers(plot, run, lane) {
     let free = -Infinity, drawn = null;
     for (const [time, name] of run.markers) {
-      const left = x(run.start + time), width = 6.5 * name.length + 6;
+      const left = x(run.start + time), width = 7.7 * name.length + 6;
       if (left < LEFT || left > LEFT + SPAN || Math.round(left) === drawn) continue;
       drawn = Math.round(left);
       add(plot, "rect", { x: left, y: lane.top, width: 1, height: left > free ? lane.height : 3, fill: FAINT });
