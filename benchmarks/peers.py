@@ -3,9 +3,17 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter, sosfilt
+from scipy.signal._sosfilt import _sosfilt
 from scipy.special import softmax
 
 HOP, WINDOW, RMS_WINDOW = 32, 16, 4
+
+
+def bare_sosfilt(sos, block, zi):
+    """SciPy's private kernel. The public function's checks cost several times the filtering of one hop."""
+    out = np.array(block, order="C", ndmin=2)
+    _sosfilt(sos, out, zi)
+    return out
 
 
 class StreamingScipy:
@@ -15,8 +23,8 @@ class StreamingScipy:
         front, rest, channels = model.front, model.start.rest, len(model.channels)
         self.model, self.front, self.rest = model, front, rest
         self.filters = (model.filters / np.sqrt(rest.variance)[:, :, None]).transpose(0, 2, 1).copy()
-        self.states = [np.zeros((len(sos), channels, 2)) for sos in (*front.bands, front.high_pass)]
-        self.blink_state = np.zeros((len(front.blink_band), 2))
+        self.states = [np.zeros((channels, len(sos), 2)) for sos in (*front.bands, front.high_pass)]
+        self.blink_state = np.zeros((1, len(front.blink_band), 2))
         self.taps = np.vstack([-rest.predictor[::-1], np.ones(channels)]).T.copy()
         self.past = np.zeros((channels, len(rest.predictor)))
         self.powers, self.chances = (
@@ -27,10 +35,8 @@ class StreamingScipy:
 
     def feed(self, block):
         front, slot, short = self.front, self.count % WINDOW, self.count % RMS_WINDOW
-        filtered = []
-        for index, sos in enumerate((*front.bands, front.high_pass)):
-            out, self.states[index] = sosfilt(sos, block, zi=self.states[index])
-            filtered.append(out)
+        filters = zip((*front.bands, front.high_pass), self.states, strict=True)
+        filtered = [bare_sosfilt(sos, block, state) for sos, state in filters]
         signals = np.concatenate([w @ band for w, band in zip(self.filters, filtered, strict=False)])
         self.powers[slot] = np.einsum("ft,ft->f", signals, signals) / HOP
         scores = np.log(self.powers.mean(axis=0)) @ self.model.weights + self.model.bias
@@ -42,7 +48,7 @@ class StreamingScipy:
             "ctk,ck->ct", np.lib.stride_tricks.sliding_window_view(level, self.taps.shape[1], 1), self.taps
         )
         self.errors[short] = np.einsum("ct,ct->c", error, error) / HOP
-        blink, self.blink_state = sosfilt(front.blink_band, block[front.blink_channel], zi=self.blink_state)
+        (blink,) = bare_sosfilt(front.blink_band, block[front.blink_channel], self.blink_state)
         self.blinks[short] = blink @ blink / HOP
         self.count += 1
         deviates = (self.errors.mean(axis=0) > 9 * self.rest.error_power).any()

@@ -15,7 +15,7 @@ from sessionkit.running.feeding import decode
 from sessionkit.running.tally import Tally
 from sessionkit.storage.runs import read_run
 from sessionkit.storage.workspace import Session
-from sessionkit.training.choosing import calibration_runs, choose_classes, load_day
+from sessionkit.training.choosing import are_alike, calibration_runs, choose_classes, load_day
 from sessionkit.training.fitting import MIN_TRIALS, fit_model
 from sessionkit.training.material import Day
 
@@ -127,7 +127,7 @@ def _turns(sessions: Sequence[Session], pipeline: Pipeline, most: int) -> list[T
         (session, runs, calibration_runs(runs, pipeline)) for session in sessions for runs in [session.runs()]
     ]
     listed = [each for each in listed if each[2]]
-    listed = [each for each in listed if each[2][-1].simulated == listed[-1][2][-1].simulated]
+    listed = [each for each in listed if are_alike(each[2][-1], listed[-1][2][-1])]
     turns: list[Turn] = []
     for index, (session, runs, chosen) in reversed(list(enumerate(listed))):
         if len(turns) == most or (turns and not index):
@@ -135,7 +135,7 @@ def _turns(sessions: Sequence[Session], pipeline: Pipeline, most: int) -> list[T
         split = len(chosen) - max(1, len(chosen) // 3)
         if not split:
             continue
-        before = [run for run in runs if run.path < chosen[split].path]
+        before = runs[: runs.index(chosen[split])]
         later = [run for run in runs[len(before) :] if run in chosen or (run.kind == "feedback" and run.cues)]
         earlier = None
         if index:

@@ -24,13 +24,16 @@ _ARENA_SEED = 1
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Becomes a workspace.")] = Path("demo"),
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="Becomes a workspace. Default: demo.")
+    ] = None,
+    root: Annotated[Path, typer.Option("--workspace", metavar="DIR", help="The same as DIR.")] = Path("demo"),
     as_json: common.AsJson = False,
 ) -> None:
     """Two simulated days, a race lost to a shift, and the post-mortem that finds it."""
     from sessionkit.storage.workspace import Workspace
 
-    workspace = Workspace(folder)
+    workspace = Workspace(folder or root)
     say = tell if as_json else lambda line: print(printable(line), flush=True)
     pilot = _new_pilot(workspace)
     yesterday, today = (workspace.session(pilot, day, create=True) for day in _DAYS)

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from sessionkit.cli.options import AsJson, Changes
+from sessionkit.cli import options
+from sessionkit.cli.places import hint_at_journals
 from sessionkit.cli.printing import show, tell
 from sessionkit.errors import SessionkitError
 
@@ -25,8 +26,11 @@ def command(
     headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
     fullscreen: Annotated[bool, typer.Option("--fullscreen", help="Fill the monitor.")] = False,
     monitor: Annotated[int, typer.Option(min=0, metavar="N", help="Which monitor, counted from 0.")] = 0,
-    changes: Changes = None,
-    as_json: AsJson = False,
+    changes: options.Changes = None,
+    workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
+    pilot: options.UnusedPilot = None,
+    session: options.UnusedSession = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Run the built-in race alone, steered over UDP as BrainRunners is, or by the keys 1, 2 and 3."""
     from sessionkit.display.game_host import GameHost, parse_address
@@ -34,6 +38,7 @@ def command(
     from sessionkit.paradigms.files import load_protocol
     from sessionkit.settings import parse_changes
 
+    hint_at_journals(workspace)
     if not _SPEEDS[0] <= speed <= _SPEEDS[1]:
         raise SessionkitError(f"--speed takes a factor from {_SPEEDS[0]:g} to {_SPEEDS[1]:g}, not {speed:g}.")
     protocol = load_protocol("race").changed(parse_changes(changes or []))

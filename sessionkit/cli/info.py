@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sessionkit.cli import options as common
+from sessionkit.cli.places import hint_at_journals
 from sessionkit.cli.printing import clock, show, table
 from sessionkit.errors import warn
 
@@ -26,6 +27,9 @@ def command(
     channels: common.ChannelNames = None,
     unit: common.Unit = None,
     stream: common.StreamName = None,
+    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    pilot: common.UnusedPilot = None,
+    session: common.UnusedSession = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Show what a recording, a model, a journal or another program's file holds."""
@@ -33,6 +37,7 @@ def command(
     from sessionkit.labels import parse_labels
     from sessionkit.storage.files import is_hdf5
 
+    hint_at_journals(workspace)
     options = ReadOptions(parse_labels(labels or ()), common.names(channels), unit, stream)
     facts = {"path": file} | (_stored(file, options) if is_hdf5(file) else _read_whole(file, options))
     show(facts, _model_lines(facts) if facts["format"] == "model" else _run_lines(facts), as_json)

@@ -1,10 +1,12 @@
 from collections.abc import Iterator
-from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sessionkit.cli import options as common
 from sessionkit.cli.places import open_workspace
 from sessionkit.cli.printing import clock, show, table
+
+if TYPE_CHECKING:
+    from sessionkit.storage.workspace import RunInfo
 
 
 def command(
@@ -24,7 +26,7 @@ def command(
         {
             "name": name,
             "sessions": [
-                {"name": each.name, "runs": [asdict(run) for run in each.runs()], "models": each.models()}
+                {"name": each.name, "runs": [_run(run) for run in each.runs()], "models": each.models()}
                 for each in sessions
             ],
         }
@@ -32,6 +34,12 @@ def command(
     ]
     empty = [f"Nothing in {workspace} yet. Record a run (sessionkit record), or try: sessionkit demo"]
     show({"workspace": workspace, "pilots": pilots}, _lines(pilots) if pilots else empty, as_json)
+
+
+def _run(run: "RunInfo") -> dict[str, Any]:
+    keys = ("path", "kind", "protocol", "started", "simulated", "samples", "cues", "results")
+    counts = {"rate": run.rate_hz, "channel_count": run.channels, "gap_count": run.gaps}
+    return {key: getattr(run, key) for key in keys} | counts
 
 
 def _lines(pilots: list[dict[str, Any]]) -> Iterator[str]:
@@ -48,8 +56,8 @@ def _row(run: dict[str, Any]) -> tuple[str, ...]:
     notes = [
         ", ".join(f"{count} {name}" for name, count in sorted(run["cues"].items())),
         f"race {race_s:.1f} s" if race_s else "",
-        f"gaps: {run['gaps']}" if run["gaps"] else "",
+        f"gaps: {run['gap_count']}" if run["gap_count"] else "",
         "simulated" if run["simulated"] else "",
     ]
-    shape = f"{run['channels']} × {run['rate_hz']:g} Hz"
-    return run["path"].name, clock(run["samples"] / run["rate_hz"]), shape, "; ".join(filter(None, notes))
+    shape = f"{run['channel_count']} × {run['rate']:g} Hz"
+    return run["path"].name, clock(run["samples"] / run["rate"]), shape, "; ".join(filter(None, notes))

@@ -1,5 +1,6 @@
 """The `sessionkit` program: finds the command, and turns trouble into a message and an exit status."""
 
+import gc
 import importlib
 import io
 import logging
@@ -54,7 +55,9 @@ def run(arguments: Sequence[str]) -> int:
     handler = _Warnings()
     logger.addHandler(handler)
     try:
-        build_app([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(list(arguments), "sessionkit")
+        build_app([name for name in arguments[:1] if name in COMMANDS] or COMMANDS)(
+            list(arguments), "sessionkit"
+        )
     except SystemExit as stop:
         return int(stop.code or 0)
     except SessionkitError as error:
@@ -62,7 +65,9 @@ def run(arguments: Sequence[str]) -> int:
         return UNUSABLE
     except OSError as error:
         place = f" {error.filename}:" if error.filename else ""
-        tell(f"Error:{place} {error.strerror or error}. Check the path, its permissions and the free disk space.")
+        tell(
+            f"Error:{place} {error.strerror or error}. Check the path, its permissions and the free disk space."
+        )
         return UNUSABLE
     except MemoryError:
         tell("Error: out of memory. Close other programs, or work on fewer runs at once.")
@@ -81,4 +86,8 @@ def main() -> None:
         # A legacy Windows code page has no µ or →.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    sys.exit(run(sys.argv[1:]))
+    # A third of a short command's time went to the collector walking freshly imported modules, and again at exit.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -8,7 +8,8 @@ import typer
 DEFAULT_WORKSPACE = Path("sessions")
 
 WorkspaceDir = Annotated[
-    Path, typer.Option("--workspace", envvar="SESSIONKIT_WORKSPACE", metavar="DIR", help="Where runs are kept.")
+    Path,
+    typer.Option("--workspace", envvar="SESSIONKIT_WORKSPACE", metavar="DIR", help="Where runs are kept."),
 ]
 PilotName = Annotated[
     str | None, typer.Option("--pilot", metavar="NAME", help="Default: the only one, or the one used last.")
@@ -19,6 +20,9 @@ SessionName = Annotated[
         "--session", metavar="NAME", help="Starts with a date. Default: today to add a run, else the newest."
     ),
 ]
+# Taken by the commands that have no use for them, so that a script can pass the same options to all.
+UnusedPilot = Annotated[str | None, typer.Option("--pilot", hidden=True)]
+UnusedSession = Annotated[str | None, typer.Option("--session", hidden=True)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. Repeatable.")
@@ -28,7 +32,8 @@ Labels = Annotated[
     typer.Option("--label", metavar="MARKER=CLASS", help="This marker is a cue of that class. Repeatable."),
 ]
 ChannelNames = Annotated[
-    str | None, typer.Option("--channels", metavar="A,B,...", help="Channel names, where the source has none.")
+    str | None,
+    typer.Option("--channels", metavar="A,B,...", help="Channel names, where the source has none."),
 ]
 Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="The EEG's unit: V, mV, uV or nV.")]
 StreamName = Annotated[

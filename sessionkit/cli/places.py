@@ -51,6 +51,8 @@ def check_page(page: Path | None, option: str) -> None:
     if page is None:
         return
     if page.suffix.lower() not in (".html", ".htm") or page.is_dir():
-        raise SessionkitError(f"{option} takes a file name that ends in .html, not {page}.")
+        raise SessionkitError(
+            f"{option} takes a file name that ends in .html, such as page.html, not {page}."
+        )
     if not page.parent.is_dir():
         raise SessionkitError(f"There is no folder {page.parent}. Make it, or give another {option}.")

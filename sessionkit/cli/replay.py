@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import expanded, hint_at_journals
+from sessionkit.cli.places import check_page, expanded, hint_at_journals
 from sessionkit.cli.printing import DIFFERENCE, INCOMPLETE, progress_bar, show, tell
 from sessionkit.cli.replay_lines import result_lines
 from sessionkit.errors import SessionkitError, warn
@@ -42,8 +42,8 @@ def command(
     unit: common.Unit = None,
     stream: common.StreamName = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
-    pilot: common.PilotName = None,
-    session: common.SessionName = None,
+    pilot: common.UnusedPilot = None,
+    session: common.UnusedSession = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Verify a recording bit for bit, and say what shifted, when, and what would have helped."""
@@ -57,9 +57,12 @@ def command(
     files, sweep = expanded(files), combinations(parse_changes(changes or ()))
     if outputs and len(files) * len(sweep) > 1:
         raise SessionkitError("--outputs takes the decisions of one replay. Give one file, and no sweep.")
-    if report:
-        _check_report(report, files, verify_only)
-    for folder in dict.fromkeys(file.parent for file in files if file.suffix == ".h5"):
+    if report and verify_only:
+        raise SessionkitError(
+            "--report shows the diagnosis, which --verify-only skips. Leave one of them out."
+        )
+    check_page(report, "--report")
+    for folder in dict.fromkeys([workspace, *(file.parent for file in files if file.suffix == ".h5")]):
         hint_at_journals(folder)
     if watch or speed is not None:
         _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
@@ -81,20 +84,6 @@ def command(
         raise typer.Exit(DIFFERENCE)
     if any("error" in run for run in runs):
         raise typer.Exit(INCOMPLETE)
-
-
-def _check_report(report: Path, files: list[Path], verify_only: bool) -> None:
-    """Before the work, not after it."""
-    if verify_only:
-        raise SessionkitError(
-            "--report shows the diagnosis, which --verify-only skips. Leave one of them out."
-        )
-    if report.suffix.lower() not in (".html", ".htm") or report in files:
-        raise SessionkitError(
-            f"--report takes the name of the page to write, such as page.html, not {report}."
-        )
-    if not report.parent.is_dir():
-        raise SessionkitError(f"There is no folder {report.parent}. Make it, or choose another place.")
 
 
 def _replayed(jobs: "list[Job]", outputs: Path | None) -> "list[Result]":

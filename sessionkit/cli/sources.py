@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sessionkit.cli import options
+from sessionkit.cli.places import hint_at_journals
 from sessionkit.cli.printing import show, table, tell
 from sessionkit.errors import SessionkitError, warn
 
@@ -28,11 +29,15 @@ def command(
     duration: Annotated[float, typer.Option(metavar="S", help="How long to listen.")] = 3.0,
     channels: options.ChannelNames = None,
     unit: options.Unit = None,
+    workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
+    pilot: options.UnusedPilot = None,
+    session: options.UnusedSession = None,
     as_json: options.AsJson = False,
 ) -> None:
     """List the streams and devices in reach, and check each channel's signal."""
     from sessionkit.formats.reading import ReadOptions
 
+    hint_at_journals(workspace)
     if not _SHORTEST_S <= duration <= _LONGEST_S:
         raise SessionkitError(f"--duration takes {_SHORTEST_S} to {_LONGEST_S} seconds, not {duration:g}.")
     if source and source.partition(":")[0] not in ("lsl", "tia"):

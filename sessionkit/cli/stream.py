@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options
+from sessionkit.cli.places import hint_at_journals
 from sessionkit.cli.printing import show, tell
 from sessionkit.errors import SessionkitError
 
@@ -30,6 +31,9 @@ def command(
     channels: options.ChannelNames = None,
     unit: options.Unit = None,
     stream: options.StreamName = None,
+    workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
+    pilot: options.UnusedPilot = None,
+    session: options.UnusedSession = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Serve the simulated pilot or a recording over LSL, to rehearse without an amplifier."""
@@ -39,6 +43,7 @@ def command(
     from sessionkit.sources.file import FileSource
     from sessionkit.sources.serving import Player, TaskFollower
 
+    hint_at_journals(workspace)
     if duration is not None and not 0 < duration < math.inf:
         raise SessionkitError(f"--duration takes a number of seconds above 0, not {duration:g}.")
     library()

@@ -27,7 +27,7 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result beside the code or else in the user's cache."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write

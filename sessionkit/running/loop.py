@@ -5,7 +5,7 @@ Only the source and the journal are vital. Any other part that raises is dropped
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -206,10 +206,9 @@ class Loop:
         for index, side in enumerate(parts.inputs, 1):
             for event in self._guarded(f"input {index}", side.poll, count, self._scene) or []:
                 self._hear(event)
-        views: dict[str, Screen | Console | None] = {"screen": parts.screen, "console": parts.console}
+        views: dict[str, Any] = {"screen": parts.screen, "console": parts.console}
         for name, view in views.items():
-            heard: Sequence[Flip | Event] | None = self._guarded(name, view.poll) if view else None
-            for news in heard or ():
+            for news in (self._guarded(name, view.poll) if view else None) or ():
                 if isinstance(news, Flip):
                     sample = self._guarded("source", parts.source.sample_at, news.moment_s) or 0
                     for cue in self._cues.shown(news.tag, sample):

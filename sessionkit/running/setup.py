@@ -87,9 +87,7 @@ def start_state(session: Session, model: Model, simulated: bool) -> Start:
         and model.pipeline.signal.rest_scaling
         and model.provenance["runs"][-1]["session"] != session.name
     ):
-        warn(
-            f"No rest run in {session.name}, so the model is scaled as on its own day. Record one: sessionkit record rest"
-        )
+        warn(f"No rest run in {session.name}, so an older one is used. Record one: sessionkit record rest")
     return Start(rest or model.start.rest, _last_adaptation(runs, model) or model.start.adaptation)
 
 

@@ -31,7 +31,7 @@ class Tally:
         samples, probabilities = decisions["sample"], decisions["probabilities"]
         self._hash.update(decisions.tobytes())
         self._led += np.bincount(probabilities.argmax(axis=1), minlength=len(self._classes))
-        self._blocked += np.count_nonzero(decisions["blocked"] & int(GUARD))
+        self._blocked += int(np.count_nonzero(decisions["blocked"] & int(GUARD)))
         sent = decisions["command"] != NO_COMMAND
         for sample, index in zip(samples[sent].tolist(), decisions["command"][sent].tolist(), strict=True):
             self._commands.append({"sample": sample, "class": self._classes[index]})
@@ -63,5 +63,5 @@ class Tally:
             "accuracy": sum(right) / len(right) if right else None,
             "commands": self._commands,
             "class_share": dict(zip(self._classes, (self._led / count).tolist(), strict=True)),
-            "blocked_share": int(self._blocked) / count,
+            "blocked_share": self._blocked / count,
         }

@@ -33,8 +33,7 @@ class Frame(NamedTuple):
     version: int
     kind: int
     number: int
-    count: int
-    """How many samples came before it."""
+    samples_before: int
     payload: bytes
 
 

@@ -69,7 +69,8 @@ class RunWriter:
         self.decoded_until: int | None = None
         self.closing: Values = {}
         self.decision_dtype = _decision_dtype(decoder) if decoder else None
-        for name, (kind, _) in ((self.decision_dtype and self.decision_dtype.fields) or {}).items():
+        for name in (self.decision_dtype and self.decision_dtype.names) or ():
+            kind = _decision_dtype(decoder)[name]
             self._outputs[name] = writer.long(f"outputs/{name}", kind.shape, kind.base)
 
     @property

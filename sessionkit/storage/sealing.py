@@ -110,7 +110,7 @@ def _already_sealed(journal: Path, target: Path, header: Header, frames: Iterato
     with open_run(target) as run:
         same = (run.about.started, run.about.source) == (header.about.started, header.about.source)
         # The file may also come from a partial copy of this journal, and then holds less.
-        held = max((frame.count + (frame.kind == Kind.SAMPLES) for frame in frames), default=0)
+        held = max((frame.samples_before + (frame.kind == Kind.SAMPLES) for frame in frames), default=0)
         if not same or held > run.length or find_damage(target):
             raise SessionkitError(
                 f"{target} is in the way of sealing {journal.name}. Rename the journal, and try again."
@@ -180,12 +180,12 @@ class _Reading:
 
     def _note_loss(self, frame: Frame) -> None:
         run = self._run
-        missing = frame.count - run.length - sum(size for _, size in self._holes)
+        missing = frame.samples_before - run.length - sum(size for _, size in self._holes)
         entries, at_s = frame.number - self._number - 1, run.length / run.header.layout.rate_hz
         self.losses.append(f"at {at_s:.2f} s, damaged entries: {entries}, samples lost with them: {missing}")
         self._cut_outputs()
         if missing:
-            self._holes.append((frame.count - missing, missing))
+            self._holes.append((frame.samples_before - missing, missing))
             run.events.append(Gap(run.length, missing, "damaged journal", arrived=run.length))
 
     def _index(self, sample: int) -> int:

@@ -63,7 +63,14 @@ def choose(
     classes = choose_classes(day, request.classes, workspace.pilot_classes(session.pilot), pipeline)
     pipeline = pipeline.changed(for_each_class(request.changes, classes))
     earlier = [other for other in sessions if other.name < session.name]
-    carried = _carried_day(earlier, request.carry_over, excluded, today[-1], classes, pipeline)
+    carried = _carried_day(
+        earlier,
+        request.carry_over,
+        excluded,
+        next((run for run in today if run.calibrates), today[-1]),
+        classes,
+        pipeline,
+    )
     return [carried, day] if carried else [day], classes, pipeline
 
 
@@ -71,7 +78,7 @@ def calibration_runs(runs: Sequence[RunInfo], pipeline: Pipeline) -> list[RunInf
     """Those made for this kind of decoder, if there are any. Real runs put simulated ones out of the question."""
     calibrating = [run for run in runs if run.calibrates]
     rule = pipeline.decision.rule
-    suited = [run for run in calibrating if (run.pipeline if run.pipeline in _OWN_RUNS else "race") == rule]
+    suited = [run for run in calibrating if _made_for(run) == rule]
     suited = suited or calibrating
     real = [run for run in suited if not run.simulated]
     if real and len(real) < len(suited):
@@ -154,6 +161,15 @@ def _included(names: Sequence[str], session: Session, runs: Sequence[RunInfo]) -
     return paths
 
 
+def _made_for(run: RunInfo) -> str:
+    return run.pipeline if run.pipeline in _OWN_RUNS else "race"
+
+
+def are_alike(one: RunInfo, other: RunInfo) -> bool:
+    """Whether their trials may be joined. Brisk imagery for a switch is not sustained imagery for a race."""
+    return one.simulated == other.simulated and _made_for(one) == _made_for(other)
+
+
 def _same_rate(one: RunInfo, other: RunInfo) -> bool:
     return abs(one.rate_hz / other.rate_hz - 1) <= RATE_TOLERANCE / 2
 
@@ -180,7 +196,7 @@ def _carried_day(
         return None
     for session in reversed([each for each in earlier if wanted in (None, "last", each.name)]):
         runs = _readable(session, excluded)
-        chosen = calibration_runs([run for run in runs if run.simulated == today.simulated], pipeline)
+        chosen = calibration_runs([run for run in runs if are_alike(run, today)], pipeline)
         if not chosen:
             continue
         fitting = [run for run in chosen if _same_rate(run, today)]

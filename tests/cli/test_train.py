@@ -5,6 +5,7 @@ import pytest
 
 from sessionkit import Workspace, load_model
 from sessionkit.entries import Marker
+from sessionkit.recording import About
 from tests.building import CLASSES, NAMES, altered, cued_run, rest_run
 
 FIRST, SECOND = "2026-03-01", "2026-03-02"
@@ -39,6 +40,19 @@ def test_carry_over_joins_the_last_trials_of_the_last_session_that_has_any(cli):
     assert counts(cli("train", "--json", "--set", "carried_trials=12", *QUICK))["left"] == (10, 12, 0)
     assert counts(cli("train", "--json", "--carry-over", "2026-02-20", *QUICK))["left"] == (10, 10, 0)
     assert counts(cli("train", "--json", "--carry-over", "none", *QUICK))["left"] == (10, 0, 0)
+
+
+def test_carry_over_passes_over_a_day_of_another_paradigm(cli):
+    add("2026-02-20", cued_run(1))
+    add(
+        FIRST,
+        replace(
+            cued_run(2),
+            about=About("switch-calibration", protocol={"calibrates": True, "pipeline": "switch"}),
+        ),
+    )
+    add(SECOND, cued_run(3))
+    assert [run["session"] for run in cli("train", "--json", *QUICK).json["runs"]] == ["2026-02-20", SECOND]
 
 
 def test_it_prints_what_it_used_and_how_well_it_did(cli):

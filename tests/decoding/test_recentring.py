@@ -26,7 +26,8 @@ def test_it_recovers_within_twenty_seconds(kind, size):
 
 def test_a_bad_electrode_is_set_aside_and_taken_back():
     run, model = cued_run(4), small_model("adaptive")
-    samples = altered(run, lambda samples: samples[30 * RATE : 60 * RATE, 7].__imul__(15)).samples
+    samples = with_fault(run, "noisy", 30, 15, 7).samples
+    samples[60 * RATE :] = run.samples[60 * RATE :]
     engine, aside = Engine(model, run.layout), []
     for part in np.split(samples, [28 * RATE, 33 * RATE, 58 * RATE, 64 * RATE])[:4]:
         engine.feed(part)
