@@ -1,6 +1,6 @@
 """How long reading takes, beside MNE or pyxdf on the same file.
 
-python benchmarks/formats.py [MINUTES]
+python -m benchmarks.formats [MINUTES]
 """
 
 import logging

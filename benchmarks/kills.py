@@ -13,8 +13,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from rig import Amplifier, call, np, pylsl, result_of, start_recorder, train_model
-
+from benchmarks.rig import Amplifier, call, np, pylsl, result_of, start_recorder, train_model
 from sessionkit.storage.runs import read_run
 
 RATE_HZ, FAST_RUN_S = 512, 60

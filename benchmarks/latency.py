@@ -11,8 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from rig import Amplifier, call, np, pylsl, result_of, start_recorder, train_model
-
+from benchmarks.rig import Amplifier, call, np, pylsl, result_of, start_recorder, train_model
 from sessionkit.storage.runs import read_run
 
 RATE_HZ, BLOCK = 512, 32

@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 
 import psutil
-from rig import Amplifier, call, np, result_of, start_recorder, train_model
 
+from benchmarks.rig import Amplifier, call, np, result_of, start_recorder, train_model
 from sessionkit.storage.runs import open_run
 
 

@@ -1,6 +1,6 @@
 """Processor time to draw a frame of the race, the busiest view, beside a plain copy of as many pixels.
 
-    python benchmarks/screen.py
+    python -m benchmarks.screen
 
 Sixty frames a second leave 16.7 ms for each. Handing the frame to the monitor is not included.
 """

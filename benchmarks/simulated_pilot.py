@@ -1,6 +1,6 @@
 """How simulated pilots fare through a training day: the figures in docs/simulation.md.
 
-Usage: python benchmarks/simulated_pilot.py [PILOTS]
+Usage: python -m benchmarks.simulated_pilot [PILOTS]
 """
 
 import contextlib
