@@ -49,10 +49,14 @@ def describe(
 ) -> Layout:
     """A checked layout: blank names become Ch1, Ch2, …, repeats get a number, unknown kinds are guessed."""
     if not (math.isfinite(rate_hz) and 0 < rate_hz <= MAX_RATE_HZ):
-        raise SessionkitError(f"A rate of {rate_hz:g} Hz is outside 0 to {MAX_RATE_HZ:g} Hz. Check the source.")
+        raise SessionkitError(
+            f"A rate of {rate_hz:g} Hz is outside 0 to {MAX_RATE_HZ:g} Hz. Check the source."
+        )
     if not 0 < len(names) <= MAX_CHANNELS:
         raise SessionkitError(f"{len(names)} channels are outside 1 to {MAX_CHANNELS}. Check the source.")
-    named = _distinct([(name or "").replace("\0", "").strip() or f"Ch{i + 1}" for i, name in enumerate(names)])
+    named = _distinct(
+        [(name or "").replace("\0", "").strip() or f"Ch{i + 1}" for i, name in enumerate(names)]
+    )
     blank = [None] * len(named)
     # Amplifiers often declare every channel EEG, so a telling name outranks that.
     sure = tuple(
@@ -60,7 +64,8 @@ def describe(
         for name, kind in zip(named, kinds or blank, strict=True)
     )
     in_units = tuple(
-        MICROVOLT if kind in VOLTAGE_KINDS else unit or "" for kind, unit in zip(sure, units or blank, strict=True)
+        MICROVOLT if kind in VOLTAGE_KINDS else unit or ""
+        for kind, unit in zip(sure, units or blank, strict=True)
     )
     return Layout(float(rate_hz), named, sure, in_units)
 

@@ -39,7 +39,11 @@ def diagnosis_lines(diagnosis: "Diagnosis") -> Iterator[str]:
     for number, finding in enumerate(diagnosis.findings, 1):
         yield from _wrapped(f"{finding.kind}: {finding.text}", f"  {number}. ")
     if not diagnosis.findings:
-        yield "  No findings."
+        yield (
+            "  No findings."
+            if diagnosis.outcome
+            else "  No findings. Only the signals were examined; for a decoder too, add --model."
+        )
     for note in diagnosis.notes:
         yield from _wrapped(note, "  ")
     if diagnosis.heart_rate:

@@ -8,7 +8,6 @@ Three things happen at three speeds, so that the quick ones need not adapt a lon
 - Everything else is followed slowly, and no second may count for more than a few ordinary ones.
 """
 
-import math
 from collections import deque
 from statistics import median
 
@@ -19,18 +18,15 @@ from sessionkit.decoding.front import Front
 from sessionkit.decoding.lanes import kernel, pad, zeros
 from sessionkit.decoding.model import Adaptation, Grid
 from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.decoding.repair import find_precision, fold_aside, median_of, repair
 from sessionkit.decoding.whitening import (
     SCRATCH,
     TINY,
     blend,
-    do_without,
     find_whitener,
-    set_aside,
     transpose,
 )
 
-_FLAT_RATIO = 0.01
-_LEAST_POWER_LEFT = 0.05
 _SAMPLES_PER_CYCLE = 3
 _LEAST_EXPLAINED = 0.2
 
@@ -91,9 +87,8 @@ class Recentring:
         """Take in a tile's hops from `first` to `end`, which are at most `hops_to_update`."""
         rows, filled = self._hop // self._stride, self._filled + end - first
         for second, band in zip(self._second, bands, strict=True):
-            second[self._filled * rows : filled * rows, : band.shape[1]] = band[
-                first * self._hop : end * self._hop : self._stride
-            ]
+            thinned = band[first * self._hop : end * self._hop : self._stride]
+            second[self._filled * rows : filled * rows, : band.shape[1]] = thinned
         self._activity[self._filled : filled, : activity.shape[1]] = activity[first:end]
         self._filled = filled % self._period
         if filled == self._period and not self.frozen:
@@ -148,19 +143,7 @@ class Recentring:
             whitener, fixed, current = self._whiteners[band], self._fixed[band], self.current[band]
             find_whitener(covariance, self._settings.shrinkage, whitener, self._scratch)
             product(whitener, fixed, current)
-            _fold_aside(current, whitener, self._aside[band], fixed, self._scratch[0], self._scratch[1])
-
-
-@kernel
-def _median(values: np.ndarray, count: int) -> float:
-    """Of the first `count`, which it sorts."""
-    for i in range(1, count):
-        value, j = values[i], i
-        while j and values[j - 1] > value:
-            values[j] = values[j - 1]
-            j -= 1
-        values[j] = value
-    return 0.5 * (values[(count - 1) // 2] + values[count // 2])
+            fold_aside(current, whitener, self._aside[band], fixed, self._scratch[0], self._scratch[1])
 
 
 @kernel
@@ -175,7 +158,7 @@ def _witness(activity: np.ndarray, hop: int, usual: np.ndarray, rate: float) -> 
         ratios[c] = total / (usual[c] + TINY)
         if total > 0.0:
             usual[c] += rate * (min(total, 3.0 * usual[c] + TINY) - usual[c])
-    return _median(ratios, len(usual))
+    return median_of(ratios, len(usual))
 
 
 @kernel
@@ -202,120 +185,7 @@ def _learn_band(
     transpose(second, turned)
     product(turned, second, seen)
     blend(seen, 1.0 / len(second), seen, 0.0)
-    _precision(whitener, precision, spare)
-    level, size = _repair(seen, covariance, precision, suspicion, aside, evidence, rows, spare)
+    find_precision(whitener, precision, spare)
+    level, size = repair(seen, covariance, precision, suspicion, aside, evidence, rows, spare)
     blend(covariance, 1.0 - rate, seen, rate * min(1.0, artifact_ratio / (size + TINY)))
     return level
-
-
-@kernel
-def _precision(whitener: np.ndarray, out: np.ndarray, scratch: np.ndarray) -> None:
-    transpose(whitener, scratch)
-    product(whitener, scratch, out)
-
-
-@kernel
-def _repair(
-    seen: np.ndarray,
-    covariance: np.ndarray,
-    precision: np.ndarray,
-    suspicion: np.ndarray,
-    aside: np.ndarray,
-    evidence: np.ndarray,
-    rows: np.ndarray,
-    scratch: np.ndarray,
-) -> tuple[float, float]:
-    """Mark bad channels in `aside`, worst first, and put the others' prediction of them into `seen`.
-
-    Returns this second's power over the usual: in the typical channel, and over all whitened directions.
-    """
-    n = len(seen)
-    ratios, unexplained, order = np.empty(n), np.empty(n), np.empty(n, dtype=np.int64)
-    for c in range(n):
-        ratios[c] = seen[c, c] / (covariance[c, c] + TINY)
-    level = _median(ratios, n)
-    count = 0
-    for c in range(n):
-        aside[c] = aside[c] or seen[c, c] < _FLAT_RATIO * level * covariance[c, c]
-        if aside[c]:
-            order[count], unexplained[count] = c, set_aside(precision, c, rows[count])
-            count += 1
-    while True:
-        product(precision, seen, scratch)
-        worst, worst_ratio, kept, size = 0, 0.0, 0, 0.0
-        for c in range(n):
-            if not aside[c]:
-                surprise = 0.0
-                for j in range(n):
-                    surprise += scratch[c, j] * precision[c, j]
-                ratios[kept] = surprise / precision[c, c]
-                if ratios[kept] * suspicion[c] > worst_ratio:
-                    worst, worst_ratio = c, ratios[kept] * suspicion[c]
-                kept, size = kept + 1, size + scratch[c, c]
-        if 4 * (count + 1) > n or worst_ratio <= max(_median(ratios, kept), level):
-            break
-        aside[worst] = True
-        order[count], unexplained[count] = worst, set_aside(precision, worst, rows[count])
-        count += 1
-    for index in range(count - 1, -1, -1):
-        c = order[index]
-        _predict_channel(seen, c, rows[index], unexplained[index] * level, evidence[c], ratios)
-    for c in range(n):
-        for k in range(0 if aside[c] else evidence.shape[1]):
-            evidence[c, k] = 0.0
-    return level, size / max(kept, 1)
-
-
-@kernel
-def _predict_channel(
-    seen: np.ndarray,
-    channel: int,
-    row: np.ndarray,
-    unexplained: float,
-    evidence: np.ndarray,
-    shared: np.ndarray,
-) -> None:
-    """`evidence` sums seconds, the channel's power, its covariance with its prediction, and that one's power."""
-    n, predicted = len(seen), 0.0
-    row[channel] = 0.0
-    for i in range(n):
-        shared[i] = 0.0
-        for j in range(n):
-            shared[i] -= seen[i, j] * row[j]
-        predicted -= row[i] * shared[i]
-    for k, value in enumerate((1.0, seen[channel, channel], shared[channel], predicted)):
-        evidence[k] += value
-    for i in range(n):
-        seen[i, channel] = seen[channel, i] = shared[i]
-    seen[channel, channel] = predicted + unexplained
-
-
-@kernel
-def _fold_aside(
-    current: np.ndarray,
-    whitener: np.ndarray,
-    aside: np.ndarray,
-    fixed: np.ndarray,
-    precision: np.ndarray,
-    scratch: np.ndarray,
-) -> None:
-    """Make the filters do without the channels set aside, yet expect the same power as before."""
-    count = 0
-    for c in range(len(aside)):
-        count += aside[c]
-    if not count:
-        return
-    whole, left = np.empty(fixed.shape[1]), np.empty(fixed.shape[1])
-    for f in range(len(whole)):
-        whole[f] = TINY
-        for i in range(len(fixed)):
-            whole[f] += fixed[i, f] * fixed[i, f]
-        left[f] = whole[f]
-    _precision(whitener, precision, scratch)
-    for c in range(len(aside)):
-        if aside[c]:
-            do_without(current, c, scratch[0], set_aside(precision, c, scratch[0]), left)
-    for f in range(len(whole)):
-        boost = math.sqrt(whole[f] / max(left[f], _LEAST_POWER_LEFT * whole[f]))
-        for i in range(len(current)):
-            current[i, f] = 0.0 if aside[i] else current[i, f] * boost

@@ -65,30 +65,3 @@ def find_whitener(covariance: np.ndarray, shrinkage: float, out: np.ndarray, scr
         factor = scales[0, i] / math.sqrt(bound)
         for j in range(n):
             out[i, j] *= factor
-
-
-@kernel
-def set_aside(precision: np.ndarray, channel: int, row: np.ndarray) -> float:
-    """Take a channel out of `precision`. Returns the variance that the others leave unexplained in it.
-
-    `row` gets the weights that give that unexplained part: 1 for the channel, less its regression on the rest.
-    """
-    pivot = precision[channel, channel]
-    for j in range(len(precision)):
-        row[j] = precision[channel, j] / pivot
-    for i in range(len(precision)):
-        for j in range(len(precision)):
-            precision[i, j] -= pivot * row[i] * row[j]
-    return 1.0 / pivot
-
-
-@kernel
-def do_without(
-    filters: np.ndarray, channel: int, row: np.ndarray, unexplained: float, left: np.ndarray
-) -> None:
-    """Let the filters take a channel's best guess from the others. `left` loses the power that this costs."""
-    for f in range(filters.shape[1]):
-        weight = filters[channel, f]
-        left[f] -= weight * weight * unexplained
-        for i in range(len(filters)):
-            filters[i, f] -= weight * row[i]

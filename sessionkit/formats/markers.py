@@ -93,6 +93,11 @@ def how_to_map(markers: Sequence[Marker], origin: str) -> str:
     if not markers:
         return f"{origin} has no markers, so no trials. If it is a rest run, import it with --kind rest."
     counts = _counts(markers)
+    if len(counts) == 1:
+        return (
+            f"{origin} has no cues, so no trials. {_listing(markers)} "
+            "If it is a rest run, import it with --kind rest; otherwise give --label MARKER=CLASS."
+        )
     # The classes' markers tend to be equally frequent, and rarer than the one that starts every trial.
     alike = Counter(counts.values())
     likely = max(counts, key=lambda text: (counts[text] > 2, alike[counts[text]], -counts[text]))

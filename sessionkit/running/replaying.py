@@ -1,5 +1,6 @@
 """Replay: a stored run through the engine again, as it was or as a what-if."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.model import Model, Start
 from sessionkit.entries import Event, Marker
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.reading import ReadOptions, read
 from sessionkit.labels import labelled
 from sessionkit.recording import Recording
@@ -22,6 +23,7 @@ from sessionkit.running.verifying import Comparison, with_damage
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import RunFile, open_run
 
+_LIKE_CUES = 5
 _NOTHING_DECODED: dict[str, Any] = {
     "digest": None, "trials": [], "accuracy": None, "commands": [], "class_share": {}, "blocked_share": 0.0,
 }  # fmt: skip
@@ -154,6 +156,7 @@ def _run(
     sink: Callable[[Model, np.ndarray], None] | None,
     comparison: Comparison | None,
 ) -> tuple[dict[str, Any], Decoded | None]:
+    _mention_unscored(events, engine.model.classes)
     tally, batches = Tally(engine.model.classes, events, rate_hz), []
     features = [np.empty((0, len(engine.model.weights)))] if keep else None
     for decisions in run_log(engine, blocks, events, block, features):
@@ -169,6 +172,17 @@ def _run(
     return tally.figures(), Decoded(
         joined(batches, engine.dtype), np.concatenate(features)
     ) if features else None
+
+
+def _mention_unscored(events: tuple[Event, ...], classes: tuple[str, ...]) -> None:
+    """Repeated markers of which none is a class are most likely cues that lack their --label."""
+    counts = Counter(event.label for event in events if isinstance(event, Marker))
+    repeated = [label[:30] for label, count in counts.most_common(8) if count >= _LIKE_CUES]
+    if len(repeated) > 1 and not counts.keys() & set(classes):
+        warn(
+            f"No marker is one of the model's classes ({', '.join(classes)}), so no trial is scored. The run has "
+            f"{', '.join(repeated)}. Map them with --label MARKER=CLASS."
+        )
 
 
 def _verdict(run: RunFile, comparison: Comparison | None) -> dict[str, Any]:

@@ -74,7 +74,13 @@ def set_up(workspace: Workspace, session: Session, request: Request) -> Setup:
         protocol = protocol.with_classes(model.classes, model.pipeline.decision.silent)
     if protocol.paradigm == "race":  # so that the engine's commands are the very bytes that the game gets
         sending = protocol.commands(model.classes)
-        model = adjusted(model, {"decision.silent": [name for name in model.classes if name not in sending]})
+        silent = [name for name in model.classes if name not in sending]
+        model = adjusted(model, {"decision.silent": silent})
+        if len(silent) > 1:
+            warn(
+                f"The game has three commands, so {', '.join(silent)} send nothing. "
+                "For fewer classes: sessionkit train --classes …"
+            )
     return Setup(protocol, model, simulation)
 
 

@@ -21,6 +21,7 @@ from sessionkit.training.material import Day
 DEFAULT_PIPELINE = "adaptive"
 _OWN_RUNS = ("basket", "switch")
 """Decision rules whose calibration runs are of no use to the others."""
+_SCREENING = ("prescreening", "screening")
 _KIND_WORDS = {"races": "game", "race": "game"}
 
 
@@ -80,6 +81,8 @@ def calibration_runs(runs: Sequence[RunInfo], pipeline: Pipeline) -> list[RunInf
     rule = pipeline.decision.rule
     suited = [run for run in calibrating if _made_for(run) == rule]
     suited = suited or calibrating
+    # Screening cues other tasks, often through another cap. Its runs serve only where there are no others.
+    suited = [run for run in suited if run.kind not in _SCREENING] or suited
     real = [run for run in suited if not run.simulated]
     if real and len(real) < len(suited):
         warn(f"{real[0].path.parent.name} has both real and simulated runs. The simulated ones are left out.")
@@ -149,7 +152,7 @@ def _included(names: Sequence[str], session: Session, runs: Sequence[RunInfo]) -
     paths: set[Path] = set()
     for name in names:
         kind = _KIND_WORDS.get(name, name)
-        if kind in ("all", "feedback", "game", "basket", "free"):
+        if kind in ("all", "feedback", "game", "basket", "free", *_SCREENING):
             found = {run.path for run in runs if run.cues and kind in ("all", run.kind)}
             if not found:
                 raise SessionkitError(

@@ -167,7 +167,8 @@ def _day_rest(day: Day, front: Front, pipeline: Pipeline) -> Rest:
     if pipeline.signal.rest_scaling or pipeline.guard.enabled:
         problem = "The rest run is too short or has other channels" if day.rest else "No rest run"
         warn(
-            f"{problem} in {day.name}, so its first calibration run stands in. Next time: sessionkit record rest"
+            f"{problem} in {day.name}, so its first calibration run stands in. "
+            "Next time: sessionkit record rest, or import one with --kind rest"
         )
     return own
 

@@ -107,6 +107,13 @@ def test_feedback_runs_and_races_count_only_when_included(cli):
     assert both[race.markers[0].label] == (29, 0, 1)
 
 
+def test_screening_runs_count_only_where_there_are_no_others(cli):
+    add(SECOND, replace(cued_run(1), about=About("screening", protocol={"calibrates": True})))
+    assert counts(cli("train", "--json", *QUICK))["left"] == (10, 0, 0)
+    add(SECOND, cued_run(2, CLASSES * 6))
+    assert counts(cli("train", "--json", *QUICK))["left"] == (6, 0, 0)
+
+
 def test_five_trials_a_class_are_enough_even_with_an_outlier(cli):
     run = cued_run(1, CLASSES * 5)
     add(SECOND, altered(run, lambda samples: samples[run.markers[0].sample + 200 :][:50].__imul__(40)))

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -110,6 +111,14 @@ def test_a_what_if_is_neither_verified_nor_failed(replayed, session):
     assert [result["verified"] for result in (same, changed, another)] == [None] * 3
     assert same["digest"] == live["digest"] != another["digest"]
     assert 0 < len(changed["commands"]) < len(live["commands"])
+
+
+def test_cues_that_lack_their_label_are_pointed_out(cli, session):
+    unmapped = tuple(replace(cue, label=cue.label.upper(), cue=False) for cue in SOURCE.markers)
+    write_run(Path("other.h5"), replace(SOURCE, events=unmapped))
+    command = ("replay", "other.h5", "--model", session.models()[0], "--verify-only", "--json")
+    assert "--label MARKER=CLASS" in cli(*command).err
+    assert len(cli(*command, "--label", "LEFT=left").json["trials"]) == 10
 
 
 def test_several_files_give_one_object_each(cli, session):
