@@ -78,6 +78,8 @@ def replay(
     """As `sessionkit replay --json` for one file, with the same keys."""
     from sessionkit.analysis.batch import Job, run_job
 
+    if isinstance(path, Recording):
+        raise SessionkitError("replay takes a file. Store the recording first: path = session.add(recording)")
     other = load_model(model) if isinstance(model, str | os.PathLike) else model
     options = _options(labels, channels, unit, stream)
     (result,) = run_job(
@@ -138,7 +140,9 @@ class Decoder:
 
 
 def _names(names: Sequence[Any]) -> tuple[str, ...]:
-    return tuple(str(name).strip() for name in (names.split(",") if isinstance(names, str) else names))
+    """Also of one name or number, or of names with commas between."""
+    single = isinstance(names, str | int | os.PathLike)
+    return tuple(str(name).strip() for name in (str(names).split(",") if single else names))
 
 
 def _options(
@@ -146,5 +150,9 @@ def _options(
 ) -> "ReadOptions":
     from sessionkit.formats.reading import ReadOptions
 
+    if not isinstance(labels, Mapping | None):
+        raise SessionkitError(
+            f'labels is a dict from marker to class, such as {{"T1": "left"}}, not {labels!r}.'
+        )
     pairs = [f"{marker}={name}" for marker, name in (labels or {}).items()]
     return ReadOptions(parse_labels(pairs), _names(channels), unit, stream)

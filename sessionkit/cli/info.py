@@ -84,6 +84,11 @@ def _run_facts(layout: "Layout", length: int, events: tuple["Event", ...], about
         "samples": length,
         "markers": [{"sample": m.sample, "label": m.label, "cue": m.cue, "raw": m.raw} for m in markers],
         "gaps": [{"sample": gap.sample, "missing": gap.missing, "reason": gap.reason} for gap in gaps],
+        "actions": [
+            {"sample": e.sample, "name": e.name, "target": e.target, "value": e.value}
+            for e in events
+            if isinstance(e, Action) and e.name != "note"
+        ],
         "notes": [
             {"sample": e.sample, "text": e.target}
             for e in events
@@ -127,6 +132,8 @@ def _run_lines(facts: dict[str, Any]) -> Iterator[str]:
         lost_s = sum(gap["missing"] for gap in gaps) / rate
         places = ", ".join(clock(gap["sample"] / rate) for gap in gaps[:8]) + ", …" * (len(gaps) > 8)
         yield f"Gaps ({len(gaps)}): {lost_s:.2f} s known to be lost, at {places}"
+    if done := Counter(action["name"] for action in facts["actions"]):
+        yield "Operator: " + ", ".join(f"{name} ({count})" for name, count in done.items())
     yield from (f"Note at {clock(note['sample'] / rate)}: {note['text']}" for note in facts["notes"])
     if facts["format"] == "journal":
         yield "Not sealed yet. If its run is over: sessionkit recover"

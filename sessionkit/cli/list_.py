@@ -37,7 +37,18 @@ def command(
 
 
 def _run(run: "RunInfo") -> dict[str, Any]:
-    keys = ("path", "kind", "protocol", "started", "simulated", "samples", "cues", "results")
+    keys = (
+        "path",
+        "kind",
+        "protocol",
+        "started",
+        "source",
+        "cut_off",
+        "simulated",
+        "samples",
+        "cues",
+        "results",
+    )
     counts = {"rate": run.rate_hz, "channel_count": run.channels, "gap_count": run.gaps}
     return {key: getattr(run, key) for key in keys} | counts
 
@@ -57,6 +68,8 @@ def _row(run: dict[str, Any]) -> tuple[str, ...]:
         ", ".join(f"{count} {name}" for name, count in sorted(run["cues"].items())),
         f"race {race_s:.1f} s" if race_s else "",
         f"gaps: {run['gap_count']}" if run["gap_count"] else "",
+        "cut off by a crash" if run["cut_off"] else "",
+        f"from {run['source'].removeprefix('file:')}" if run["source"] and not run["protocol"] else "",
         "simulated" if run["simulated"] else "",
     ]
     shape = f"{run['channel_count']} × {run['rate']:g} Hz"

@@ -46,7 +46,8 @@ def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     app.callback()(_program)
     for name in commands:
         module = f"{name}_" if name in ("import", "list") else name
-        app.command(name)(importlib.import_module(f"sessionkit.cli.{module}").command)
+        command = importlib.import_module(f"sessionkit.cli.{module}").command
+        app.command(name, short_help=command.__doc__)(command)
     return app
 
 

@@ -47,7 +47,8 @@ def open_source(request: Request, setup: Setup, day: str, seed: int) -> Source:
 
         settings = SimulationSettings().changed(setup.protocol.sim).changed(setup.simulation)
         return SimulatedSource(settings, int(rest or 0), day, seed, request.fast)
-    raise SessionkitError(f"--source takes {_SOURCES}, not {request.source!r}.")
+    hint = f" Did you mean file:{request.source}?" if Path(request.source).is_file() else ""
+    raise SessionkitError(f"--source takes {_SOURCES}, not {request.source!r}.{hint}")
 
 
 def open_inputs(

@@ -8,7 +8,7 @@ from typing import Any
 from sessionkit.decoding.adjusting import adjusted, for_each_class
 from sessionkit.decoding.model import Adaptation, Model, Rest, Start
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.decoding.rest import fit_rest, patched
+from sessionkit.decoding.rest import MIN_REST_S, fit_rest, patched
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.reading import ReadOptions
 from sessionkit.paradigms.files import load_protocol
@@ -132,7 +132,8 @@ def _model(session: Session, protocol: Protocol, path: Path | None) -> Model | N
 
 
 def _own_rest(runs: list[RunInfo], model: Model) -> Rest | None:
-    for run in (run for run in runs if run.kind == "rest"):
+    rests = [run for run in runs if run.kind == "rest"]
+    for run in sorted(rests, key=lambda run: run.samples < MIN_REST_S * run.rate_hz):  # false starts last
         try:
             recording = read_run(run.path)
             rest = fit_rest(model.front, model.pipeline, recording.layout, recording.samples)

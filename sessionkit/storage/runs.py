@@ -103,6 +103,8 @@ class RunWriter:
             "calibrates": about.protocol.get("calibrates", about.kind == "calibration"),
             "pipeline": about.protocol.get("pipeline", ""),
             "started": about.started,
+            "source": about.source,
+            "cut_off": not about.details.get("recovered", {}).get("ended", True),
             "simulated": about.simulated,
             "rate_hz": layout.rate_hz,
             "channels": len(layout.names),

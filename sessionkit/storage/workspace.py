@@ -37,6 +37,9 @@ class RunInfo:
     pipeline: str
     """The one that its protocol names for training, if any."""
     started: str
+    source: str
+    cut_off: bool
+    """Whether a crash ended it."""
     simulated: bool
     rate_hz: float
     channels: int
@@ -96,12 +99,12 @@ class Session:
         return max([0, *self._numbers(_RUN_NUMBER)]) + 1
 
     def find_run(self, name: str) -> Path | None:
-        """By number (`3`), by name (`03-calibration`) or by path."""
+        """By number (`3`), by name (`03-calibration`), by path, or by the file that it was imported from."""
         for path in self.run_paths():
             by_number = name.isdecimal() and int(name) == _number(_RUN_NUMBER, path.name)
             if by_number or name in (path.stem, path.name) or Path(name).resolve() == path.resolve():
                 return path
-        return None
+        return next((run.path for run in self.runs() if run.source == f"file:{Path(name).name}"), None)
 
     def add(self, recording: "Recording") -> Path:
         from sessionkit.storage.runs import write_run
@@ -180,13 +183,17 @@ class Workspace:
                 f"A session's name starts with its date, such as {datetime.date.today()}-morning; {name!r} does not."
             )
         if create:
+            if not folder.exists() and (others := self.pilots()):
+                warn(
+                    f"{folder.name} is a new pilot, beside {', '.join(others)}. If that is a slip, check --pilot."
+                )
             return Session(folder / (name or datetime.date.today().isoformat()))
         sessions = self.sessions(folder.name)
         if not sessions:
-            others = f" Its pilots are: {', '.join(self.pilots())}." if self.pilots() else ""
+            known = f" Its pilots are: {', '.join(self.pilots())}." if self.pilots() else ""
             whose = f"no sessions of {folder.name}" if pilot else "no sessions"
             raise SessionkitError(
-                f"{self.root} has {whose}.{others} Record or import a run, or check --workspace and --pilot."
+                f"{self.root} has {whose}.{known} Record or import a run, or check --workspace and --pilot."
             )
         chosen = [session for session in sessions if name in (None, session.name)]
         if not chosen:

@@ -1,5 +1,6 @@
 """Which channels a model reads, and the design of its filters."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -28,12 +29,16 @@ def usable_channels(runs: Mapping[str, Recording], pipeline: Pipeline) -> tuple[
         if index is None:
             raise SessionkitError(f"There is no EEG channel {name!r} to drop. There are: {', '.join(names)}.")
         aside[names[index]] = "dropped by a setting"
+    faulty_runs: Counter[str] = Counter()
     for run_name, run in runs.items():
         verdicts = channel_faults(run)
         for name, index in zip(names, find_channels(names, run.channels), strict=True):
             fault = "missing" if index is None else verdicts.get(index)
             if fault:
+                faulty_runs[name] += 1
                 aside.setdefault(name, f"{fault} in {run_name}")
+                if faulty_runs[name] == len(runs) > 1:
+                    aside[name] = f"{fault} in every run"
         lacking = [run.channels[i] for i in run.layout.of_kind("eeg")]
         for name, index in zip(lacking, find_channels(lacking, names), strict=True):
             if index is None:

@@ -95,6 +95,12 @@ def test_a_spoiled_run_can_be_left_out(cli, name):
     assert counts(cli("train", "--json", "--exclude", name, *QUICK))["left"] == (10, 0, 0)
 
 
+def test_an_import_can_be_left_out_by_the_name_of_its_file(cli):
+    add(SECOND, cued_run(1), replace(cued_run(2), about=About("calibration", source="file:b.xdf")))
+    assert "from b.xdf" in cli("list").out
+    assert counts(cli("train", "--json", "--exclude", "b.xdf", *QUICK))["left"] == (10, 0, 0)
+
+
 def test_feedback_runs_and_races_count_only_when_included(cli):
     race = cued_run(3, kind="game")
     crowded = (*race.events, Marker(race.markers[0].sample + 100, "other", cue=True))

@@ -13,6 +13,7 @@ from sessionkit.storage.journal import Journal, locked
 from sessionkit.storage.models import model_values, start_values
 from sessionkit.storage.runs import Header
 from sessionkit.storage.sealing import recover, seal_copy
+from sessionkit.storage.workspace import run_info
 from tests.building import CLASSES, cued_run, small_model
 
 RUN, BLOCK = cued_run(0, CLASSES), 64
@@ -86,6 +87,10 @@ def test_lost_samples_become_a_gap_and_later_markers_stay_on_their_samples(cli, 
     verdict = cli("replay", result.json["paths"][0], "--verify-only", "--json").json
     assert (verdict["verified"], verdict["verified_until"]) == (True, 640)
     assert journal.with_suffix(".damaged").read_bytes() == harmed
+
+
+def test_a_run_that_was_cut_off_is_listed_as_such(tmp_path_factory, content):
+    assert run_info(recover(left_behind(tmp_path_factory, content)).path).cut_off
 
 
 def test_a_crash_after_the_renaming_leaves_one_file(tmp_path_factory, content):

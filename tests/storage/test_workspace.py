@@ -24,6 +24,12 @@ def test_the_pilot_is_the_one_used_last_whatever_the_case(tmp_path):
     ]
 
 
+def test_a_new_pilot_beside_others_is_pointed_out(tmp_path, caplog):
+    for pilot in ("anna", "anna", "ana"):
+        Workspace(tmp_path).session(pilot, create=True).add(RUN)
+    assert caplog.messages == ["ana is a new pilot, beside anna. If that is a slip, check --pilot."]
+
+
 def test_two_claims_at_once_get_two_numbers_and_numbers_sort_as_numbers(tmp_path):
     session = Workspace(tmp_path).session("anna", create=True)
     session.add(RUN).rename(session.path / "99-rest.h5")
