@@ -14,6 +14,7 @@ _GARBLED_MICRO = ("Âµ", "Î¼", "ƒÊ", "æ", "\ufffd")
 # The amplitudes that can only be EEG in one unit. Between the ranges, two units are equally odd.
 _TELLING = {"V": (1e-8, 5e-4), "mV": (2e-3, 0.2), "µV": (1.0, 1e3), "nV": (2e3, 2e5)}
 _BELIEVABLE_UV = (0.2, 2e3)
+_DECLARED = "The declared unit is used. If it is wrong, give --unit V, mV, uV or nV."
 _WINDOW, _MOST_WINDOWS = 128, 64
 
 
@@ -49,12 +50,14 @@ def settle_scale(
     `override` wins, then a declared unit, then the one unit in which the amplitude is that of EEG.
     """
     if override:
-        return np.full(len(declared_units), parse_unit_option(override))
+        factor = parse_unit_option(override)
+        _doubt(_amplitude(_windows(eeg_block) * factor), origin, f"with --unit {override}", "Check --unit.")
+        return np.full(len(declared_units), factor)
     factors = np.array([microvolts_per(unit) or np.nan for unit in declared_units])
     known = ~np.isnan(factors)
     windows = _windows(eeg_block)
     if known.any():
-        _doubt(_amplitude(windows[..., known] * factors[known]), origin)
+        _doubt(_amplitude(windows[..., known] * factors[known]), origin, "in its declared unit", _DECLARED)
     if known.all():
         return factors
     said = next((unit for unit, sure in zip(declared_units, known, strict=True) if unit and not sure), "")
@@ -91,12 +94,9 @@ def _telling_unit(amplitude: float) -> str | None:
     return next((unit for unit, (low, high) in _TELLING.items() if low <= amplitude <= high), None)
 
 
-def _doubt(amplitude_uv: float, origin: str) -> None:
+def _doubt(amplitude_uv: float, origin: str, reading: str, remedy: str) -> None:
     if amplitude_uv and not _BELIEVABLE_UV[0] <= amplitude_uv <= _BELIEVABLE_UV[1]:
-        warn(
-            f"{origin}: in its declared unit the EEG is about {amplitude_uv:.2g} µV, where 5 to 50 is usual. "
-            "The declared unit is used. If it is wrong, give --unit V, mV, uV or nV."
-        )
+        warn(f"{origin}: {reading} the EEG is about {amplitude_uv:.2g} µV, where 5 to 50 is usual. {remedy}")
 
 
 def _guess(windows: np.ndarray, said: str, origin: str) -> float:

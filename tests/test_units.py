@@ -63,3 +63,9 @@ def test_each_channel_keeps_its_own_declared_unit_without_a_word(caplog):
 @pytest.mark.parametrize("block", [np.zeros((0, 2)), np.ones((1, 2)), np.full((300, 2), np.nan)])
 def test_a_signal_without_any_amplitude_is_left_as_it_is(block):
     assert settle_scale(block, ["", ""], None, "x").tolist() == [1, 1]
+
+
+def test_a_unit_option_that_the_amplitude_contradicts_is_used_with_a_warning(caplog):
+    eeg = np.random.default_rng(0).standard_normal((1000, 2)) * 20
+    assert settle_scale(eeg, ["uV", "uV"], "V", "run.edf").tolist() == [1e6, 1e6]
+    assert "Check --unit" in caplog.text

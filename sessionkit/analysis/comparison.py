@@ -116,7 +116,9 @@ def compare(
     paired = [(way, found[way if way in found else replace(way, rest_scaling=False)]) for way, _ in jobs]
     scores = [replace(score, way=way) for way, score in paired if score]
     if not scores:
-        raise SessionkitError("No way of training worked on these sessions. See why: sessionkit train")
+        raise SessionkitError(
+            "No way of training worked with each session's last run set aside. The warnings say why."
+        )
     simulated = any(test.about.simulated for turn in turns for test in turn.tests.values())
     return Comparison(scores, classes, {turn.day.name: list(turn.tests) for turn in turns}, simulated)
 

@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from sessionkit.analysis.faults import Fault
-from sessionkit.analysis.findings import ABSORBED, CAUSE, SHIFT, SYMPTOM, Finding, at, listed, when
+from sessionkit.analysis.findings import ABSORBED, CAUSE, SHIFT, SYMPTOM, Finding, listed, when
 from sessionkit.analysis.separation import CuedScores, Loss, evidence_of_loss
 from sessionkit.analysis.shifts import Course, Effect, Origin, Shift
 from sessionkit.analysis.what_ifs import RECENTRE, drop_setting
 from sessionkit.decoding.model import Model
+from sessionkit.times import clock
 
 _MUCH_BLOCKED = 0.4
 _HELPS = 0.1
@@ -175,12 +176,12 @@ def _timing(shift: Shift, decoding: Decoding, warned: bool) -> str:
     if shift.ramp_s:
         full = decoding.live.effect(*shift.settled)
         reached = f", when {full.toward} led {full.shares[full.toward]:.0%}" if full.biased else ""
-        text = f" The shift built up until about {at(shift.onset_s + shift.ramp_s)}{reached}."
+        text = f" The shift built up until about {clock(shift.onset_s + shift.ramp_s)}{reached}."
     alarms_s, start_s = decoding.live.seconds.times_s[decoding.live.alarms], decoding.race_start_s
     alarms_s = alarms_s[alarms_s >= shift.onset_s] + 1
     if warned and start_s is not None and len(alarms_s) and alarms_s[0] < start_s:
         early_s = start_s - alarms_s[0]
-        text += f" The drift measure warned at {at(alarms_s[0])}, {early_s:.0f} s before the race began."
+        text += f" The drift measure warned at {clock(alarms_s[0])}, {early_s:.0f} s before the race began."
     return text
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from sessionkit.analysis.stretches import fit_rise
 from sessionkit.decoding.model import Model
 from sessionkit.recording import Recording, opening_hash
+from sessionkit.times import clock
 
 _RISE_BPM, _RISE_RATIO, _HIGH_BPM = 20.0, 1.2, 120.0
 _HEART_VALUES = 5
@@ -50,16 +51,11 @@ class Finding:
         )
 
 
-def at(seconds: float) -> str:
-    """As mm:ss."""
-    return "{:02d}:{:02d}".format(*divmod(round(seconds), 60))
-
-
 def when(onset_s: float, end_s: float | None = None) -> str:
     """The opening of a sentence. `end_s` is None for what lasted to the run's end."""
     if end_s is not None:
-        return f"From {at(onset_s) if onset_s else 'the start'} to {at(end_s)}"
-    return f"From {at(onset_s)} on" if onset_s else "From the start"
+        return f"From {clock(onset_s) if onset_s else 'the start'} to {clock(end_s)}"
+    return f"From {clock(onset_s)} on" if onset_s else "From the start"
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
@@ -77,7 +73,9 @@ def gap_finding(recording: Recording) -> Finding | None:
         return None
     onset_s, lost = min(holes)[0] / recording.rate, sum(missing for _, missing in holes)
     share = lost / max(len(recording.samples) + sum(gap.missing for gap in recording.gaps), 1)
-    where = f"at {at(onset_s)}" if len(holes) == 1 else f"in {len(holes)} places, first at {at(onset_s)}"
+    where = (
+        f"at {clock(onset_s)}" if len(holes) == 1 else f"in {len(holes)} places, first at {clock(onset_s)}"
+    )
     amount = f"That is {lost / recording.rate:.1f} s in all, or {share:.1%} of the run. " if lost else ""
     return Finding(
         "gap",
@@ -110,7 +108,7 @@ def heart_finding(rates: Sequence[tuple[float, float]] | None) -> Finding | None
     low, high = lowest[top], held[top]
     if high - low >= _RISE_BPM and high >= _RISE_RATIO * low:
         onset_s, ramp_s = fit_rise(times_s[: top + _HEART_VALUES], bpm[: top + _HEART_VALUES])
-        until = f", by {at(onset_s + ramp_s)}" if ramp_s else ""
+        until = f", by {clock(onset_s + ramp_s)}" if ramp_s else ""
         headline = f"{when(onset_s)}, the heart rate rose from {low:.0f} to {high:.0f} bpm{until}."
     elif held.max() >= _HIGH_BPM:
         first = int((held >= _HIGH_BPM).argmax())

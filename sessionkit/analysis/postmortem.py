@@ -1,6 +1,6 @@
 """The post-mortem of one run: what shifted, when, and what would have helped. It needs only the one file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -19,12 +19,14 @@ from sessionkit.entries import Marker
 from sessionkit.paradigms.race import RACE_START
 from sessionkit.recording import About, Recording
 from sessionkit.running.replaying import Replayed
+from sessionkit.times import clock
 from sessionkit.training.spectra import Baseline, power_of, second_spectra
 from sessionkit.training.summary import without_recentring
 
 _SHIFT_S, _ABSORBED_SHIFT_S = 25.0, 45.0
 _FOLLOWS_S = (-20.0, 45.0)
 """How long after a fault a symptom of it may seem to begin."""
+_ADAPTATION_DEEDS = {"freeze": "froze", "unfreeze": "unfroze", "reset": "reset"}
 _MUCH_BLOCKED = 0.3
 _SPECTRAL_KINDS = ("shift", "gain", "bad-channel", "line-noise", "lost-separation")
 
@@ -223,7 +225,22 @@ def _notes(
         notes.append(
             f"The guard blocked {blocked:.0%} of the time. Look for blinks and movement, or record rest anew."
         )
-    return notes
+    return [*notes, *_operator_notes(replayed.recording)] if replayed.recording else notes
+
+
+def _operator_notes(recording: Recording) -> Iterator[str]:
+    """What the operator changed in the decoder, and wrote down. Of a threshold's steps, only the last."""
+    deeds = {}
+    for action in recording.actions:
+        at = clock(action.sample / recording.rate)
+        if action.name == "threshold":
+            deeds[action.target] = f"set the threshold of {action.target} to {action.value:.2f} at {at}"
+        elif action.name in _ADAPTATION_DEEDS:
+            deeds[f"{action.name} {at}"] = f"{_ADAPTATION_DEEDS[action.name]} adaptation at {at}"
+        elif action.name == "note":
+            yield f"Note at {at}: {action.target}"
+    if deeds:
+        yield f"The operator {', '.join(deeds.values())}."
 
 
 def _change(signals: Signals, findings: Sequence[Finding]) -> Change | None:

@@ -16,7 +16,9 @@ from sessionkit.paradigms.race import RACE_START
 from sessionkit.paradigms.race_rules import PAD_TYPES
 from sessionkit.running.replaying import WhatIf, replay_file
 from sessionkit.storage.files import is_hdf5
+from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import RunFile, open_run
+from sessionkit.storage.workspace import Session
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def is_race(run: RunFile) -> bool:
 def replayed_races(paths: Sequence[Path], model: Model | None) -> tuple[Model, dict[Path, Race], bool]:
     """The model, the races that have pads as it decodes them, and whether any is simulated.
 
-    Without a model, the last one that ran in them is taken.
+    Without a model, the last one that ran in them is taken, or else their session's newest.
     """
     usable, last = [], None
     for path in paths:
@@ -67,7 +69,8 @@ def replayed_races(paths: Sequence[Path], model: Model | None) -> tuple[Model, d
                 last = run.model or last
     if not usable:
         raise SessionkitError("Tuning needs a race whose pads are known. Record one: sessionkit record race")
-    model = model or last
+    stored = Session(usable[-1].parent).models()
+    model = model or last or (load_model(stored[-1]) if stored else None)
     if model is None or model.pipeline.decision.rule != "race":
         raise SessionkitError(
             "Tuning needs a race decoder. Name one with --model; see them with: sessionkit list"

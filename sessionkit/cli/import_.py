@@ -6,8 +6,9 @@ import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.places import open_workspace
-from sessionkit.cli.printing import INCOMPLETE, clock, progress_bar, show, tell
+from sessionkit.cli.printing import INCOMPLETE, progress_bar, show, tell
 from sessionkit.errors import SessionkitError
+from sessionkit.times import clock
 
 if TYPE_CHECKING:
     from sessionkit.formats.importing import Imported

@@ -8,8 +8,9 @@ import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.places import hint_at_journals
-from sessionkit.cli.printing import clock, show, table
+from sessionkit.cli.printing import show, table
 from sessionkit.errors import warn
+from sessionkit.times import clock
 
 if TYPE_CHECKING:
     from sessionkit.channels import Layout
@@ -108,6 +109,8 @@ def _model_facts(model: "Model") -> dict[str, Any]:
         "rate": model.rate,
         "channels": model.channels,
         "thresholds": model.thresholds,
+        "dwell_s": model.pipeline.decision.dwell_s,
+        "tuned_on": notes.get("tuned", {}).get("runs", []),
         **{key: notes.get(key) for key in ("trials", "cv_accuracy", "chance_level", "simulated")},
         "runs": [{key: run[key] for key in ("session", "run", "carried")} for run in notes.get("runs", ())],
     }
@@ -165,5 +168,7 @@ def _model_lines(facts: dict[str, Any]) -> Iterator[str]:
     if facts["cv_accuracy"] is not None:
         accuracy, chance = facts["cv_accuracy"], facts["chance_level"]
         yield f"Cross-validated accuracy: {accuracy:.1%} (guessing reaches up to {chance:.1%})"
+    if facts["tuned_on"]:
+        yield f"Thresholds and dwell ({facts['dwell_s']:g} s) tuned on {', '.join(facts['tuned_on'])}"
     if facts["runs"]:
         yield "Trained on " + ", ".join(f"{run['session']}/{run['run']}" for run in facts["runs"])

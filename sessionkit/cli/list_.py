@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Any
 
 from sessionkit.cli import options as common
 from sessionkit.cli.places import open_workspace
-from sessionkit.cli.printing import clock, show, table
+from sessionkit.cli.printing import show, table
+from sessionkit.times import clock
 
 if TYPE_CHECKING:
     from sessionkit.storage.workspace import RunInfo

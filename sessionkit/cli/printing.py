@@ -60,8 +60,3 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value if value is None or isinstance(value, str | int | float) else str(value)
-
-
-def clock(seconds: float) -> str:
-    """As mm:ss."""
-    return "{:02d}:{:02d}".format(*divmod(round(seconds), 60))

@@ -8,8 +8,9 @@ import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.places import open_workspace
-from sessionkit.cli.printing import INCOMPLETE, clock, show, tell
+from sessionkit.cli.printing import INCOMPLETE, show, tell
 from sessionkit.errors import SessionkitError
+from sessionkit.times import clock
 
 if TYPE_CHECKING:
     from sessionkit.running.recorder import Recorded
@@ -150,14 +151,16 @@ def _lines(run: "Recorded") -> Iterator[str]:
     yield f"Recorded {run.path}: {clock(run.samples / run.rate_hz)}, {run.samples} samples, {gaps}.{simulated}"
     if run.cues:
         yield "Trials: " + ", ".join(f"{count} {name}" for name, count in sorted(run.cues.items()))
+    if run.results.get("race_time_s", 0) is None:
+        yield "No race time: the race was stopped, or its game sent no triggers."
+        return
     for key, value in run.results.items():
         if isinstance(value, bool | int | float | str):
             words = key.removesuffix("_s").replace("_", " ").capitalize()
-            figure = (
-                {True: "yes", False: "no"}[value]
-                if isinstance(value, bool)
-                else f"{value:.4g}"
-                if isinstance(value, float)
-                else value
-            )
-            yield f"{words}: {figure}{' s' * key.endswith('_s')}"
+            yield f"{words}: {_figure(value)}{' s' * key.endswith('_s')}"
+
+
+def _figure(value: bool | float | str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from sessionkit.cli.printing import clock, table
+from sessionkit.cli.printing import table
 from sessionkit.errors import printable
+from sessionkit.times import clock
 
 if TYPE_CHECKING:
     from sessionkit.analysis.batch import Result
@@ -85,7 +86,12 @@ def _run_lines(run: Mapping[str, Any]) -> Iterator[str]:
 
 def _verdict(run: Mapping[str, Any]) -> str:
     if run["verified"] is None:
-        return "a what-if, so there is nothing to verify." if run["digest"] else "nothing was decoded live."
+        changed = f" ({', '.join(run['set'])})" * bool(run["set"])
+        return (
+            f"a what-if{changed}, so there is nothing to verify."
+            if run["digest"]
+            else "nothing was decoded live."
+        )
     if not run["verified"]:
         return f"NOT verified: {run['first_difference']['text']}."
     if run["verified_until"] is not None:

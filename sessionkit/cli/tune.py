@@ -115,6 +115,9 @@ def _lines(tuning: "Tuning", classes: Sequence[str]) -> Iterator[str]:
         yield "No other setting did better, so the new model decides as the old one did."
     if tuning.held_out:
         yield "Held out: each race under settings that were tuned without it. Trust that column most."
+        before, held_out = tuning.before, tuning.held_out
+        if held_out.wrong + held_out.missed > before.wrong + before.missed:
+            yield "It has more errors than before. To race with the old model instead, delete this one."
     else:
         yield (
             "One race flatters the result. With two or more, it is checked on races that the search did "

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sessionkit.analysis.findings import at, listed
+from sessionkit.analysis.findings import listed
 from sessionkit.analysis.postmortem import Change
 from sessionkit.montage import positions
 from sessionkit.reports.figures import BLUE, INK, RED, captioned, label, new_canvas, styled
 from sessionkit.reports.page import Figure
+from sessionkit.times import clock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +24,7 @@ _LEAST_POWER = 1e-6
 
 def _periods(change: Change) -> tuple[str, str]:
     if change.onset_s:
-        return f"before {at(change.onset_s)}", f"from {at(change.onset_s)}"
+        return f"before {clock(change.onset_s)}", f"from {clock(change.onset_s)}"
     return "in calibration", "in this run"
 
 

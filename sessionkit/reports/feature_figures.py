@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sessionkit.analysis.findings import ABSORBED, at
+from sessionkit.analysis.findings import ABSORBED
 from sessionkit.analysis.postmortem import Diagnosis
 from sessionkit.decoding.drift import trailing_means
 from sessionkit.decoding.model import Model
@@ -20,6 +20,7 @@ from sessionkit.reports.figures import (
     styled,
 )
 from sessionkit.reports.page import Figure
+from sessionkit.times import clock
 
 _POINT_S = 3
 _MOST_POINTS = 160
@@ -93,10 +94,10 @@ def _runs(diagnoses: Sequence[Diagnosis], names: Sequence[str], index: int) -> I
     first = next((finding for finding in focus.findings if finding.rank <= ABSORBED), None)
     if first and first.onset_s:
         yield _Cloud(
-            f"{name}, before {at(first.onset_s)}", _thinned(points[times_s < first.onset_s]), BLUE, "x"
+            f"{name}, before {clock(first.onset_s)}", _thinned(points[times_s < first.onset_s]), BLUE, "x"
         )
         yield _Cloud(
-            f"{name}, from {at(first.onset_s)}", _thinned(points[times_s >= first.onset_s]), INK, "x"
+            f"{name}, from {clock(first.onset_s)}", _thinned(points[times_s >= first.onset_s]), INK, "x"
         )
     else:
         yield _Cloud(name, _thinned(points), INK if first else BLUE, "x")

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sessionkit.analysis.comparing import comparison_rows
-from sessionkit.analysis.findings import ABSORBED, SIDE_NOTE, SYMPTOM, Finding, at, listed
+from sessionkit.analysis.findings import ABSORBED, SIDE_NOTE, SYMPTOM, Finding, listed
 from sessionkit.analysis.postmortem import Diagnosis
 from sessionkit.analysis.shifts import pull_on_classes
 from sessionkit.reports.change_figures import head_maps, spectra_figure
@@ -14,6 +14,7 @@ from sessionkit.reports.feature_figures import clouds_figure
 from sessionkit.reports.page import Block, Bullets, Page, Section, Table, Tone, Widget, percent
 from sessionkit.reports.request import run_names
 from sessionkit.reports.timeline import timeline_data
+from sessionkit.times import clock
 
 
 def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()) -> Page:
@@ -77,7 +78,7 @@ def _verdict(focus: Diagnosis, several: bool) -> tuple[str, list[str]]:
 def _facts(focus: Diagnosis) -> Iterator[tuple[str, str]]:
     figures, course = focus.figures, focus.outcome.course if focus.outcome else None
     time_s = _race_time_s(focus)
-    yield ("race time", f"{time_s:.1f} s") if time_s else ("length", at(figures["duration_s"]))
+    yield ("race time", f"{time_s:.1f} s") if time_s else ("length", clock(figures["duration_s"]))
     if figures["accuracy"] is not None:
         yield f"of {len(figures['trials'])} trials right", percent(figures["accuracy"], 0)
     if course:
@@ -174,7 +175,7 @@ def _features(diagnoses: Sequence[Diagnosis], names: Sequence[str], index: int) 
             [
                 "class",
                 "led in calibration",
-                f"led from {at(span[0])}",
+                f"led from {clock(span[0])}",
                 *(f"pull of {band}" for band in bands),
             ],
             rows,

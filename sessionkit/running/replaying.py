@@ -12,7 +12,8 @@ from sessionkit.decoding import arithmetic
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.model import Model, Start
-from sessionkit.entries import Event, Marker
+from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.entries import Action, Event, Marker
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.reading import ReadOptions, read
 from sessionkit.labels import labelled
@@ -24,6 +25,7 @@ from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import RunFile, open_run
 
 _LIKE_CUES = 5
+_THRESHOLD = ["decision", "threshold"]
 _NOTHING_DECODED: dict[str, Any] = {
     "digest": None, "trials": [], "accuracy": None, "commands": [], "class_share": {}, "blocked_share": 0.0,
 }  # fmt: skip
@@ -38,6 +40,13 @@ class WhatIf:
 
     def __bool__(self) -> bool:
         return bool(self.model or self.changes)
+
+    def overrides(self, event: Event) -> bool:
+        """A threshold that the operator moved live must not undo the one that the what-if asks about."""
+        if not (isinstance(event, Action) and event.name == "threshold"):
+            return False
+        asked = [Pipeline.full_key(key) for key in self.changes]
+        return bool(self.model) or any(key in asked for key in (_THRESHOLD, [*_THRESHOLD, event.target]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +87,9 @@ def replay_file(
             return _replay_foreign(path, read(path, options), what_if, block, keep, sink)
         model, start = _decoder(path, run.model, run.start, what_if)
         events = tuple(
-            labelled(e, options.labels) if isinstance(e, Marker) and options.labels else e for e in run.events
+            labelled(e, options.labels) if isinstance(e, Marker) and options.labels else e
+            for e in run.events
+            if not what_if.overrides(e)
         )
         recording = replace(run.recording(), events=events) if keep else None
         blocks = [recording.samples] if recording else run.blocks()

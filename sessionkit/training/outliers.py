@@ -28,9 +28,10 @@ def find_outliers(epochs: np.ndarray, settings: OutlierSettings, origin: str = "
     over = [int(trial) for trial in np.argsort(-worst, kind="stable") if worst[trial] > 1]
     most = int(settings.max_share * len(epochs))
     if len(over) > most:
+        commonest = int(np.bincount(excess[:, over].argmax(axis=0)).argmax())
         warn(
             f"The outlier rules would take {len(over)} of {len(epochs)} trials{origin and ' in ' + origin}, so only "
-            f"the worst {most} go. Check the electrodes, and the unit."
+            f"the worst {most} go. Most fail on {_REASONS[commonest]}; blinks and muscle are the usual cause."
         )
     going = set(over[:most])
     return [

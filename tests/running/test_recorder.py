@@ -72,6 +72,26 @@ def test_what_the_operator_does_is_logged_and_replays(session, monkeypatch):
     assert replay(run.path, verify_only=True, block=13)["verified"] is True
 
 
+def test_a_what_if_on_a_threshold_outranks_the_operators_and_the_post_mortem_tells_of_both(
+    cli, session, monkeypatch
+):
+    monkeypatch.setattr(loop, "_STATUS_EVERY_S", -1)
+    console = ScriptedConsole(
+        [(0, Action("threshold", "left", 0.3)), (0, Action("threshold", "right", 1.0)), (0, Action("freeze"))]
+    )
+    request = Request("free", "file:source.h5", model=session.add_model(small_model("adaptive")), fast=True)
+    path = record(Workspace(), session, request, open_console=lambda: console).path
+    late = [
+        c
+        for c in replay(path, settings={"threshold.left": 1}, verify_only=True)["commands"]
+        if c["sample"] > 5000
+    ]
+    assert late == []
+    assert (
+        "threshold of left to 0.30 at 00:32" in (out := cli("replay", path).out) and "froze adaptation" in out
+    )
+
+
 def test_a_pause_holds_the_schedule_but_not_the_recording(session, monkeypatch):
     monkeypatch.setattr(loop, "_STATUS_EVERY_S", -1)
     changes = {"sim.channels": 4, "sim.rate_hz": 128, "trials_per_class": 1}
