@@ -1,6 +1,7 @@
 """The time from a block's being handed to LSL to its command's arrival at a game's UDP port.
 
-That is more than the recorder's own share. The peer shows the rest: a bare pylsl loop that answers each block
+That is more than the recorder's own share, from pylsl's handing it the block to the datagram's leaving, which
+is also timed. The peer shows the rest: a bare pylsl loop that answers each block
 with a datagram, and neither decodes nor records. Thresholds are so low that most decisions send a command.
 """
 
@@ -22,6 +23,24 @@ game = socket.socket(type=socket.SOCK_DGRAM)
 for _ in range(int(sys.argv[3])):
     values, _ = inlet.pull_chunk(5, int(sys.argv[4]))
     game.sendto(b"%d" % values[-1, 0], ("127.0.0.1", int(sys.argv[2])))
+"""
+TIMED_RECORDER = """
+import atexit, pathlib, sys, time, pylsl
+from sessionkit.cli.main import main
+from sessionkit.outputs.game import GameOutput
+log, pull, send, arrived, delays = pathlib.Path(sys.argv.pop(1)), pylsl.StreamInlet.pull_chunk, GameOutput.send, [0], []
+def timed_pull(inlet, *arguments, **options):
+    chunk = pull(inlet, *arguments, **options)
+    if inlet.channel_count > 1 and len(chunk[1]) and not arrived[0]:
+        arrived[0] = time.perf_counter()
+    return chunk
+def timed_send(output, decisions):
+    send(output, decisions)
+    delays.append(time.perf_counter() - arrived[0])
+    arrived[0] = 0
+pylsl.StreamInlet.pull_chunk, GameOutput.send = timed_pull, timed_send
+atexit.register(lambda: log.write_text(" ".join(map(str, delays[1:]))))
+main()
 """
 
 
@@ -50,6 +69,7 @@ def recorder_delays(folder, amplifier, game, seconds):
         *("race", *amplifier.options, "--markers", f"udp:{free_port()}", "--duration", seconds),
         *("--game", f"udp://127.0.0.1:{game.getsockname()[1]}", "--model", train_model(folder, RATE_HZ)),
         *(word for change in eager for word in ("--set", change)),
+        program=("-c", TIMED_RECORDER, folder / "own.txt"),
     )
     heard = listen(game, recorder)
     path = result_of(recorder, folder / "race")["path"]
@@ -79,6 +99,7 @@ def main():
         delays = {
             "sessionkit record race": recorder_delays(Path(name), amplifier, game, seconds),
             "bare pylsl relay": relay_delays(amplifier, game, seconds),
+            "the recorder's own share": np.loadtxt(Path(name, "own.txt")),
         }
     print(f"32 channels at {RATE_HZ} Hz, in blocks of {BLOCK}")
     figures = [np.percentile(delays_s, [50, 99, 100]) * 1000 for delays_s in delays.values()]

@@ -34,9 +34,9 @@ def call(*arguments):
     return json.loads(out.getvalue())
 
 
-def start_recorder(workspace, *arguments):
+def start_recorder(workspace, *arguments, program=("-m", "sessionkit")):
     """`record` in a process of its own, which prints to `workspace`.out and .err."""
-    command = [sys.executable, "-m", "sessionkit", "record", *map(str, arguments), "--headless", "--json"]
+    command = [sys.executable, *program, "record", *map(str, arguments), "--headless", "--json"]
     with Path(f"{workspace}.out").open("w") as out, Path(f"{workspace}.err").open("w") as err:
         place = ["--workspace", str(workspace), "--session", DAY]
         return subprocess.Popen(command + place, stdin=subprocess.DEVNULL, stdout=out, stderr=err)

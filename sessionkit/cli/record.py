@@ -105,8 +105,6 @@ def command(
         ReadOptions(parse_labels(label or ()), common.names(channels), unit, stream),
     )
     shows = not (headless or fast) and (load_protocol(protocol).paradigm != "free" or mouse == "window")
-    # The console draws on a thread, which by default could keep a block waiting for 5 ms at a time.
-    sys.setswitchinterval(0.0005)
     run = record(place, today, request, open_screen if shows else None, open_console)
     for line in run.trouble:
         tell(line)
