@@ -20,11 +20,14 @@ def open_workspace(root: Path) -> "Workspace":
     return workspace
 
 
-def hint_at_journals(folder: Path) -> None:
-    from sessionkit.storage.workspace import abandoned_journals
+def hint_at_journals(folder: Path, beside: Iterable[Path] = ()) -> None:
+    """Those in a workspace, and right beside some files, whose folders may be too large to search."""
+    from sessionkit.storage.workspace import is_abandoned, journals_in
 
-    for journal in abandoned_journals(folder):
-        warn(f"A run was cut off, and is waiting in {journal}. Seal it: sessionkit recover")
+    near = [journal for parent in {file.parent for file in beside} for journal in parent.glob("*.journal")]
+    for journal in {path.resolve(): path for path in (*journals_in(folder), *near)}.values():
+        if is_abandoned(journal):
+            warn(f"A run was cut off. Seal it: sessionkit recover {journal}")
 
 
 def folder_meant(root: Path, pilot: str | None, session: str | None) -> Path:

@@ -62,8 +62,7 @@ def command(
             "--report shows the diagnosis, which --verify-only skips. Leave one of them out."
         )
     check_page(report, "--report")
-    for folder in dict.fromkeys([workspace, *(file.parent for file in files if file.suffix == ".h5")]):
-        hint_at_journals(folder)
+    hint_at_journals(workspace, beside=files)
     if watch or speed is not None:
         _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
     options = ReadOptions(parse_labels(label or ()), common.names(channels), unit, stream)

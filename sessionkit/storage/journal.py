@@ -22,12 +22,16 @@ _MAX_WAITING_BYTES = 1 << 23
 _TABLE_OF = {kind: table for table, kind in EVENT_TABLES.items()}
 
 
+def lock_of(journal: Path) -> Path:
+    return journal.with_name(f".{journal.name}.lock")
+
+
 @contextmanager
 def locked(journal: Path) -> Iterator[bool]:
     """Try to be the one process that works on `journal`. The system frees the lock if that process dies."""
     from filelock import FileLock, Timeout
 
-    lock_path = journal.with_name(f".{journal.name}.lock")
+    lock_path = lock_of(journal)
     lock = FileLock(lock_path, thread_local=False)
     try:
         lock.acquire(timeout=0.2)

@@ -242,21 +242,17 @@ def journals_in(folder: Path) -> list[Path]:
     return sorted(path for pattern in ("*", "*/*", "*/*/*") for path in folder.glob(f"{pattern}.journal"))
 
 
-def abandoned_journals(folder: Path) -> list[Path]:
-    """Those that no process is writing."""
-    found = journals_in(folder)
-    if not found:
-        return []
-    from sessionkit.storage.journal import locked
+def is_abandoned(journal: Path) -> bool:
+    """Whether no process is writing it."""
+    from sessionkit.storage.journal import lock_of, locked
 
-    def is_abandoned(path: Path) -> bool:
-        try:
-            with locked(path) as free:
-                return free and path.exists()
-        except OSError:  # a read-only copy, which nobody can be writing
-            return True
-
-    return list(filter(is_abandoned, found))
+    try:
+        if not lock_of(journal).exists():
+            return journal.exists()
+        with locked(journal) as free:
+            return free and journal.exists()
+    except OSError:  # a read-only copy, which nobody can be writing
+        return True
 
 
 def _checked_name(what: str, name: str) -> str:

@@ -87,9 +87,9 @@ def test_a_what_if_on_a_threshold_outranks_the_operators_and_the_post_mortem_tel
         if c["sample"] > 5000
     ]
     assert late == []
-    assert (
-        "threshold of left to 0.30 at 00:32" in (out := cli("replay", path).out) and "froze adaptation" in out
-    )
+    out, at_s = cli("replay", path).out, round(read(path).actions[0].sample / 128)
+    assert f"threshold of left to 0.30 at 00:{at_s:02d}" in out
+    assert f"froze adaptation at 00:{at_s:02d}" in out
 
 
 def test_a_pause_holds_the_schedule_but_not_the_recording(session, monkeypatch):
