@@ -204,7 +204,8 @@ def _decoder(status: Status, extras: Extras, width: int) -> list[Text]:
 
 
 def _signal(status: Status, extras: Extras, width: int) -> list[Text]:
-    verdicts, faults = extras.verdicts, printable(phrases.faults_phrase(extras.verdicts))
+    verdicts = {} if status.silent_s > phrases.SILENT_AFTER_S else extras.verdicts
+    faults = printable(phrases.faults_phrase(verdicts))
     good = sum(verdict == "ok" for verdict in verdicts.values())
     summary = Text(
         f"{good} of {len(verdicts)} ok" if verdicts else "waiting for samples", "green" * (good > 0)
