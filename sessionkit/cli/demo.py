@@ -113,13 +113,10 @@ def _train(
 def _post_mortem(runs: "list[Recorded]", page: Path, say: Callable[[str], None]) -> Path:
     from sessionkit.analysis.batch import Job, run_job
     from sessionkit.cli.replay_lines import result_lines
-    from sessionkit.formats.reading import ReadOptions
     from sessionkit.reports.page import write_page
     from sessionkit.reports.postmortem import postmortem_page
 
-    results = [
-        result for run in runs for result in run_job(Job(run.path, [{}], None, ReadOptions(), None, True))
-    ]
+    results = [result for run in runs for result in run_job(Job(run.path))]
     for line in ("", f"$ sessionkit replay {runs[-1].path}", *result_lines(results[-1:], False), ""):
         say(line)
     return write_page(

@@ -16,7 +16,7 @@ from sessionkit.formats.markers import warn_of_unused_labels, with_cues
 from sessionkit.formats.through_mne import read_brainvision, read_eeglab, read_fif
 from sessionkit.formats.xdf import read_xdf
 from sessionkit.recording import Recording
-from sessionkit.storage.files import is_hdf5
+from sessionkit.storage.files import JOURNAL_MAGIC, is_hdf5
 from sessionkit.units import parse_unit_option
 
 __all__ = ["AS_IT_IS", "SUFFIXES", "ReadOptions", "is_journal", "main_file", "read"]
@@ -51,7 +51,7 @@ def is_journal(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(4) == b"SKJE" or path.suffix == ".journal"
+        return file.read(4) == JOURNAL_MAGIC or path.suffix == ".journal"
 
 
 def _foreign(path: Path, options: ReadOptions) -> Foreign:

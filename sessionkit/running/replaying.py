@@ -17,7 +17,7 @@ from sessionkit.entries import Action, Event, Marker
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.reading import ReadOptions, read
 from sessionkit.labels import labelled
-from sessionkit.recording import Recording
+from sessionkit.recording import About, Recording
 from sessionkit.running.feeding import Decoded, joined, run_log
 from sessionkit.running.tally import Tally
 from sessionkit.running.verifying import Comparison, with_damage
@@ -104,11 +104,7 @@ def replay_file(
         else:
             for _ in blocks:  # reading them checks them
                 pass
-        about = {
-            "path": str(path),
-            "simulated": run.about.simulated,
-            "duration_s": run.length / run.layout.rate_hz,
-        }
+        about = _about(path, run.about, run.length / run.layout.rate_hz)
         return Replayed(about | _verdict(run, comparison) | figures, model, start, recording, decoded)
 
 
@@ -127,13 +123,13 @@ def _replay_foreign(
         figures, decoded = _run(
             engine, recording.rate, [recording.samples], recording.events, block, keep, sink, None
         )
-    about = {
-        "path": str(path),
-        "simulated": recording.about.simulated,
-        "duration_s": len(recording.samples) / recording.rate,
-    }
+    about = _about(path, recording.about, len(recording.samples) / recording.rate)
     verdict = {"verified": None, "verified_until": None, "first_difference": None}
     return Replayed(about | verdict | figures, model, start, recording if keep else None, decoded)
+
+
+def _about(path: Path, about: About, duration_s: float) -> dict[str, Any]:
+    return {"path": str(path), "simulated": about.simulated, "duration_s": duration_s}
 
 
 def _decoder(

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sessionkit.errors import SessionkitError
 
-_OUR_SIGNATURES = (b"\x89HDF", b"SKJE")
+_HDF5_MAGIC, JOURNAL_MAGIC = b"\x89HDF", b"SKJE"
 
 
 @contextmanager
@@ -57,7 +57,7 @@ def _is_ours(path: Path) -> bool:
     if not path.is_file():
         return True
     with path.open("rb") as file:
-        return file.read(4) in _OUR_SIGNATURES
+        return file.read(4) in (_HDF5_MAGIC, JOURNAL_MAGIC)
 
 
 def _rename_unless_taken(temporary: Path, path: Path) -> None:
@@ -76,4 +76,4 @@ def is_hdf5(path: Path) -> bool:
     if path.suffix.lower() in (".h5", ".hdf5") or not path.is_file():
         return path.suffix.lower() in (".h5", ".hdf5")
     with path.open("rb") as file:
-        return file.read(4) == _OUR_SIGNATURES[0]
+        return file.read(4) == _HDF5_MAGIC

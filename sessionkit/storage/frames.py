@@ -10,9 +10,9 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 import xxhash
 
+from sessionkit.storage.files import JOURNAL_MAGIC
 from sessionkit.storage.hdf import Value, Values
 
-MAGIC = b"SKJE"
 JOURNAL_VERSION = 1
 _HEAD = struct.Struct("<4sBBQQI")
 _CHECK = struct.Struct("<Q")
@@ -39,7 +39,7 @@ class Frame(NamedTuple):
 
 def encode(kind: Kind, number: int, count: int, payload: bytes) -> bytes:
     # The head has a checksum of its own, so that a damaged length is never acted on.
-    head = _HEAD.pack(MAGIC, JOURNAL_VERSION, kind, number, count, len(payload))
+    head = _HEAD.pack(JOURNAL_MAGIC, JOURNAL_VERSION, kind, number, count, len(payload))
     return b"".join((head, _check(head), payload, _check(payload)))
 
 
@@ -90,7 +90,7 @@ def _next_magic(file: BinaryIO, position: int) -> int:
     while True:
         file.seek(position)
         window = file.read(_SEARCH_BYTES)
-        found = window.find(MAGIC)
+        found = window.find(JOURNAL_MAGIC)
         if found >= 0 or len(window) < _SEARCH_BYTES:
             return position + (found if found >= 0 else len(window))
-        position += _SEARCH_BYTES - len(MAGIC)
+        position += _SEARCH_BYTES - len(JOURNAL_MAGIC)

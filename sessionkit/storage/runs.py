@@ -69,9 +69,10 @@ class RunWriter:
         self.decoded_until: int | None = None
         self.closing: Values = {}
         self.decision_dtype = _decision_dtype(decoder) if decoder else None
-        for name in (self.decision_dtype and self.decision_dtype.names) or ():
-            kind = _decision_dtype(decoder)[name]
-            self._outputs[name] = writer.long(f"outputs/{name}", kind.shape, kind.base)
+        if self.decision_dtype:
+            for name in self.decision_dtype.names or ():
+                kind = self.decision_dtype[name]
+                self._outputs[name] = writer.long(f"outputs/{name}", kind.shape, kind.base)
 
     @property
     def length(self) -> int:

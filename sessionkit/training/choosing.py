@@ -22,6 +22,7 @@ DEFAULT_PIPELINE = "adaptive"
 _OWN_RUNS = ("basket", "switch")
 """Decision rules whose calibration runs are of no use to the others."""
 _SCREENING = ("prescreening", "screening")
+_TASK_ORDER = ("left", "right", *(task for task in TASKS if task != "rest"), "rest")
 _KIND_WORDS = {"races": "game", "race": "game"}
 
 
@@ -50,6 +51,7 @@ def choose(
     runs = _readable(session, excluded)
     named = next((run.pipeline for run in reversed(runs) if run.calibrates), "")
     pipeline = load_pipeline(request.pipeline or named or DEFAULT_PIPELINE)
+    # The classes depend on the settings, so a threshold for all of them is only filled in below.
     pipeline = pipeline.changed(for_each_class(request.changes, ()))
     chosen = {run.path for run in calibration_runs(runs, pipeline)} | _included(
         request.include, session, runs
@@ -108,7 +110,7 @@ def choose_classes(
     """Those asked for, or the pilot's own choice, or all that were cued."""
     markers = [marker for run in day.runs.values() for marker in run.markers]
     cued = {marker.label for marker in markers if marker.cue}
-    present = cued | {marker.label for marker in markers}
+    present = {marker.label for marker in markers}
     listed = ", ".join(sorted(cued or present)[:20]) or "none"
     for name in asked:
         if name not in present:
@@ -125,9 +127,6 @@ def choose_classes(
     if pipeline.decision.rule == "switch":  # it clicks on its first class
         return tuple(sorted(classes, key=lambda name: name in pipeline.decision.silent))
     return classes
-
-
-_TASK_ORDER = ("left", "right", *(task for task in TASKS if task != "rest"), "rest")
 
 
 def _readable(session: Session, excluded: set[Path]) -> list[RunInfo]:
