@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -9,15 +10,23 @@ import pytest
 from typer.main import get_command
 
 import sessionkit
+from sessionkit.analysis.plan import AnalysisSettings
 from sessionkit.cli.main import build_app
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.paradigms.files import shipped_folder
 from sessionkit.paradigms.protocol import Protocol
 from sessionkit.sources.simulation.settings import SimulationSettings
+from tests.every_command import key_paths, run_every_command
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASED = Path(__file__).with_name("surface.json")
 CALLED = ("read", "load_model", "train", "replay", "Decoder", "Workspace", "CspLda")
+SETTINGS = {
+    "Pipeline": Pipeline,
+    "Protocol": Protocol,
+    "SimulationSettings": SimulationSettings,
+    "analysis": AnalysisSettings,
+}
 
 
 def surface():
@@ -40,6 +49,44 @@ def surface():
 
 def test_the_public_surface_is_the_released_one():
     assert surface() == json.loads(RELEASED.read_text())["surface"]
+
+
+def defaults():
+    commands = get_command(build_app()).commands
+    parameters = {name: inspect.signature(getattr(sessionkit, name)).parameters.values() for name in CALLED}
+    found = {
+        "options": {
+            name: {each.opts[0]: each.default for each in command.params if not each.required}
+            for name, command in commands.items()
+        },
+        "arguments": {
+            name: {each.name: each.default for each in own if each.default is not each.empty}
+            for name, own in parameters.items()
+        },
+        "settings": {name: kind().model_dump(mode="json") for name, kind in SETTINGS.items()},
+    }
+    return json.loads(json.dumps(found, default=str))
+
+
+def released_part(now, released):
+    """`now` without the keys that were added after the release."""
+    if not (isinstance(now, dict) and isinstance(released, dict) and released):
+        return now
+    return {key: released_part(now[key], released[key]) for key in released if key in now}
+
+
+def test_every_default_is_the_released_one():
+    """A stored run or a protocol file that lacks a setting gets its default, so none may change."""
+    released = json.loads(RELEASED.read_text())["defaults"]
+    assert released_part(defaults(), released) == released
+
+
+def test_every_command_keeps_its_json_keys_and_its_exit_status(cli):
+    released, found = json.loads(RELEASED.read_text())["commands"], {}
+    for name, result in run_every_command(cli):
+        keys = key_paths(result.json) if result.out else set()
+        found[name] = {"status": result.status, "keys": sorted(keys & set(released[name]["keys"]))}
+    assert found == released
 
 
 def test_the_documented_attributes_exist(tmp_path):
@@ -70,3 +117,13 @@ def test_the_version_1_journal_is_recovered_whole(cli):
     (path,) = cli("recover", "01-race.journal", "--json").json["paths"]
     result = sessionkit.replay(path, verify_only=True)
     assert (result["verified"], result["verified_until"], result["duration_s"]) == (True, None, 15)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_objects_pickled_by_the_first_release_load_and_give_the_results_that_they_gave_then():
+    kept = pickle.loads((FIXTURES / "formats/objects-v1.pickle").read_bytes())
+    assert kept["estimator"].predict_proba(kept["trials"]) == pytest.approx(kept["probabilities"])
+    run = kept["recording"]
+    assert ([marker.label for marker in run.markers], run.gaps[0].missing) == (["feet"], 2)
+    decisions = sessionkit.Decoder(kept["model"], run.channels).feed(run.samples)
+    assert decisions["control"].tolist() == kept["control"].tolist()
