@@ -18,13 +18,13 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from benchmarks.recordings import SETS, accuracy, replayed, run, splits, trained
-from sessionkit.paradigms.files import load_pipeline
-from sessionkit.training.design import channel_faults
+from sessionkit.protocols.files import load_pipeline
+from sessionkit.quality import bad_channels
 
 
 def epochs(recording):
-    faults = channel_faults(recording)
-    sound = [i for i in recording.layout.of_kind("eeg") if faults.get(i) != "dead"]
+    faults = bad_channels(recording)
+    sound = [i for i in recording.layout.of_kind("eeg") if faults.get(i) not in ("flat", "weak")]
     sos = butter(4, (8, 30), "bandpass", fs=recording.rate, output="sos")
     values = sosfiltfilt(sos, recording.samples[:, sound].astype(float), axis=0)
     first, end = round(0.5 * recording.rate), round(4 * recording.rate)
@@ -75,7 +75,7 @@ def carry_over(pipeline):
         models = [trained(replace(split, days=days), pipeline) for days in ([today], [first, today])]
         yield (
             count,
-            *(np.mean([replayed(test, model)["accuracy"] for test in split.tests]) for model in models),
+            *(np.mean([replayed(test, model).accuracy for test in split.tests]) for model in models),
         )
 
 
@@ -85,7 +85,7 @@ def with_true_rest(pipeline):
     for split in splits("eegmmidb"):
         if split.person in ("S001", "S003", "S015"):
             day = replace(split.days[0], rest=run(f"eegmmidb/{split.person}R01.edf"))
-            scores.append(replayed(split.tests[0], trained(replace(split, days=[day]), pipeline))["accuracy"])
+            scores.append(replayed(split.tests[0], trained(replace(split, days=[day]), pipeline)).accuracy)
     return np.mean(scores)
 
 

@@ -11,14 +11,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.recordings import BCI4ALS_CHANNELS, data_folder
-from sessionkit.formats.reading import ReadOptions, read
-from sessionkit.paradigms.files import load_pipeline
+from sessionkit.decoding.feeding import decode
+from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.reading import read
+from sessionkit.protocols.files import load_pipeline
 from sessionkit.recording import Recording
-from sessionkit.running.feeding import decode
-from sessionkit.training.chance import chance_level
+from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
-from sessionkit.training.material import Day
-from sessionkit.training.trials import cue_trials
+from sessionkit.trials.chance import chance_level
+from sessionkit.trials.cutting import cue_trials
 
 CLASSES = ("left", "right")
 MOMENTS_S = (2.0, 3.0, 4.0)
@@ -39,7 +40,7 @@ def hits_of(runs: dict[str, Recording]) -> np.ndarray:
     hits = []
     for name, run in runs.items():
         others = {other: runs[other] for other in runs if other != name}
-        model = fit_model([Day("day", others)], CLASSES, load_pipeline("basket"), assess=False)
+        model = fit_model([SessionData("day", others)], CLASSES, load_pipeline("basket"), assess=False)
         control = decode(run, model).decisions["control"]
         for trial in cue_trials(run, CLASSES, (0, max(MOMENTS_S))):
             if not trial.rejected:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from sessionkit.channels import find_channels
-from sessionkit.running.feeding import decode
+from sessionkit.decoding.feeding import decode
 
 
 def band_sd(recording, low=8, high=30):

@@ -9,10 +9,10 @@ from scipy.signal import butter, find_peaks, sosfiltfilt
 from benchmarks.recordings import data_folder, run
 from sessionkit.channels import find_channels
 from sessionkit.decoding.decisions import GUARD
-from sessionkit.paradigms.files import load_pipeline
-from sessionkit.running.feeding import decode
+from sessionkit.decoding.feeding import decode
+from sessionkit.protocols.files import load_pipeline
+from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
-from sessionkit.training.material import Day
 
 LARGE_BLINK_UV = 100
 BURST_UV, BURST_S, BURST_EVERY_S = 50, 0.5, 15
@@ -46,7 +46,7 @@ def with_bursts(recording):
 
 def measure(person, pipeline):
     runs = {str(number): run(f"eegmmidb/{person}R{number:02d}.edf") for number in (4, 8, 12)}
-    day = Day("day", runs, rest=run(f"eegmmidb/{person}R01.edf"))
+    day = SessionData("day", runs, rests=[run(f"eegmmidb/{person}R01.edf")])
     model = fit_model([day], ("left", "right"), pipeline, assess=False)
     blinks, bursts, remaining = [], [], []
     for plain in runs.values():

@@ -27,7 +27,7 @@ for _ in range(int(sys.argv[3])):
 TIMED_RECORDER = """
 import atexit, pathlib, sys, time, pylsl
 from sessionkit.cli.main import main
-from sessionkit.outputs.game import GameOutput
+from sessionkit.devices.games.brainrunners import GameOutput
 log, pull, send, arrived, delays = pathlib.Path(sys.argv.pop(1)), pylsl.StreamInlet.pull_chunk, GameOutput.send, [0], []
 def timed_pull(inlet, *arguments, **options):
     chunk = pull(inlet, *arguments, **options)

@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.rig import Amplifier, call, np, result_of, start_recorder, train_model
-from sessionkit.storage.runs import open_run
+from sessionkit.storage.runs import RunFile
 
 
 def watch(recorder, workspace):
@@ -38,7 +38,7 @@ def heavy(folder, seconds):
         )
         rows, peak_mb = watch(recorder, workspace)
     result = result_of(recorder, workspace)
-    with open_run(Path(result["path"])) as run:
+    with RunFile(Path(result["path"])) as run:
         counter = np.concatenate([block[:, 0].copy() for block in run.blocks()])
     faults = int((np.diff(counter) != 1).sum()) + abs(len(counter) - round(seconds * 2048))
     verified = call("replay", result["path"], "--verify-only")["verified"]

@@ -20,11 +20,13 @@ class StreamingScipy:
     """Takes one hop at a time, channels × samples, with every channel in each call."""
 
     def __init__(self, model):
-        front, rest, channels = model.front, model.start.rest, len(model.channels)
-        self.model, self.front, self.rest = model, front, rest
+        preprocessing, rest, channels = model.preprocessing, model.start.rest, len(model.channels)
+        self.model, self.preprocessing, self.rest = model, preprocessing, rest
         self.filters = (model.filters / np.sqrt(rest.variance)[:, :, None]).transpose(0, 2, 1).copy()
-        self.states = [np.zeros((channels, len(sos), 2)) for sos in (*front.bands, front.high_pass)]
-        self.blink_state = np.zeros((1, len(front.blink_band), 2))
+        self.states = [
+            np.zeros((channels, len(sos), 2)) for sos in (*preprocessing.bands, preprocessing.high_pass)
+        ]
+        self.blink_state = np.zeros((1, len(preprocessing.blink_band), 2))
         self.taps = np.vstack([-rest.predictor[::-1], np.ones(channels)]).T.copy()
         self.past = np.zeros((channels, len(rest.predictor)))
         self.powers, self.chances = (
@@ -34,8 +36,8 @@ class StreamingScipy:
         self.errors, self.blinks, self.count = np.zeros((RMS_WINDOW, channels)), np.zeros(RMS_WINDOW), 0
 
     def feed(self, block):
-        front, slot, short = self.front, self.count % WINDOW, self.count % RMS_WINDOW
-        filters = zip((*front.bands, front.high_pass), self.states, strict=True)
+        preprocessing, slot, short = self.preprocessing, self.count % WINDOW, self.count % RMS_WINDOW
+        filters = zip((*preprocessing.bands, preprocessing.high_pass), self.states, strict=True)
         filtered = [bare_sosfilt(sos, block, state) for sos, state in filters]
         signals = np.concatenate([w @ band for w, band in zip(self.filters, filtered, strict=False)])
         self.powers[slot] = np.einsum("ft,ft->f", signals, signals) / HOP
@@ -48,7 +50,9 @@ class StreamingScipy:
             "ctk,ck->ct", np.lib.stride_tricks.sliding_window_view(level, self.taps.shape[1], 1), self.taps
         )
         self.errors[short] = np.einsum("ct,ct->c", error, error) / HOP
-        (blink,) = bare_sosfilt(front.blink_band, block[front.blink_channel], self.blink_state)
+        (blink,) = bare_sosfilt(
+            preprocessing.blink_band, block[preprocessing.blink_channel], self.blink_state
+        )
         self.blinks[short] = blink @ blink / HOP
         self.count += 1
         deviates = (self.errors.mean(axis=0) > 9 * self.rest.error_power).any()
@@ -61,7 +65,7 @@ def streaming_scipy(model, samples):
 
 
 def whole_array_scipy(model, samples):
-    front, rest = model.front, model.start.rest
+    preprocessing, rest = model.preprocessing, model.start.rest
     values = np.ascontiguousarray(samples[: len(samples) // HOP * HOP].T, dtype=float) - samples[0][:, None]
 
     def trailing_power(signals, hops):
@@ -71,12 +75,14 @@ def whole_array_scipy(model, samples):
     filters = model.filters / np.sqrt(rest.variance)[:, :, None]
     powers = [
         trailing_power(w.T @ sosfilt(sos, values), WINDOW)
-        for w, sos in zip(filters, front.bands, strict=True)
+        for w, sos in zip(filters, preprocessing.bands, strict=True)
     ]
     chances = softmax(np.log(np.concatenate(powers)).T @ model.weights + model.bias, axis=1)
-    level = sosfilt(front.high_pass, values)
+    level = sosfilt(preprocessing.high_pass, values)
     errors = np.array([lfilter(np.r_[1, -a], 1, row) for a, row in zip(rest.predictor.T, level, strict=True)])
-    blink = trailing_power(sosfilt(front.blink_band, values[[front.blink_channel]]), RMS_WINDOW)[0]
+    blink = trailing_power(
+        sosfilt(preprocessing.blink_band, values[[preprocessing.blink_channel]]), RMS_WINDOW
+    )[0]
     deviates = (trailing_power(errors, RMS_WINDOW) > 9 * rest.error_power[:, None]).any(axis=0)
     smoothed = uniform_filter1d(chances, WINDOW, axis=0, origin=(WINDOW - 1) // 2)
     return smoothed, deviates | (blink > rest.blink @ (1, 3))

@@ -12,12 +12,12 @@ import numpy as np
 
 from benchmarks.injected_faults import KINDS, with_fault
 from benchmarks.recordings import replayed, run, splits
-from sessionkit.analysis.postmortem import diagnose, examine
-from sessionkit.paradigms.files import load_pipeline
-from sessionkit.running.feeding import decode
-from sessionkit.running.replaying import Replayed
+from sessionkit.paradigms.table import PARADIGMS
+from sessionkit.postmortem.diagnosis import diagnose, examine
+from sessionkit.protocols.files import load_pipeline
+from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
-from sessionkit.training.material import Day
+from tests.building import replayed_in_memory
 
 PIPELINES = ("mirage91", "adaptive")
 DECODES_WELL = 0.7
@@ -36,7 +36,7 @@ def same_day_cases(people=()):
             runs = {
                 number: run(f"bci4als/2022-04-{day}/run{number:03d}.xdf") for number in (*trained, *tests)
             }
-            days = [Day(day, {str(number): runs[number] for number in trained})]
+            days = [SessionData(day, {str(number): runs[number] for number in trained})]
             yield "bci4als", "bci4als", models(days, ("left", "right", "rest")), [runs[n] for n in tests]
 
 
@@ -45,8 +45,8 @@ def models(days, classes):
 
 
 def findings(recording, model, heart=True):
-    run = Replayed({}, model, model.start, recording, decode(recording, model))
-    return diagnose(run, examine(recording, model, heart)).findings
+    run = replayed_in_memory(recording, model)
+    return diagnose(PARADIGMS, run, examine(recording, model, heart)).findings
 
 
 def main(people):
@@ -54,7 +54,7 @@ def main(people):
     random, found, alarms = np.random.default_rng(1), defaultdict(list), defaultdict(list)
     for turn, (name, person, pair, tests) in enumerate(same_day_cases(people)):
         for recording, model in itertools.product(tests, pair):
-            if replayed(recording, model)["accuracy"] >= DECODES_WELL:
+            if replayed(recording, model).accuracy >= DECODES_WELL:
                 said = findings(recording, model)
                 alarms[model.pipeline.name].append(bool(said))
                 for finding in said:

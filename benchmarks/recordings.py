@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from sessionkit.formats.reading import ReadOptions, read
+from sessionkit.decoding.feeding import decode
+from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.reading import read
 from sessionkit.labels import parse_labels
-from sessionkit.running.feeding import decode
 from sessionkit.running.tally import Tally
+from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
-from sessionkit.training.material import Day
 
 LABELS = {
     "eegmmidb": ["T1=left", "T2=right"],
@@ -47,19 +48,24 @@ def splits(name):
         for person in sorted({path.name[:4] for path in (data_folder() / name).glob("S*R04.edf")}):
             names = [f"{name}/{person}R{number:02d}.edf" for number in (4, 8, 12)]
             for unseen in names:
-                day = Day("day", {each: run(each) for each in names if each != unseen})
+                day = SessionData("day", {each: run(each) for each in names if each != unseen})
                 yield Split(person, [day], [run(unseen)], ("left", "right"))
     elif name == "ds003810":
         for person in sorted({path.name[:6] for path in (data_folder() / name).glob("sub-*.edf")}):
             runs = [run(f"{name}/{person}_task-MIvsRest_run-{number}_eeg.edf") for number in (1, 2, 3, 4)]
-            yield Split(person, [Day("day", {"1": runs[0], "2": runs[1]})], runs[2:], ("grasp", "rest"))
+            yield Split(
+                person, [SessionData("day", {"1": runs[0], "2": runs[1]})], runs[2:], ("grasp", "rest")
+            )
     else:
         first = {str(n): run(f"bci4als/2022-04-07/run{n:03d}.xdf") for n in (5, 6, 7)}
         second = {str(n): run(f"bci4als/2022-04-08/run{n:03d}.xdf") for n in (8, 9, 10, 11, 12)}
         tests = [second.pop("11"), second.pop("12")]
-        both = [Day("first", first, carried=True, limit=30), Day("second", second)]
+        both = [SessionData("first", first, carried=True, limit=30), SessionData("second", second)]
         yield Split(
-            "one", [Day("first", first)] if "overnight" in name else both, tests, ("left", "right", "rest")
+            "one",
+            [SessionData("first", first)] if "overnight" in name else both,
+            tests,
+            ("left", "right", "rest"),
         )
 
 
@@ -69,9 +75,7 @@ def trained(split, pipeline):
 
 def replayed(recording, model):
     """The figures of `sessionkit replay FILE --model M`."""
-    tally = Tally(model.classes, recording.events, recording.rate)
-    tally.add(decode(recording, model).decisions)
-    return tally.figures()
+    return Tally(recording, model).add(decode(recording, model).decisions).figures()
 
 
 def accuracy(name, pipeline):
@@ -79,5 +83,5 @@ def accuracy(name, pipeline):
     scores = []
     for split in splits(name):
         model = trained(split, pipeline)
-        scores += [replayed(test, model)["accuracy"] for test in split.tests]
+        scores += [replayed(test, model).accuracy for test in split.tests]
     return sum(scores) / len(scores)

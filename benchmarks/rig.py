@@ -18,8 +18,8 @@ import numpy as np
 import pylsl
 
 from sessionkit.cli.main import run
-from sessionkit.sources.simulation.settings import SimulationSettings
-from sessionkit.sources.simulation.source import SimulatedSource
+from sessionkit.devices.simulation.settings import SimulationSettings
+from sessionkit.devices.simulation.source import SimulatedSource
 
 DAY = "2026-03-02"
 

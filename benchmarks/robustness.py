@@ -13,8 +13,8 @@ from benchmarks.faults import streak_leads, with_fault, with_rhythm
 from benchmarks.recordings import SETS, replayed, splits, trained
 from sessionkit.channels import find_channels
 from sessionkit.decoding.adjusting import adjusted
-from sessionkit.paradigms.files import load_pipeline
-from sessionkit.running.feeding import decode
+from sessionkit.decoding.feeding import decode
+from sessionkit.protocols.files import load_pipeline
 from sessionkit.settings import parse_changes
 
 ONSET_S, RECOVERY_S = 30, 20
@@ -23,8 +23,10 @@ OFF_TASK = {"eegmmidb": ("F3", "P4"), "ds003810": ("F3", "P4"), "bci4als 30 + 30
 
 
 def late_accuracy(recording, model):
-    trials = [t for t in replayed(recording, model)["trials"] if t["onset_s"] >= ONSET_S + RECOVERY_S]
-    return np.mean([trial["predicted"] == trial["label"] for trial in trials])
+    trials = [
+        t for t in replayed(recording, model).trials if not t.left_out and t.onset_s >= ONSET_S + RECOVERY_S
+    ]
+    return np.mean([trial.predicted == trial.label for trial in trials])
 
 
 def rhythm_bias(recording, model, spans):

@@ -9,15 +9,15 @@ import time
 
 import pygame
 
-from sessionkit.display.drawing.views import draw
-from sessionkit.paradigms.building import make_paradigm
-from sessionkit.paradigms.files import load_protocol
+from sessionkit.display.canvas import Canvas
+from sessionkit.paradigms.table import PARADIGMS
+from tests.paradigms.playing import scenario_of
 
 RATE_HZ, FRAMES = 512, 400
 
 
 def main():
-    race, views = make_paradigm(load_protocol("race"), RATE_HZ, seed=1), []
+    race, views = scenario_of(PARADIGMS.load_protocol("race"), RATE_HZ, seed=1), []
     for frame in range(FRAMES):
         race.advance(frame * RATE_HZ // 4, None)
         views.append(race.scene().view)
@@ -25,7 +25,7 @@ def main():
         surface, other = pygame.Surface(size), pygame.Surface(size)
         began = time.process_time()
         for view in views:
-            draw(surface, view)
+            Canvas(surface).show(view)
         drawn = time.process_time()
         for _ in views:
             surface.blit(other, (0, 0))

@@ -18,11 +18,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from sessionkit.analysis.curves import curve_times
-from sessionkit.analysis.validation import stratified_folds
+from sessionkit.evaluation.curves import curve_times
 from sessionkit.storage.workspace import Workspace
-from tests.analysis.mne_peer import peer_curve, peer_trials
-from tests.analysis.simulated_runs import simulated_run
+from sessionkit.training.methods.folds import stratified_folds
+from tests.evaluation.mne_peer import peer_curve, peer_trials
+from tests.evaluation.simulated_runs import simulated_run
 
 FOLDS, RATE_HZ = 50, 512.0
 

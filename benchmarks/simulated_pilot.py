@@ -12,8 +12,8 @@ import tempfile
 import time
 
 from sessionkit.cli.main import run
-from sessionkit.sources.simulation.settings import SimulationSettings
-from sessionkit.sources.simulation.source import SimulatedSource
+from sessionkit.devices.simulation.settings import SimulationSettings
+from sessionkit.devices.simulation.source import SimulatedSource
 
 AROUSAL = ("sim.shift=arousal", "sim.shift_at_s=0")
 

@@ -13,8 +13,9 @@ from benchmarks import peers
 from benchmarks.timing import best_s
 from sessionkit import Workspace, read, replay, train
 from sessionkit.decoding.engine import Engine
+from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.running.recorder import record
-from sessionkit.running.setup import Request
+from sessionkit.running.setup import RecordRequest
 
 _PEAK_MEMORY = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
@@ -97,12 +98,12 @@ def main():
         for day in ("2026-01-01", "2026-01-02"):
             session = workspace.session(name=day, create=True)
             for protocol in ("rest", "calibration", "calibration", "calibration"):
-                record(workspace, session, Request(protocol, "sim", fast=True))
+                record(PARADIGMS, workspace, session, RecordRequest(protocol, "sim", fast=True))
         models = {name: train(workspace, pipeline=name) for name in ("mirage91", "adaptive")}
 
         def free_run(name, duration_s):
-            request = Request("free", "sim", model=models[name].path, duration_s=duration_s, fast=True)
-            return record(workspace, session, request).path
+            request = RecordRequest("free", "sim", model=models[name].path, duration_s=duration_s, fast=True)
+            return record(PARADIGMS, workspace, session, request).path
 
         paths = {name: free_run(name, 600) for name in models}
         engines(models, paths)

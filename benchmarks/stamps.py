@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pyxdf
 
+from sessionkit.devices.lsl.stamp_line import StampLine
 from sessionkit.formats.reading import read
-from sessionkit.sources.stamp_line import StampLine
 
 BLOCK_S, CLOSE_S = 0.2, 0.1
 

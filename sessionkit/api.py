@@ -16,7 +16,7 @@ from sessionkit.storage.workspace import Workspace
 
 if TYPE_CHECKING:
     from sessionkit.decoding.model import Model
-    from sessionkit.formats.reading import ReadOptions
+    from sessionkit.formats.common.raw_file import ReadOptions
 
 AnyPath = str | os.PathLike[str]
 
@@ -55,11 +55,13 @@ def train(
     settings: Mapping[str, Any] | None = None,
 ) -> "Model":
     """As `sessionkit train`. The model is saved in the session, at its `path`."""
-    from sessionkit.training.choosing import Request, train_session
+    from sessionkit.training.run_selection import TrainRequest, train_session
 
     place = workspace if isinstance(workspace, Workspace) else Workspace(workspace)
     named = None if pipeline is None else str(pipeline)
-    request = Request(carry_over, named, _names(classes), _names(exclude), _names(include), settings or {})
+    request = TrainRequest(
+        carry_over, named, _names(classes), _names(exclude), _names(include), settings or {}
+    )
     return train_session(place, place.session(pilot, session), request)
 
 
@@ -76,16 +78,20 @@ def replay(
     stream: str | None = None,
 ) -> dict[str, Any]:
     """As `sessionkit replay --json` for one file, with the same keys."""
-    from sessionkit.analysis.batch import Job, run_job
+    from sessionkit.paradigms.table import PARADIGMS
+    from sessionkit.postmortem.as_json import replay_json
+    from sessionkit.postmortem.batch import Job, run_job
 
     if isinstance(path, Recording):
         raise SessionkitError("replay takes a file. Store the recording first: path = session.add(recording)")
     other = load_model(model) if isinstance(model, str | os.PathLike) else model
     options = _options(labels, channels, unit, stream)
     (result,) = run_job(
-        Job(Path(path).expanduser(), [dict(settings or {})], other, options, block, not verify_only)
+        Job(
+            PARADIGMS, Path(path).expanduser(), [dict(settings or {})], other, options, block, not verify_only
+        )
     )
-    return result.figures
+    return replay_json(result)
 
 
 class Decoder:
@@ -104,8 +110,8 @@ class Decoder:
         rest: Recording | AnyPath | None = None,
     ) -> None:
         from sessionkit.decoding.engine import Engine, warm_up
-        from sessionkit.decoding.model import Start
-        from sessionkit.decoding.rest import fit_rest, patched
+        from sessionkit.decoding.model import InitialState
+        from sessionkit.trials.rest import fit_rest, patched
 
         self.model = model = load_model(model) if isinstance(model, str | os.PathLike) else model
         layout, start = (
@@ -114,8 +120,8 @@ class Decoder:
         )
         if rest is not None:
             rest = rest if isinstance(rest, Recording) else read(rest)
-            today = fit_rest(model.front, model.pipeline, rest.layout, rest.samples)
-            start = Start(patched(today, start.rest)[0], start.adaptation)
+            today = fit_rest(model.preprocessing, model.pipeline, rest)
+            start = InitialState(patched(today, start.rest)[0], start.adaptation)
         for dtype in ("float32", "float64"):
             warm_up(model, layout, dtype)
         self._engine, self._width = Engine(model, layout, start), len(layout.names)
@@ -148,7 +154,7 @@ def _names(names: Sequence[Any]) -> tuple[str, ...]:
 def _options(
     labels: Mapping[Any, str] | None, channels: Sequence[str], unit: str | None, stream: str | None
 ) -> "ReadOptions":
-    from sessionkit.formats.reading import ReadOptions
+    from sessionkit.formats.common.raw_file import ReadOptions
 
     if not isinstance(labels, Mapping | None):
         raise SessionkitError(

@@ -4,7 +4,10 @@ Time is the sample index, which counts stored samples only. An event has two: `s
 to, and `arrived`, how many had been logged when it came in. The loop sets `arrived`; sources leave it.
 """
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 
@@ -92,3 +95,13 @@ class ClockOffset:
 
 Event = Marker | Gap | Mouse | Action | ClockOffset
 Entry = Samples | Event
+
+
+def is_signal_gap(entry: Entry) -> TypeGuard[Gap]:
+    """Whether EEG was lost here, and not the mouse."""
+    return isinstance(entry, Gap) and entry.input == "eeg"
+
+
+def count_cues(events: Iterable[Event]) -> Counter[str]:
+    """The number of trials of each class."""
+    return Counter(event.label for event in events if isinstance(event, Marker) and event.cue)

@@ -2,7 +2,7 @@
 
 import logging
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 logger = logging.getLogger("sessionkit")
@@ -40,3 +40,7 @@ def each_warning_once() -> Iterator[None]:
         yield
     finally:
         logger.removeFilter(is_new)
+
+
+OnProgress = Callable[[int, int], None]
+"""Long work calls one of these with how much is done, and of how much."""

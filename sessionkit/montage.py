@@ -34,3 +34,8 @@ def neighbours(site: str, names: Sequence[str]) -> list[int]:
     """Up to four channels that are nearest to `site`, for its Laplacian."""
     distances = np.linalg.norm(positions(names) - positions([site]), axis=1)
     return [int(i) for i in np.argsort(distances) if 0 < distances[i] <= _MAX_NEIGHBOUR_M][:4]
+
+
+def laplacian_weights(centre: int, around: Sequence[int]) -> dict[int, float]:
+    """The weight of each channel, by its index, in the centre less the mean of those around it."""
+    return {centre: 1.0} | dict.fromkeys(around, -1.0 / max(len(around), 1))

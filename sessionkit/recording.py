@@ -1,19 +1,44 @@
 """A run in memory. Private, but for `Recording`."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
-import xxhash
 
 from sessionkit.channels import KINDS, VOLTAGE_KINDS, Layout, describe
-from sessionkit.entries import Action, Event, Gap, Marker
+from sessionkit.entries import Action, Event, Gap, Marker, is_signal_gap
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
 _GAP_ANNOTATION = "BAD_gap"
+
+
+class Recovery(TypedDict):
+    ended: bool
+    """Whether the run had ended in good order."""
+    losses: list[str]
+
+
+class RunDetails(TypedDict, total=False):
+    """What else is kept of a run, as JSON. A source or a file format may add keys of its own."""
+
+    seed: int
+    results: Mapping[str, object]
+    """What the paradigm reported at the end."""
+    failures: list[str]
+    recovered: Recovery
+    format: str
+    fingerprint: str
+    """Of the numbers in the file that the run was read from."""
+    stream: str
+    """An LSL stream's description, as XML."""
+    marker_streams: list[str]
+    signals: Sequence[object]
+    """What a TiA server said that it sends."""
+    simulation: Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -30,25 +55,24 @@ class About:
     simulated: bool = False
     protocol: dict[str, Any] = field(default_factory=dict)
     """The protocol as it ran, with every setting; empty for an import."""
-    details: dict[str, Any] = field(default_factory=dict)
-    """Anything else that is worth keeping and fits JSON: a stream's description, versions, results."""
+    details: RunDetails = field(default_factory=lambda: RunDetails())
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Recording:
-    """One run: `samples` is samples × channels, with EEG in µV."""
+class RunLog:
+    """All of a run but its samples. A `Recording` has those in memory, and a stored run reads them in blocks."""
 
-    samples: np.ndarray
     layout: Layout
-    events: tuple[Event, ...] = ()
-    about: About = field(default_factory=About)
-    stamps: np.ndarray | None = None
+    events: tuple[Event, ...]
+    about: About
 
-    def __repr__(self) -> str:
-        return (
-            f"<Recording: {len(self.channels)} channels, {self.rate:g} Hz, "
-            f"{len(self.samples) / self.rate:.1f} s, {len(self.markers)} markers>"
-        )
+    @property
+    def length(self) -> int:
+        """The number of samples."""
+        raise NotImplementedError
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        """The samples, in order, as one or more arrays of samples × channels."""
+        raise NotImplementedError
 
     @property
     def rate(self) -> float:
@@ -67,12 +91,36 @@ class Recording:
     @cached_property
     def gaps(self) -> list[Gap]:
         """Where samples were lost."""
-        return [e for e in self.events if isinstance(e, Gap) and e.input == "eeg"]
+        return [e for e in self.events if is_signal_gap(e)]
 
     @cached_property
     def actions(self) -> list[Action]:
         """What the operator did."""
         return [e for e in self.events if isinstance(e, Action)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recording(RunLog):
+    """One run: `samples` is samples × channels, with EEG in µV."""
+
+    samples: np.ndarray
+    layout: Layout
+    events: tuple[Event, ...] = ()
+    about: About = field(default_factory=About)
+    stamps: np.ndarray | None = None
+
+    def __repr__(self) -> str:
+        return (
+            f"<Recording: {len(self.channels)} channels, {self.rate:g} Hz, "
+            f"{len(self.samples) / self.rate:.1f} s, {len(self.markers)} markers>"
+        )
+
+    @property
+    def length(self) -> int:
+        return len(self.samples)
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        yield self.samples
 
     def to_mne(self) -> "BaseRaw":
         """An MNE `Raw` in volts. Markers become annotations, and each gap one called BAD_gap."""
@@ -114,8 +162,3 @@ class Recording:
 
 def _per_volt(layout: Layout) -> np.ndarray:
     return np.array([1e6 if kind in VOLTAGE_KINDS else 1.0 for kind in layout.kinds])
-
-
-def opening_hash(samples: np.ndarray) -> str:
-    """Tells a run by its first samples, so that it is known again after an import, a copy or `file:`."""
-    return xxhash.xxh3_64_hexdigest(samples[:1024].astype(np.float32).tobytes())

@@ -8,18 +8,21 @@ from typing import Any, Self
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from sessionkit.errors import SessionkitError
+from sessionkit.short_keys import SHORT_KEYS
 
 
 class Settings(BaseModel):
     """A frozen table of settings that refuses unknown keys.
 
-    A key is dotted (`decision.dwell_s`), and may leave out leading parts where that is unambiguous.
+    A key is dotted, such as `decision.dwell_s`, or is one of `SHORT_KEYS`. Stored runs and users' files lack
+    the settings that were added after them, so a default must always give the behaviour from before the
+    setting existed. New behaviour is switched on in the shipped files.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @classmethod
-    def checked(cls, table: Mapping[str, Any], origin: str) -> Self:
+    def checked(cls, table: Mapping[str, object], origin: str) -> Self:
         """Settings from `table`, or an error that names `origin` and the key."""
         try:
             return cls.model_validate(table)
@@ -49,29 +52,26 @@ class Settings(BaseModel):
                 yield name
 
     @classmethod
-    def full_key(cls, key: str) -> list[str] | None:
-        """The path that `key` means, or None. One further part names an item of a table: `threshold.feet`."""
-        known = list(cls.setting_keys())
-        head, _, item = key.rpartition(".")
-        for stem, rest in ((key, []), (head, [item])):
-            found = [stem] if stem in known else [full for full in known if full.endswith(f".{stem}")]
-            if len(found) > 1:
-                raise SessionkitError(f"--set {key} could mean {' or '.join(found)}. Give the whole name.")
-            if found:
-                return [*found[0].split("."), *rest]
+    def full_key(cls, key: str) -> str | None:
+        """The whole dotted key that `key` means, or None. A further part names an item: `threshold.feet`."""
+        known = set(cls.setting_keys())
+        head, dot, item = key.rpartition(".")
+        for stem, tail in ((key, ""), (head, dot + item)):
+            if (full := SHORT_KEYS.get(stem, stem)) in known:
+                return full + tail
         return None
 
-    def changed(self, changes: Mapping[str, Any]) -> Self:
+    def changed(self, changes: Mapping[str, object]) -> Self:
         """A checked copy with `changes`, whose values may be text as typed after `--set`."""
         if not changes:
             return self
         table = self.model_dump()
         for key, value in changes.items():
-            path = self.full_key(key)
+            path = (self.full_key(key) or "").split(".")
             holder: Any = table
-            for part in (path or [])[:-1]:
+            for part in path[:-1]:
                 holder = holder[part]
-            if path is None or not isinstance(holder, dict):
+            if not path[0] or not isinstance(holder, dict):
                 raise SessionkitError(f"There is no setting {key!r}.{suggestion(key, self.setting_keys())}")
             holder[path[-1]] = _typed(value, holder.get(path[-1])) if isinstance(value, str) else value
         return self.checked(table, "--set")

@@ -2,16 +2,19 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 from sessionkit.channels import describe
+from sessionkit.decoding.feeding import decode
 from sessionkit.entries import Marker
-from sessionkit.paradigms.files import load_pipeline
+from sessionkit.protocols.files import load_pipeline
 from sessionkit.recording import About, Recording
-from sessionkit.running.tally import Tally
+from sessionkit.running.replaying import Replayed, ReplayResult
+from sessionkit.running.tally import Figures, Tally
+from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
-from sessionkit.training.material import Day
 
 NAMES = ("AFz", "F3", "F4", "C3", "Cz", "C4", "P3", "Pz", "P4")
 CLASSES = ("left", "right", "rest")
@@ -49,7 +52,7 @@ def small_model(pipeline, rate=RATE):
     changes = {"repeats": 1} | {"basket": {"derivation": "laplacian"}, "switch": {"sites": ["C3"]}}.get(
         pipeline, {}
     )
-    day = Day("day", {"run": cued_run(1, rate=rate)}, rest_run(rate=rate))
+    day = SessionData("day", {"run": cued_run(1, rate=rate)}, [rest_run(rate=rate)])
     return fit_model([day], classes, load_pipeline(pipeline).changed(changes))
 
 
@@ -61,10 +64,9 @@ def altered(recording, change):
 
 
 def accuracy(recording, model, decisions, from_s=0):
-    tally = Tally(model.classes, recording.events, recording.rate)
-    tally.add(decisions)
+    trials = Tally(recording, model).add(decisions).figures().trials
     return np.mean(
-        [t["predicted"] == t["label"] for t in tally.figures()["trials"] if t["onset_s"] >= from_s]
+        [trial.predicted == trial.label for trial in trials if trial.onset_s >= from_s and not trial.left_out]
     )
 
 
@@ -85,3 +87,13 @@ class ScriptedConsole:
 
     def close(self):
         pass
+
+
+def replayed_in_memory(recording, model):
+    """What `replay_file(..., keep=True)` would give for a what-if with this model, or with None for no model."""
+    decoded = model and decode(recording, model)
+    figures = Tally(recording, model).add(decoded.decisions).figures() if model else Figures()
+    result = ReplayResult(
+        Path("run"), recording.about, recording.rate, recording.length / recording.rate, figures
+    )
+    return Replayed(result, model, model and model.start, recording, decoded)

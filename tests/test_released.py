@@ -10,12 +10,12 @@ import pytest
 from typer.main import get_command
 
 import sessionkit
-from sessionkit.analysis.plan import AnalysisSettings
 from sessionkit.cli.main import build_app
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.paradigms.files import shipped_folder
-from sessionkit.paradigms.protocol import Protocol
-from sessionkit.sources.simulation.settings import SimulationSettings
+from sessionkit.devices.simulation.settings import SimulationSettings
+from sessionkit.evaluation.settings import AnalysisSettings
+from sessionkit.paradigms.table import PARADIGMS
+from sessionkit.protocols.files import shipped_folder
 from tests.every_command import key_paths, run_every_command
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -23,7 +23,7 @@ RELEASED = Path(__file__).with_name("surface.json")
 CALLED = ("read", "load_model", "train", "replay", "Decoder", "Workspace", "CspLda")
 SETTINGS = {
     "Pipeline": Pipeline,
-    "Protocol": Protocol,
+    "Protocol": PARADIGMS.protocol,
     "SimulationSettings": SimulationSettings,
     "analysis": AnalysisSettings,
 }
@@ -39,7 +39,8 @@ def surface():
             for name, command in commands.items()
         },
         "settings": {
-            kind.__name__: sorted(kind.setting_keys()) for kind in (Pipeline, Protocol, SimulationSettings)
+            kind.__name__: sorted(kind.setting_keys())
+            for kind in (Pipeline, PARADIGMS.protocol, SimulationSettings)
         },
         "shipped": sorted(
             path.relative_to(shipped_folder()).as_posix() for path in shipped_folder().rglob("*.toml")

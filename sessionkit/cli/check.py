@@ -7,6 +7,7 @@ from sessionkit.cli import options as common
 from sessionkit.cli.places import expanded, folder_meant, hint_at_journals
 from sessionkit.cli.printing import DIFFERENCE, progress_bar, show
 from sessionkit.errors import SessionkitError
+from sessionkit.times import counted
 
 
 def command(
@@ -33,7 +34,7 @@ def command(
     damaged = sum(map(bool, problems.values()))
     lines = [f"{file}: {problem}" for file, found in problems.items() for problem in found[:5]]
     lines.append(
-        f"Checked {len(files)} file{'s' * (len(files) > 1)}: {f'{damaged} damaged' if damaged else 'all sound'}."
+        f"Checked {counted(len(files), 'file')}: {f'{damaged} damaged' if damaged else 'all sound'}."
     )
     result = [{"path": file, "sound": not found, "problems": found} for file, found in problems.items()]
     show({"sound": not damaged, "files": result}, lines, as_json)

@@ -26,12 +26,12 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Find how little calibration the pilot needs, from the pilot's own sessions."""
-    from sessionkit.analysis.comparison import compare
-    from sessionkit.paradigms.files import load_pipeline
-    from sessionkit.reports.comparison import comparison_report, comparison_table
+    from sessionkit.evaluation.comparison import compare
+    from sessionkit.evaluation.comparison_report import comparison_report, comparison_table
+    from sessionkit.protocols.files import load_pipeline
     from sessionkit.reports.page import write_page
     from sessionkit.settings import parse_changes
-    from sessionkit.training.choosing import DEFAULT_PIPELINE
+    from sessionkit.training.run_selection import DEFAULT_PIPELINE
 
     check_page(out, "--out")
     place = open_workspace(workspace)

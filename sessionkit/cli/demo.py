@@ -1,9 +1,9 @@
 """The whole story on the simulated pilot. Its days are fixed, so that it is the same story everywhere."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -52,7 +52,7 @@ def command(
     say(
         f"The same race and the same nerves with the default decoder, {default.pipeline.name}: {_time(again)}."
     )
-    times = {"warm_up": [run.results["race_time_s"] for run in warm_ups]}
+    times: dict[str, object] = {"warm_up": [run.results["race_time_s"] for run in warm_ups]}
     times |= {"arena": arena.results["race_time_s"], "arena_default": again.results["race_time_s"]}
     result = {"arena": arena.path.resolve(), "page": page.resolve(), "simulated": True, "race_times_s": times}
     show(result, [f"Report: {page}"], as_json)
@@ -73,17 +73,19 @@ def _record(
     session: "Session",
     protocol: str,
     model: "Model | None" = None,
-    changes: dict[str, Any] | None = None,
+    changes: Mapping[str, object] | None = None,
     seed: int | None = None,
 ) -> "Recorded":
+    from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.running.recorder import record
-    from sessionkit.running.setup import Request
+    from sessionkit.running.setup import RecordRequest
 
     path = model.path if model else None
     run = record(
+        PARADIGMS,
         workspace,
         session,
-        Request(protocol, _SOURCE, model=path, fast=True, changes=changes or {}, seed=seed),
+        RecordRequest(protocol, _SOURCE, model=path, fast=True, changes=changes or {}, seed=seed),
     )
     if run.trouble:
         raise SessionkitError(" ".join(run.trouble))
@@ -98,9 +100,9 @@ def _calibrate(workspace: "Workspace", session: "Session") -> None:
 def _train(
     workspace: "Workspace", session: "Session", pipeline: str | None, say: Callable[[str], None]
 ) -> "Model":
-    from sessionkit.training.choosing import Request, train_session
+    from sessionkit.training.run_selection import TrainRequest, train_session
 
-    model = train_session(workspace, session, Request("last", pipeline))
+    model = train_session(workspace, session, TrainRequest("last", pipeline))
     notes = model.provenance
     new, carried = (sum(counts[key] for counts in notes["trials"].values()) for key in ("new", "carried"))
     say(
@@ -111,12 +113,13 @@ def _train(
 
 
 def _post_mortem(runs: "list[Recorded]", page: Path, say: Callable[[str], None]) -> Path:
-    from sessionkit.analysis.batch import Job, run_job
     from sessionkit.cli.replay_lines import result_lines
+    from sessionkit.paradigms.table import PARADIGMS
+    from sessionkit.postmortem.batch import Job, run_job
+    from sessionkit.postmortem.page.sections import postmortem_page
     from sessionkit.reports.page import write_page
-    from sessionkit.reports.postmortem import postmortem_page
 
-    results = [result for run in runs for result in run_job(Job(run.path))]
+    results = [result for run in runs for result in run_job(Job(PARADIGMS, run.path))]
     for line in ("", f"$ sessionkit replay {runs[-1].path}", *result_lines(results[-1:], False), ""):
         say(line)
     return write_page(

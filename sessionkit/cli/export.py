@@ -38,13 +38,11 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Write a run as GDF, EDF+, BDF+ or FIF, or a pilot or a session as BIDS."""
-    from sessionkit.formats.bids import export_bids
-    from sessionkit.formats.bids_names import runs_at, runs_of
+    from sessionkit.formats.bids.names import runs_at, runs_of
+    from sessionkit.formats.bids.writing import export_bids
     from sessionkit.formats.export import export_run
-    from sessionkit.formats.reading import ReadOptions
-    from sessionkit.labels import parse_labels
 
-    options = ReadOptions(parse_labels(labels or ()), common.names(channels), unit, stream)
+    options = common.read_options(labels, channels, unit, stream)
     file, out, bids = (path and path.expanduser() for path in (file, out, bids))
     if file and out and not bids:
         export_run(file, out, outputs, anonymize, options)

@@ -1,9 +1,7 @@
 """`sessionkit game`."""
 
-import signal
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
-from typing import Annotated, Any
+from contextlib import ExitStack, closing
+from typing import Annotated
 
 import typer
 
@@ -33,45 +31,41 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Run the built-in race alone, steered over UDP as BrainRunners is, or by the keys 1, 2 and 3."""
-    from sessionkit.display.game_host import GameHost, parse_address
+    from sessionkit.devices.addresses import parse_port, resolved
     from sessionkit.display.screen import PilotScreen
-    from sessionkit.paradigms.files import load_protocol
+    from sessionkit.paradigms.race.host import GameHost
+    from sessionkit.paradigms.race.settings import RaceProtocol
+    from sessionkit.paradigms.table import PARADIGMS
+    from sessionkit.running.stopping import stop_signals
     from sessionkit.settings import parse_changes
 
     hint_at_journals(workspace)
     if not _SPEEDS[0] <= speed <= _SPEEDS[1]:
         raise SessionkitError(f"--speed takes a factor from {_SPEEDS[0]:g} to {_SPEEDS[1]:g}, not {speed:g}.")
-    protocol = load_protocol("race").changed(parse_changes(changes or []))
-    listen = parse_address(port, "--port", lowest_port=0)
-    target = parse_address(triggers or str(protocol.game.trigger_port), "--triggers")
+    protocol = PARADIGMS.load_protocol("race").changed(parse_changes(changes or []))
+    assert isinstance(protocol, RaceProtocol)
+    listen = parse_port(port, "--port takes PORT or HOST:PORT", lowest_port=0)
+    target = resolved(
+        parse_port(triggers or str(protocol.game.trigger_port), "--triggers takes PORT or HOST:PORT")
+    )
     with ExitStack() as stack:
         host = stack.enter_context(closing(GameHost(protocol, listen, target)))
         screen = (
             None if headless else stack.enter_context(closing(PilotScreen(fullscreen, monitor, focus=True)))
         )
-        stopped = stack.enter_context(_stop_signals())
-        tell("Listening on udp://{}:{}. Pad triggers go to {}:{}.".format(*host.address, *target))
-        host.run(screen, speed, stopped)
-    result = host.results()
-    show(result, _lines(result, protocol.race.limit_s), as_json)
+        stopped = stack.enter_context(stop_signals())
+        tell("Listening on udp://{}:{}. Pad triggers go to {}:{}.".format(*host.address[:2], *target[:2]))
+        host.run(screen, speed, stopped.is_set)
+    counts = {"received": list(host.received), "strays": host.strays}
+    said = f"Commands received: {len(host.received)}. Other datagrams, ignored: {host.strays}."
+    show(
+        {"race_time_s": None, **host.race.results(), **counts},
+        [_time_line(host.race.time_s, protocol.race.limit_s), said],
+        as_json,
+    )
 
 
-@contextmanager
-def _stop_signals() -> Iterator[Callable[[], bool]]:
-    heard: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(number, lambda number, _: heard.append(number)) for number in numbers]
-    try:
-        yield lambda: bool(heard)
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)
-
-
-def _lines(result: dict[str, Any], limit_s: float) -> Iterator[str]:
-    if result["race_time_s"] is None:
-        yield "No race time."
-    else:
-        late = "" if result["valid"] else f" Only times under {limit_s:g} s count."
-        yield f"Finished in {result['race_time_s']:.1f} s.{late}"
-    yield f"Commands received: {len(result['received'])}. Other datagrams, ignored: {result['strays']}."
+def _time_line(time_s: float | None, limit_s: float) -> str:
+    if time_s is None:
+        return "No race time."
+    return f"Finished in {time_s:.1f} s." + f" Only times under {limit_s:g} s count." * (time_s >= limit_s)

@@ -34,10 +34,8 @@ def command(
     """Make runs of GDF, EDF, BDF, XDF, BrainVision, FIF and EEGLAB files."""
     from sessionkit.formats.finding import find_recordings
     from sessionkit.formats.importing import Importer
-    from sessionkit.formats.reading import ReadOptions
-    from sessionkit.labels import parse_labels
 
-    options = ReadOptions(parse_labels(labels or ()), common.names(channels), unit, stream)
+    options = common.read_options(labels, channels, unit, stream)
     place = open_workspace(workspace)
     importer = Importer(place, place.session(pilot, session, create=True), kind.casefold(), options, replace)
     sources = find_recordings(files)

@@ -1,5 +1,5 @@
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from sessionkit.cli import options as common
 from sessionkit.cli.places import open_workspace
@@ -7,7 +7,7 @@ from sessionkit.cli.printing import show, table
 from sessionkit.times import clock
 
 if TYPE_CHECKING:
-    from sessionkit.storage.workspace import RunInfo
+    from sessionkit.storage.workspace import RunInfo, Session
 
 
 def command(
@@ -23,21 +23,22 @@ def command(
         found = {chosen.pilot: [chosen] if session else place.sessions(pilot)}
     else:
         found = {name: place.sessions(name) for name in place.pilots()}
+    runs = {each: each.runs() for sessions in found.values() for each in sessions}
     pilots = [
         {
             "name": name,
             "sessions": [
-                {"name": each.name, "runs": [_run(run) for run in each.runs()], "models": each.models()}
+                {"name": each.name, "runs": [_run(run) for run in runs[each]], "models": each.models()}
                 for each in sessions
             ],
         }
         for name, sessions in found.items()
     ]
     empty = [f"Nothing in {workspace} yet. Record a run (sessionkit record), or try: sessionkit demo"]
-    show({"workspace": workspace, "pilots": pilots}, _lines(pilots) if pilots else empty, as_json)
+    show({"workspace": workspace, "pilots": pilots}, _lines(found, runs) if found else empty, as_json)
 
 
-def _run(run: "RunInfo") -> dict[str, Any]:
+def _run(run: "RunInfo") -> dict[str, object]:
     keys = (
         "path",
         "kind",
@@ -54,24 +55,24 @@ def _run(run: "RunInfo") -> dict[str, Any]:
     return {key: getattr(run, key) for key in keys} | counts
 
 
-def _lines(pilots: list[dict[str, Any]]) -> Iterator[str]:
-    for pilot in pilots:
-        yield pilot["name"]
-        for session in pilot["sessions"]:
-            yield f"  {session['name']}"
-            models = [(path.name, "", "", "") for path in session["models"]]
-            yield from table([*map(_row, session["runs"]), *models], indent="    ")
+def _lines(pilots: "Mapping[str, list[Session]]", runs: "Mapping[Session, list[RunInfo]]") -> Iterator[str]:
+    for pilot, sessions in pilots.items():
+        yield pilot
+        for session in sessions:
+            yield f"  {session.name}"
+            models = [(path.name, "", "", "") for path in session.models()]
+            yield from table([*map(_row, runs[session]), *models], indent="    ")
 
 
-def _row(run: dict[str, Any]) -> tuple[str, ...]:
-    race_s = run["results"].get("race_time_s")
+def _row(run: "RunInfo") -> tuple[str, ...]:
+    race_s = run.results.get("race_time_s")
     notes = [
-        ", ".join(f"{count} {name}" for name, count in sorted(run["cues"].items())),
+        ", ".join(f"{count} {name}" for name, count in sorted(run.cues.items())),
         f"race {race_s:.1f} s" if race_s else "",
-        f"gaps: {run['gap_count']}" if run["gap_count"] else "",
-        "cut off by a crash" if run["cut_off"] else "",
-        f"from {run['source'].removeprefix('file:')}" if run["source"] and not run["protocol"] else "",
-        "simulated" if run["simulated"] else "",
+        f"gaps: {run.gaps}" if run.gaps else "",
+        "cut off by a crash" if run.cut_off else "",
+        f"from {run.source.removeprefix('file:')}" if run.source and not run.protocol else "",
+        "simulated" if run.simulated else "",
     ]
-    shape = f"{run['channel_count']} × {run['rate']:g} Hz"
-    return run["path"].name, clock(run["samples"] / run["rate"]), shape, "; ".join(filter(None, notes))
+    shape = f"{run.channels} × {run.rate_hz:g} Hz"
+    return run.path.name, clock(run.samples / run.rate_hz), shape, "; ".join(filter(None, notes))

@@ -46,8 +46,8 @@ def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     app.callback()(_program)
     for name in commands:
         module = f"{name}_" if name in ("import", "list") else name
-        command = importlib.import_module(f"sessionkit.cli.{module}").command
-        app.command(name, short_help=command.__doc__)(command)
+        found = importlib.import_module(f"sessionkit.cli.{module}")
+        app.command(name, cls=getattr(found, "Help", None), short_help=found.command.__doc__)(found.command)
     return app
 
 

@@ -1,9 +1,12 @@
 """Options that several commands share. Like every command's module, this imports nothing slow at the top."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from sessionkit.formats.common.raw_file import ReadOptions
 
 DEFAULT_WORKSPACE = Path("sessions")
 
@@ -48,3 +51,16 @@ Pipeline = Annotated[
 def names(text: str | None) -> tuple[str, ...]:
     """The items of a comma-separated option."""
     return tuple(name.strip() for name in (text or "").split(",") if name.strip())
+
+
+def read_options(
+    labels: list[str] | None = None,
+    channels: str | None = None,
+    unit: str | None = None,
+    stream: str | None = None,
+) -> "ReadOptions":
+    """What the options above say about a signal that comes in."""
+    from sessionkit.formats.common.raw_file import ReadOptions
+    from sessionkit.labels import parse_labels
+
+    return ReadOptions(parse_labels(labels or ()), names(channels), unit, stream)

@@ -59,3 +59,12 @@ def check_page(page: Path | None, option: str) -> None:
         )
     if not page.parent.is_dir():
         raise SessionkitError(f"There is no folder {page.parent}. Make it, or give another {option}.")
+
+
+def distinct(paths: Iterable[Path]) -> tuple[Path, ...]:
+    """The files that these paths and patterns name, each once."""
+    found = expanded(paths)
+    for path in found:
+        if not path.is_file():
+            raise SessionkitError(f"There is no file {path}. See the runs with: sessionkit list")
+    return tuple({path.resolve(): path for path in found}.values())

@@ -3,17 +3,18 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import is_dataclass
 from typing import Any
 
-from sessionkit.errors import printable
+from sessionkit.errors import OnProgress, printable
 
 DIFFERENCE, UNUSABLE, INCOMPLETE = 1, 2, 3
 """Exit statuses."""
 
 
-def show(result: Mapping[str, Any], lines: Iterable[str], as_json: bool) -> None:
+def show(result: Mapping[str, object], lines: Iterable[str], as_json: bool) -> None:
     """A command's result: the object for programs, or the lines for people."""
     if as_json:
         print(json.dumps(_plain(result), allow_nan=False))
@@ -36,7 +37,7 @@ def table(rows: Sequence[Sequence[object]], indent: str = "  ") -> list[str]:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(title: str) -> Iterator[OnProgress]:
     """Gives a function to call with (done, total). The bar shows only on a terminal."""
     if not sys.stderr.isatty():
         yield lambda done, total: None
@@ -53,6 +54,8 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
+    elif is_dataclass(value):
+        value = vars(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

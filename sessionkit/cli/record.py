@@ -2,15 +2,16 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.places import open_workspace
 from sessionkit.cli.printing import INCOMPLETE, show, tell
+from sessionkit.devices.table import source_usage
 from sessionkit.errors import SessionkitError
-from sessionkit.times import clock
+from sessionkit.times import clock, counted
 
 if TYPE_CHECKING:
     from sessionkit.running.recorder import Recorded
@@ -25,9 +26,7 @@ def command(
         str | None,
         typer.Argument(help="A shipped protocol or a TOML file. None: propose the day's next step."),
     ] = None,
-    source: Annotated[
-        str, typer.Option(metavar="SOURCE", help="lsl[:NAME], tia://HOST:PORT, file:PATH or sim[:SEED].")
-    ] = "lsl",
+    source: Annotated[str, typer.Option(metavar="SOURCE", help=f"{source_usage()}.")] = "lsl",
     markers: Annotated[list[str] | None, typer.Option(metavar="FROM", help="lsl:NAME or udp:PORT.")] = None,
     model: Annotated[
         Path | None, typer.Option(help="Default, where the protocol needs one: the session's newest.")
@@ -78,11 +77,9 @@ def command(
         raise SessionkitError("--mouse window needs the pilot's screen. Leave out --headless and --fast.")
 
     from sessionkit.display.console import open_console
-    from sessionkit.formats.reading import ReadOptions
-    from sessionkit.labels import parse_labels
-    from sessionkit.paradigms.files import load_protocol
+    from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.running.recorder import record
-    from sessionkit.running.setup import Request
+    from sessionkit.running.setup import RecordRequest
     from sessionkit.settings import parse_changes
 
     def open_screen() -> "Screen":
@@ -91,7 +88,7 @@ def command(
         return PilotScreen(fullscreen, monitor, mouse == "window")
 
     flags = {name: True for name, asked in (("gdf", gdf), ("publish", publish)) if asked}
-    request = Request(
+    request = RecordRequest(
         protocol,
         source,
         tuple(markers or ()),
@@ -102,10 +99,9 @@ def command(
         duration,
         fast,
         parse_changes(changes or ()) | flags,
-        ReadOptions(parse_labels(label or ()), common.names(channels), unit, stream),
+        common.read_options(label, channels, unit, stream),
     )
-    shows = not (headless or fast) and (load_protocol(protocol).paradigm != "free" or mouse == "window")
-    run = record(place, today, request, open_screen if shows else None, open_console)
+    run = record(PARADIGMS, place, today, request, None if headless or fast else open_screen, open_console)
     for line in run.trouble:
         tell(line)
     with suppress(OSError):  # a closed terminal is no failure: the run is sealed
@@ -116,10 +112,11 @@ def command(
 
 def _next_step(session: "Session", plan: str, as_json: bool) -> str | None:
     """Say what the day still lacks. Returns the protocol, if the operator is at a terminal and wants it now."""
-    from sessionkit.paradigms.plan import TRAIN, load_plan, remaining_steps
+    from sessionkit.paradigms.table import PARADIGMS
+    from sessionkit.protocols.plan import TRAIN, load_plan, remaining_steps
 
     done = [run.protocol or run.kind for run in session.runs()] + [TRAIN] * bool(session.models())
-    missing = remaining_steps(load_plan(plan), done)
+    missing = remaining_steps(PARADIGMS, load_plan(PARADIGMS, plan), done)
     step = missing[0] if missing else None
     lines = [f"{session.pilot}, {session.name}. Done: {', '.join(done) or 'nothing yet'}."]
     if step:
@@ -132,8 +129,9 @@ def _next_step(session: "Session", plan: str, as_json: bool) -> str | None:
     return step if asks and typer.confirm("Start it now?", default=True) else None
 
 
-def _result(run: "Recorded") -> dict[str, Any]:
-    return run.results | {
+def _result(run: "Recorded") -> dict[str, object]:
+    return {
+        **run.results,
         "path": run.path,
         "samples": run.samples,
         "gaps": [{"sample": gap.sample, "missing": gap.missing, "reason": gap.reason} for gap in run.gaps],
@@ -144,7 +142,7 @@ def _result(run: "Recorded") -> dict[str, Any]:
 
 
 def _lines(run: "Recorded") -> Iterator[str]:
-    gaps = f"{len(run.gaps)} gap{'s' * (len(run.gaps) > 1)}" if run.gaps else "no gaps"
+    gaps = counted(len(run.gaps), "gap") if run.gaps else "no gaps"
     simulated = " Simulated pilot." if run.simulated else ""
     yield f"Recorded {run.path}: {clock(run.samples / run.rate_hz)}, {run.samples} samples, {gaps}.{simulated}"
     if run.cues:

@@ -1,4 +1,5 @@
 import math
+from collections.abc import Sequence
 from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,11 +9,10 @@ import typer
 from sessionkit.cli import options as common
 from sessionkit.cli.places import check_page, expanded, hint_at_journals
 from sessionkit.cli.printing import DIFFERENCE, INCOMPLETE, progress_bar, show, tell
-from sessionkit.cli.replay_lines import result_lines
 from sessionkit.errors import SessionkitError, warn
 
 if TYPE_CHECKING:
-    from sessionkit.analysis.batch import Job, Result
+    from sessionkit.postmortem.batch import Failure, Job, Result
     from sessionkit.running.views import Screen
 
 
@@ -47,9 +47,10 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Verify a recording bit for bit, and say what shifted, when, and what would have helped."""
-    from sessionkit.analysis.batch import Job
-    from sessionkit.formats.reading import ReadOptions
-    from sessionkit.labels import parse_labels
+    from sessionkit.cli.replay_lines import result_lines
+    from sessionkit.paradigms.table import PARADIGMS
+    from sessionkit.postmortem.as_json import replay_json
+    from sessionkit.postmortem.batch import Job, Result
     from sessionkit.running.sweeps import combinations
     from sessionkit.settings import parse_changes
     from sessionkit.storage.models import load_model
@@ -65,34 +66,37 @@ def command(
     hint_at_journals(workspace, beside=files)
     if watch or speed is not None:
         _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
-    options = ReadOptions(parse_labels(label or ()), common.names(channels), unit, stream)
+    options = common.read_options(label, channels, unit, stream)
     other = load_model(model) if model else None
-    results = _replayed([Job(file, sweep, other, options, block, not verify_only) for file in files], outputs)
-    runs, lines = [result.figures for result in results], list(result_lines(results, len(sweep) > 1))
-    whole = runs[0] if len(runs) == 1 else {"runs": runs}
+    attempts = _replayed(
+        [Job(PARADIGMS, file, sweep, other, options, block, not verify_only) for file in files], outputs
+    )
+    results = [attempt for attempt in attempts if isinstance(attempt, Result)]
+    runs, lines = [replay_json(attempt) for attempt in attempts], list(result_lines(results, len(sweep) > 1))
+    whole: dict[str, object] = runs[0] if len(runs) == 1 else {"runs": runs}
     if report:
+        from sessionkit.postmortem.page.sections import postmortem_page
         from sessionkit.reports.page import write_page
-        from sessionkit.reports.postmortem import postmortem_page
 
         diagnosed = [result for result in results if result.diagnosis]
-        names = [", ".join(result.figures["set"]) for result in diagnosed]
+        names = [", ".join(result.settings) for result in diagnosed]
         write_page(postmortem_page([r.diagnosis for r in diagnosed if r.diagnosis], names), report)
         whole, lines = whole | {"page": report}, [*lines, f"Page: {report}"]
     show(whole, lines, as_json)
-    if any(run.get("verified") is False for run in runs):
+    if any(result.replay.verified is False for result in results):
         raise typer.Exit(DIFFERENCE)
-    if any("error" in run for run in runs):
+    if len(results) < len(attempts):
         raise typer.Exit(INCOMPLETE)
 
 
-def _replayed(jobs: "list[Job]", outputs: Path | None) -> "list[Result]":
-    from sessionkit.analysis.batch import run_job, run_jobs
+def _replayed(jobs: "list[Job]", outputs: Path | None) -> "Sequence[Result | Failure]":
     from sessionkit.formats.decision_table import decision_table
+    from sessionkit.postmortem.batch import Failure, run_job, run_jobs
 
     if outputs:
         with decision_table(outputs) as sink:
             results = list(run_job(jobs[0], sink))
-            if results[0].figures["digest"] is None:
+            if results[0].replay.figures.digest is None:
                 raise SessionkitError(
                     f"Nothing was decoded in {jobs[0].path}, so --outputs has nothing to write. Add --model."
                 )
@@ -100,18 +104,19 @@ def _replayed(jobs: "list[Job]", outputs: Path | None) -> "list[Result]":
     if len(jobs) == len(jobs[0].changes) == 1:
         return list(run_job(jobs[0]))
     with progress_bar("Replaying") as progress:
-        results = run_jobs(jobs, progress)
-    errors = list(dict.fromkeys(result.figures["error"] for result in results if "error" in result.figures))
-    if all("error" in result.figures for result in results):
+        attempts = run_jobs(jobs, progress)
+    errors = list(dict.fromkeys(attempt.error for attempt in attempts if isinstance(attempt, Failure)))
+    if all(isinstance(attempt, Failure) for attempt in attempts):
         raise SessionkitError("\n".join(errors))
     for error in errors:
         tell(f"Skipped: {error}")
-    return results
+    return attempts
 
 
 def _watch(files: list[Path], asked: bool, speed: float, what_if: bool) -> None:
+    from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.storage.files import is_hdf5
-    from sessionkit.storage.runs import open_run
+    from sessionkit.storage.runs import RunFile
 
     if not asked:
         raise SessionkitError("--speed is the speed of --watch. Add --watch.")
@@ -125,15 +130,16 @@ def _watch(files: list[Path], asked: bool, speed: float, what_if: bool) -> None:
         raise SessionkitError(
             f"Only sessionkit's own runs can be watched. First: sessionkit import {files[0]}"
         )
-    with open_run(files[0]) as run:
-        staged = run.about.protocol.get("paradigm", "free") != "free"
+    with RunFile(files[0]) as run:
+        name = run.about.protocol.get("paradigm")
+    staged = any(paradigm.has_screen for paradigm in PARADIGMS if paradigm.name == name)
 
     from sessionkit.display.console import open_console
     from sessionkit.display.watching import watch
 
     screen = _screen() if staged else None
     with closing(screen) if screen else nullcontext(), closing(open_console(watching=True)) as console:
-        watch(files[0], speed, screen, console)
+        watch(PARADIGMS, files[0], speed, screen, console)
 
 
 def _screen() -> "Screen | None":

@@ -2,20 +2,29 @@
 
 import importlib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from sessionkit.cli import options
-from sessionkit.cli.places import check_page, expanded, hint_at_journals
+from sessionkit.cli.places import check_page, distinct, hint_at_journals
 from sessionkit.cli.printing import progress_bar, show
 from sessionkit.errors import SessionkitError
 
-STAGES = ("prescreening", "screening", "feedback", "races", "progress", "basket", "switch", "hybrid")
+
+class Help(TyperCommand):
+    """Lists the stages only when help is asked for, because that loads every paradigm."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        from sessionkit.paradigms.table import PARADIGMS
+
+        formatter.write_paragraph()
+        formatter.write_text(f"Stages: {', '.join(PARADIGMS.reports)}.")
 
 
 def command(
-    stage: Annotated[str, typer.Argument(metavar="STAGE", help=f"One of {', '.join(STAGES)}.")],
+    stage: Annotated[str, typer.Argument(metavar="STAGE", help="One of the stages below.")],
     runs: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[RUN]...", help="Default: the session's runs of that stage."),
@@ -38,39 +47,34 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Sum up a training stage, and write a page with its figures."""
+    from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.reports.page import write_page
-    from sessionkit.reports.request import Request
+    from sessionkit.reports.request import ReportRequest
     from sessionkit.settings import parse_changes, suggestion
 
-    if stage not in STAGES:
+    stages = PARADIGMS.reports
+    if stage not in stages:
         raise SessionkitError(
-            f"There is no report {stage!r}.{suggestion(stage, STAGES)} Reports: {', '.join(STAGES)}."
+            f"There is no report {stage!r}.{suggestion(stage, stages)} Reports: {', '.join(stages)}."
         )
     if choose is not None and stage != "screening":
         raise SessionkitError("--choose belongs to: sessionkit report screening")
     check_page(out, "--out")
     hint_at_journals(workspace)
     with progress_bar(f"Report on {stage}") as progress:
-        request = Request(
+        request = ReportRequest(
             workspace,
             pilot,
             session,
-            _distinct(expanded(runs or ())),
+            distinct(runs or ()),
             tuple(dict.fromkeys(options.names(classes))),
             parse_changes(changes or ()),
             pipeline,
             choose,
             progress,
         )
-        report = importlib.import_module(f"sessionkit.reports.{stage}").build(request)
+        report = importlib.import_module(stages[stage]).build(request)
         page = write_page(report.page, out or request.folder / f"report-{stage}.html")
     label = ["SIMULATED pilot."] if report.page.simulated else []
     result = {"page": page, "simulated": report.page.simulated, **report.result}
     show(result, [*label, *report.lines, f"Page: {page}"], as_json)
-
-
-def _distinct(runs: list[Path]) -> tuple[Path, ...]:
-    for run in runs:
-        if not run.is_file():
-            raise SessionkitError(f"There is no file {run}. See the runs with: sessionkit list")
-    return tuple({run.resolve(): run for run in runs}.values())

@@ -1,20 +1,21 @@
 """`sessionkit sources`: what is in reach, and whether its channels are fit to record."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sessionkit.cli import options
 from sessionkit.cli.places import hint_at_journals
 from sessionkit.cli.printing import show, table, tell
+from sessionkit.devices.table import open_source, source_type, source_usage
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.times import counted
 
 if TYPE_CHECKING:
-    from sessionkit.formats.lsl import Stream
-    from sessionkit.formats.reading import ReadOptions
-    from sessionkit.sources.source import Source
+    from sessionkit.devices.checking import SourceCheck
+    from sessionkit.devices.lsl.streams import LslStream
+    from sessionkit.devices.source import Source, SourceRequest
 
 _SHORTEST_S, _LONGEST_S = 0.5, 60
 
@@ -22,9 +23,7 @@ _SHORTEST_S, _LONGEST_S = 0.5, 60
 def command(
     source: Annotated[
         str | None,
-        typer.Option(
-            metavar="lsl[:NAME]|tia://HOST:PORT", help="What to check. Default: the LSL EEG stream."
-        ),
+        typer.Option(metavar="SOURCE", help=f"{source_usage(live_only=True)}. Default: the LSL EEG stream."),
     ] = None,
     duration: Annotated[float, typer.Option(metavar="S", help="How long to listen.")] = 3.0,
     channels: options.ChannelNames = None,
@@ -35,25 +34,26 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """List the streams and devices in reach, and check each channel's signal."""
-    from sessionkit.formats.reading import ReadOptions
+    from sessionkit.devices.checking import check_source
+    from sessionkit.devices.source import SourceRequest
 
     hint_at_journals(workspace)
     if not _SHORTEST_S <= duration <= _LONGEST_S:
         raise SessionkitError(f"--duration takes {_SHORTEST_S} to {_LONGEST_S} seconds, not {duration:g}.")
-    if source and source.partition(":")[0] not in ("lsl", "tia"):
-        raise SessionkitError(f"--source takes lsl, lsl:NAME or tia://HOST:PORT here, not {source!r}.")
-    streams, mice = _streams(needed=bool(source and source.startswith("lsl"))), _mice()
-    result: dict[str, Any] = {"streams": [_about(stream) for stream in streams], "mice": mice, "check": None}
+    request = SourceRequest(source or "lsl", options.read_options(channels=channels, unit=unit))
+    source_type(request, live_only=True)
+    streams, mice, check = _streams(needed=bool(source) and request.scheme == "lsl"), _mice(), None
     if not as_json:
-        show(result, _reach_lines(result), as_json)
-    if opened := _open(source, streams, ReadOptions(channels=options.names(channels), unit=unit)):
+        show({}, _reach_lines(streams, mice), as_json)
+    if opened := _open(request, streams, asked=bool(source)):
         tell(f"Listening to {opened.name} for {duration:g} s. The pilot should sit still.")
-        result["check"] = _check(opened, duration)
-    show(result, _check_lines(result["check"]) if opened else [], as_json)
+        check = check_source(opened, duration)
+    result = {"streams": [_about(stream) for stream in streams], "mice": mice, "check": check}
+    show(result, _check_lines(check) if check else [], as_json)
 
 
-def _streams(needed: bool) -> list["Stream"]:
-    from sessionkit.formats.lsl import streams_in_reach
+def _streams(needed: bool) -> list["LslStream"]:
+    from sessionkit.devices.lsl.streams import streams_in_reach
 
     try:
         return streams_in_reach()
@@ -65,7 +65,7 @@ def _streams(needed: bool) -> list["Stream"]:
 
 
 def _mice() -> list[str]:
-    from sessionkit.sources.usb_mouse import list_mice
+    from sessionkit.devices.pointers.usb_mouse import list_mice
 
     try:
         return list_mice()
@@ -74,65 +74,62 @@ def _mice() -> list[str]:
         return []
 
 
-def _about(stream: "Stream") -> dict[str, Any]:
-    about = {"name": stream.name, "type": stream.type, "channels": stream.width, "rate": stream.rate_hz}
+def _about(stream: "LslStream") -> dict[str, object]:
+    about: dict[str, object] = {
+        "name": stream.name,
+        "type": stream.type,
+        "channels": stream.width,
+        "rate": stream.rate_hz,
+    }
     return about | {"host": stream.host, "source_id": stream.source_id}
 
 
-def _open(spec: str | None, streams: Sequence["Stream"], read_options: "ReadOptions") -> "Source | None":
-    from sessionkit.sources.lsl import LslSource
-    from sessionkit.sources.lsl_choice import choose_signal
-    from sessionkit.sources.tia import TiaSource
+def _open(request: "SourceRequest", streams: Sequence["LslStream"], asked: bool) -> "Source | None":
+    """An LSL stream is taken from those that were just listed, and without any marker stream."""
+    from sessionkit.devices.lsl.choice import choose_signal
+    from sessionkit.devices.lsl.source import LslSource
 
-    if spec and spec.startswith("tia"):
-        return TiaSource(spec, read_options, mouse=False)
+    if request.scheme != "lsl":
+        return open_source(request)
     try:
-        signal = choose_signal(streams, (spec or "").partition(":")[2])
+        signal = choose_signal(streams, request.argument)
     except SessionkitError as error:
-        if spec:
+        if asked:
             raise
         tell(f"No signal was checked. {error}")
         return None
-    return LslSource(None, [], read_options, found=(signal, []))
+    return LslSource(None, [], request.options, found=(signal, []))
 
 
-def _check(source: "Source", duration_s: float) -> dict[str, Any]:
-    from sessionkit.sources.checking import check_source
-
-    checks, lost = check_source(source, duration_s)
-    about = {"source": source.name, "simulated": source.simulated, "rate": source.layout.rate_hz}
-    return {**about, "missing": lost, "channels": [asdict(check) for check in checks]}
-
-
-def _reach_lines(result: dict[str, Any]) -> Iterator[str]:
+def _reach_lines(streams: Sequence["LslStream"], mice: Sequence[str]) -> Iterator[str]:
     rows = [
         [
-            f"lsl:{stream['name']}",
-            stream["type"],
-            f"{stream['channels']} channel{'s' * (stream['channels'] != 1)}",
-            f"{stream['rate']:g} Hz" if stream["rate"] else "irregular",
-            f"on {stream['host']}",
+            f"lsl:{each.name}",
+            each.type,
+            counted(each.width, "channel"),
+            f"{each.rate_hz:g} Hz" if each.rate_hz else "irregular",
+            f"on {each.host}",
         ]
-        for stream in result["streams"]
+        for each in streams
     ]
     yield "LSL streams:" if rows else "LSL streams: none"
     yield from table(rows)
-    yield "USB mice:" if result["mice"] else "USB mice: none"
-    yield from (f"  {mouse}" for mouse in result["mice"])
+    yield "USB mice:" if mice else "USB mice: none"
+    yield from (f"  {mouse}" for mouse in mice)
 
 
-def _check_lines(check: dict[str, Any]) -> Iterator[str]:
+def _check_lines(check: "SourceCheck") -> Iterator[str]:
     from sessionkit.channels import VOLTAGE_KINDS
-    from sessionkit.sources.quality import ADVICE
+    from sessionkit.quality import ADVICE
 
-    judged = [channel for channel in check["channels"] if channel["kind"] in VOLTAGE_KINDS]
-    rows = [[c["name"], f"{c['amplitude_uv']:10.1f}", f"{c['hum_uv']:7.1f}", c["quality"]] for c in judged]
+    judged = [channel for channel in check.channels if channel.kind in VOLTAGE_KINDS]
+    rows = [[c.name, f"{c.amplitude_uv:10.1f}", f"{c.hum_uv:7.1f}", c.quality] for c in judged]
     yield ""
-    yield f"{check['source']} at {check['rate']:g} Hz{' (simulated)' * check['simulated']}:"
+    yield f"{check.source} at {check.rate:g} Hz{' (simulated)' * check.simulated}:"
     yield from table([["Channel", "Signal, µV", "Hum, µV", ""], *rows])
-    yield f"{sum(channel['quality'] == 'ok' for channel in judged)} of {len(judged)} channels are ok."
+    yield f"{sum(channel.quality == 'ok' for channel in judged)} of {len(judged)} channels are ok."
     for word, advice in ADVICE.items():
-        if names := [channel["name"] for channel in judged if channel["quality"] == word]:
+        if names := [channel.name for channel in judged if channel.quality == word]:
             yield f"{word.capitalize()} ({', '.join(names)}): {advice}."
-    if check["missing"]:
-        yield f"{check['missing']} samples were lost meanwhile. Check the cable or the radio link."
+    if check.missing:
+        yield f"{check.missing} samples were lost meanwhile. Check the cable or the radio link."

@@ -35,11 +35,11 @@ def command(
 ) -> None:
     """Train a model on the session's calibration runs and the last session's."""
     from sessionkit.settings import parse_changes
-    from sessionkit.training.choosing import Request, train_session
+    from sessionkit.training.run_selection import TrainRequest, train_session
 
     place = open_workspace(workspace)
     day = place.session(pilot, session)
-    request = Request(
+    request = TrainRequest(
         carry_over,
         pipeline,
         common.names(classes),
@@ -55,8 +55,8 @@ def command(
         "classes": model.classes,
         "channels": model.channels,
     }
-    result |= {key: notes[key] for key in _FIGURES} | {"thresholds": model.thresholds}
-    result["runs"] = [{key: run[key] for key in ("session", "run", "carried")} for run in notes["runs"]]
+    result |= {key: notes.get(key) for key in _FIGURES} | {"thresholds": model.thresholds}
+    result["runs"] = runs_trained_on(model)
     show(result, _lines(model), as_json)
 
 
@@ -68,7 +68,7 @@ def _lines(model: "Model") -> Iterator[str]:
         if runs := [run for run in notes["runs"] if run["carried"] == carried]:
             yield f"{words}, from {runs[0]['session']}: {', '.join(run['run'] for run in runs)}"
     setting, values = (
-        ("gain", decision.gain) if decision.rule == "basket" else ("threshold", decision.threshold)
+        ("gain", decision.gain) if not model.kind.thresholds_on else ("threshold", decision.threshold)
     )
     rows: list[tuple[object, ...]] = [
         ("class", "new", "carried", "rejected", "right", "mean probability", setting)
@@ -85,11 +85,27 @@ def _lines(model: "Model") -> Iterator[str]:
         yield "Rejected: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.most_common())
     if "search" in notes:
         (low, high), end_s = model.pipeline.signal.bands_hz[0], model.pipeline.training.feature_times_s[0]
-        yield f"Best cell: {low:g}–{high:g} Hz, ending at {end_s:g} s. Picking it flatters the accuracy below;"
-        yield f"with the search inside the cross-validation, it is {notes['search']['nested_accuracy']:.1%}."
-    accuracy, chance = notes["cv_accuracy"], notes["chance_level"]
-    yield f"Cross-validated accuracy: {accuracy:.1%} (guessing reaches up to {chance:.1%})."
-    if accuracy <= chance:
+        yield f"Best cell: {low:g}–{high:g} Hz, ending at {end_s:g} s. Picking it flatters the accuracy below."
+        yield (
+            "With the search inside the cross-validation, its power tells the classes apart in "
+            f"{notes['search']['nested_accuracy']:.1%} of trials."
+        )
+    if model.kind.clicks:
+        yield f"A trial is right if the switch clicks for {model.classes[0]}, and does not for {model.classes[1]}."
+    yield accuracy_line(model)
+    if notes["cv_accuracy"] <= notes["chance_level"]:
         yield "That is no better than guessing. Check the electrodes, and record another calibration run."
     yield f"An unbiased class has a mean probability of {1 / len(model.classes):.2f}."
     yield f"Model: {model.path}"
+
+
+def runs_trained_on(model: "Model") -> list[dict[str, object]]:
+    """As `train` and `info` give them in JSON."""
+    notes = model.provenance.get("runs", ())
+    return [{"session": run["session"], "run": run["run"], "carried": run["carried"]} for run in notes]
+
+
+def accuracy_line(model: "Model") -> str:
+    return "Cross-validated accuracy: {cv_accuracy:.1%} (guessing reaches up to {chance_level:.1%}).".format(
+        **model.provenance
+    )

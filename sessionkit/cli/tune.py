@@ -5,19 +5,20 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sessionkit.cli import options
-from sessionkit.cli.places import expanded, hint_at_journals
+from sessionkit.cli.places import distinct, hint_at_journals
 from sessionkit.cli.printing import progress_bar, show, table
+from sessionkit.decoding.provenance import TuningNote
 from sessionkit.errors import SessionkitError, warn
 
 if TYPE_CHECKING:
-    from sessionkit.analysis.races import Score
-    from sessionkit.analysis.tuning import Tuning
     from sessionkit.decoding.model import Model
+    from sessionkit.paradigms.race.statistics import CommandScore
+    from sessionkit.paradigms.race.tuning import Tuning
 
 _OPEN_LOOP = (
     "This is open loop: the pads stay as recorded and the pilot cannot react. It promises no race time."
@@ -35,20 +36,23 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Search thresholds and dwell on recorded races, and write a new model beside them."""
-    from sessionkit.analysis.race_runs import replayed_races
-    from sessionkit.analysis.tuning import tune
-    from sessionkit.reports.request import Request
+    from sessionkit.paradigms.race.runs import replayed_races
+    from sessionkit.paradigms.race.tuning import tune
+    from sessionkit.reports.request import ReportRequest
     from sessionkit.storage.models import load_model
 
     hint_at_journals(workspace)
-    named = tuple({path.resolve(): path for path in expanded(runs or ())}.values())
-    paths = Request(workspace, pilot, session, named).paths("game", remedy="sessionkit record race")
+    paths = ReportRequest(workspace, pilot, session, distinct(runs or ())).paths(
+        "game", remedy="sessionkit record race"
+    )
     with progress_bar("Tuning") as progress:
         old, races, simulated = replayed_races(paths, load_model(model) if model else None)
         tuning = tune(old, list(races.values()), progress)
-    scores = {"before": tuning.before, "after": tuning.after, "held_out": tuning.held_out}
-    result = {name: score and _figures(score) for name, score in scores.items()}
-    notes = old.provenance | {"tuned": {"runs": [path.stem for path in races], **result}}
+    before, after, held_out = (
+        _figures(score) if score else None for score in (tuning.before, tuning.after, tuning.held_out)
+    )
+    note = TuningNote(runs=[path.stem for path in races], before=before, after=after, held_out=held_out)
+    notes = old.provenance | {"tuned": note}
     path = _store(
         replace(tuning.new.applied_to(old), provenance=notes), list(races)[-1], as_raced=model is None
     )
@@ -58,10 +62,10 @@ def command(
     }
     about = {"model": path, "runs": list(races), "simulated": simulated, "open_loop": True}
     title = f"Tuned on {', '.join(run.stem for run in races)}{' of the simulated pilot' * simulated}."
-    show(about | settings | result, [title, *_lines(tuning, old.classes), f"Model: {path}"], as_json)
+    show({**note, **about, **settings}, [title, *_lines(tuning, old.classes), f"Model: {path}"], as_json)
 
 
-def _figures(score: "Score") -> dict[str, Any]:
+def _figures(score: "CommandScore") -> dict[str, object]:
     return {
         "right": score.right,
         "wrong": score.wrong,
@@ -73,7 +77,7 @@ def _figures(score: "Score") -> dict[str, Any]:
 
 def _store(model: "Model", run: Path, as_raced: bool) -> Path:
     from sessionkit.storage.models import load_model, save_model
-    from sessionkit.storage.runs import open_run
+    from sessionkit.storage.runs import RunFile
     from sessionkit.storage.workspace import Session
 
     session = Session(run.resolve().parent)
@@ -88,7 +92,7 @@ def _store(model: "Model", run: Path, as_raced: bool) -> Path:
         )
     if stored and stored[-1].identity != model.identity:
         warn("The tuned model is now the newest, in place of one from another training.")
-    with open_run(run) as file:
+    with RunFile(run) as file:
         in_workspace = (file.about.pilot, file.about.session) == (session.pilot, session.name)
     if in_workspace:
         path = session.add_model(model)
@@ -126,6 +130,6 @@ def _lines(tuning: "Tuning", classes: Sequence[str]) -> Iterator[str]:
     yield _OPEN_LOOP
 
 
-def _cells(score: "Score") -> list[str]:
+def _cells(score: "CommandScore") -> list[str]:
     counts = (score.right, score.wrong, score.triggered, score.missed)
     return [*map(str, counts), f"{score.median_s:.1f} s" if score.times_s else "–"]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 from sessionkit.channels import find_channels
 from sessionkit.decoding.model import Model
@@ -14,19 +13,19 @@ _FREE_SIGNAL = ("drop", "window_s", "decisions_per_s", "max_step_uv")
 _TRAINED = ("ar_order", "blink_channel", "blink_band_hz", "rule")
 
 
-def adjusted(model: Model, changes: Mapping[str, Any]) -> Model:
+def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
     """`model` with settings changed as by `--set`. Those that training has built in are refused."""
     if not changes:
         return model
     pipeline = model.pipeline.changed(for_each_class(changes, model.classes))
     for key in changes:
-        table, name = [*(Pipeline.full_key(key) or []), ""][:2]
+        table, name = f"{Pipeline.full_key(key)}.".split(".")[:2]
         if name in _TRAINED or not (table in _FREE_TABLES or name in _FREE_SIGNAL):
             raise SessionkitError(
                 f"{key} is built into a trained model. Change it with: sessionkit train --set {key}=…"
             )
     check_settings(pipeline, model.classes)
-    signals = model.front.signals
+    signals = model.preprocessing.signals
     drop = [name for name in pipeline.signal.drop if name not in model.pipeline.signal.drop]
     found = find_channels(drop, signals)
     if None in found:
@@ -38,11 +37,11 @@ def adjusted(model: Model, changes: Mapping[str, Any]) -> Model:
     return replace(model, pipeline=pipeline)
 
 
-def for_each_class(changes: Mapping[str, Any], classes: tuple[str, ...]) -> dict[str, Any]:
+def for_each_class(changes: Mapping[str, object], classes: tuple[str, ...]) -> dict[str, object]:
     """`threshold=0.6` means every class's, where `threshold.feet=0.6` means one."""
-    spread: dict[str, Any] = {}
+    spread: dict[str, object] = {}
     for key, value in changes.items():
-        whole = Pipeline.full_key(key) in (["decision", "threshold"], ["decision", "gain"])
+        whole = Pipeline.full_key(key) in ("decision.threshold", "decision.gain")
         if whole and not (isinstance(value, dict) or str(value).startswith("{")):
             spread = {key: dict.fromkeys(classes, value)} | spread
         else:
@@ -52,18 +51,18 @@ def for_each_class(changes: Mapping[str, Any], classes: tuple[str, ...]) -> dict
 
 def check_settings(pipeline: Pipeline, classes: tuple[str, ...]) -> None:
     """Refuse settings that do not suit these classes."""
-    decision = pipeline.decision
+    decision, kind = pipeline.decision, pipeline.kind
     # The shipped pipelines keep `rest` silent, whether or not it is a class.
     for name in (*decision.threshold, *decision.gain, *(set(decision.silent) - {"rest"})):
         if name not in classes:
             raise SessionkitError(f"There is no class {name!r}. The classes are: {', '.join(classes)}.")
-    if decision.rule == "race" and not all(0 <= value <= 1 for value in decision.threshold.values()):
+    if kind.thresholds_on == "smoothed" and not all(0 <= value <= 1 for value in decision.threshold.values()):
         raise SessionkitError("A threshold is a probability: give a number from 0 to 1.")
-    if decision.rule != "race" and len(classes) != 2:
+    if kind.two_classes and len(classes) != 2:
         raise SessionkitError(
-            f"The {decision.rule} needs two classes, not {len(classes)} ({', '.join(classes)}). Choose with --classes."
+            f"A {kind.description} needs two classes, not {len(classes)} ({', '.join(classes)}). Choose with --classes."
         )
-    if pipeline.fusion.fuse and decision.rule != "switch":
+    if pipeline.fusion.fuse and not kind.clicks:
         raise SessionkitError(
             "The hybrid pointer needs a brain switch. Record switch-calibration, then run: sessionkit train"
         )

@@ -5,7 +5,7 @@
 | `sample` | how many samples the decision had seen |
 | `probabilities` | the classifier's, one for each class |
 | `smoothed` | their running mean, which thresholds apply to |
-| `control` | two classes only. Basket: the ball's place, from −1 (left edge, first class) to 1, the baskets' middles being ±0.5. Otherwise the classifier's linear output, positive toward the first class |
+| `control` | two classes only. For continuous control, a place from −1 (left, the first class) to 1. Otherwise the classifier's linear output, positive toward the first class |
 | `blocked` | `Block` bits; no command leaves unless it is 0 |
 | `command` | the index of the class whose command left, or −1 |
 
@@ -28,6 +28,12 @@ from enum import IntEnum, IntFlag
 import numpy as np
 
 NO_COMMAND = -1
+MODES = {
+    1: "joystick, brain click",
+    2: "joystick, mouse click",
+    3: "radar, brain click",
+    4: "radar, mouse click",
+}
 QUALITIES = ("joystick", "mouse", "brain", "eeg")
 
 
@@ -93,3 +99,13 @@ def decision_dtype(classes: int, fused: bool = False) -> np.dtype:
 def in_words(bits: IntFlag) -> list[str]:
     """The set bits of a `Block` or a `Rule`, for people."""
     return [str(bit.name).lower().replace("_", " ") for bit in bits]
+
+
+def joined(batches: list[np.ndarray], dtype: np.dtype) -> np.ndarray:
+    """As `np.concatenate`, which is slow on structured arrays."""
+    return np.frombuffer(bytearray().join(batch.view(np.uint8).data for batch in batches), dtype)
+
+
+def stretches(marked: np.ndarray) -> np.ndarray:
+    """For each stretch of true values, its first index and the one after its last."""
+    return np.flatnonzero(np.diff(marked.astype(bool), prepend=False, append=False)).reshape(-1, 2)

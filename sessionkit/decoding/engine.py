@@ -3,18 +3,16 @@
 import numpy as np
 
 from sessionkit.channels import Layout, find_channels
-from sessionkit.decoding.arithmetic import product
-from sessionkit.decoding.classifier import ClassifierStage
-from sessionkit.decoding.decisions import Block, decision_dtype
-from sessionkit.decoding.front import FrontStage, Tile
-from sessionkit.decoding.fusion import Fusion
-from sessionkit.decoding.guard import GuardStage
-from sessionkit.decoding.lanes import pad, zeros
-from sessionkit.decoding.model import Adaptation, Model, Start
-from sessionkit.decoding.recentring import Recentring
-from sessionkit.decoding.rules import DecisionRule
-from sessionkit.decoding.whitening import SCRATCH, find_whitener, transpose
-from sessionkit.entries import Action, Event, Gap
+from sessionkit.decoding.adaptation.recentring import Recentring
+from sessionkit.decoding.adaptation.whitening import SCRATCH, find_whitener, transpose
+from sessionkit.decoding.decisions import Block
+from sessionkit.decoding.fusion.stage import Fusion
+from sessionkit.decoding.kernels.arithmetic import product
+from sessionkit.decoding.kernels.simd import pad, zeros
+from sessionkit.decoding.model import ARITHMETIC, Adaptation, InitialState, Model
+from sessionkit.decoding.stages import ClassifierStage, DecisionRule, GuardStage, PreprocessingStage, Tile
+from sessionkit.entries import Action, Event, is_signal_gap
+from sessionkit.errors import SessionkitError
 
 _LEAST_VARIANCE = 1e-12
 
@@ -22,24 +20,28 @@ _LEAST_VARIANCE = 1e-12
 class Engine:
     """Samples wait until they fill a hop, and every stage works hop by hop: so block size cannot matter."""
 
-    def __init__(self, model: Model, layout: Layout, start: Start | None = None) -> None:
+    def __init__(self, model: Model, layout: Layout, start: InitialState | None = None) -> None:
+        if model.arithmetic > ARITHMETIC:
+            raise SessionkitError("This model is from a newer sessionkit. Upgrade sessionkit to run it.")
         self.model, self.count = model, 0
         start = start or model.start
-        pipeline, front = model.pipeline, model.front
-        self.dtype = decision_dtype(len(model.classes), pipeline.fusion.fuse)
+        pipeline, preprocessing = model.pipeline, model.preprocessing
+        self.dtype = model.decision_dtype
         self._hop = model.grid.hop
         self._window = model.grid.hops(pipeline.signal.window_s) * self._hop
-        self._front = FrontStage(front, layout, self._hop, pipeline.signal.max_step_uv)
-        tile_samples = self._front.tile_samples
-        dropped = [i for i in find_channels(pipeline.signal.drop, front.signals) if i is not None]
-        ignored = dropped if front.derivation is None else []
-        self._guard = GuardStage(front, pipeline, start.rest, tile_samples, ignored)
+        self._preprocessing = PreprocessingStage(
+            preprocessing, layout, self._hop, pipeline.signal.max_step_uv
+        )
+        tile_samples = self._preprocessing.tile_samples
+        dropped = [i for i in find_channels(pipeline.signal.drop, preprocessing.signals) if i is not None]
+        ignored = dropped if preprocessing.derivation is None else []
+        self._guard = GuardStage(preprocessing, pipeline, start.rest, tile_samples, ignored)
         self._classifier = ClassifierStage(model, tile_samples // self._hop)
         self._rule = DecisionRule(model)
         self._fusion = Fusion(model, tile_samples) if pipeline.fusion.fuse else None
         self.recentring = _recentring(model, start, dropped)
         self._filters = (
-            self.recentring.current if self.recentring else list(pad(_scaled_filters(model, start)))
+            self.recentring.current if self.recentring else list(pad(scaled_filters(model, start)))
         )
         self._waiting: np.ndarray | None = None
         self._full_at, self._paused, self._decided = self._window, False, 0
@@ -61,16 +63,18 @@ class Engine:
         whole = len(values) // self._hop * self._hop
         self._waiting = values[whole:].copy() if whole < len(values) else None
         decisions = np.zeros(whole // self._hop, self.dtype)
-        for first in range(0, whole, self._front.tile_samples):
-            end = min(first + self._front.tile_samples, whole)
-            self._decide(self._front.run(values[first:end]), decisions[first // self._hop : end // self._hop])
+        for first in range(0, whole, self._preprocessing.tile_samples):
+            end = min(first + self._preprocessing.tile_samples, whole)
+            self._decide(
+                self._preprocessing.run(values[first:end]), decisions[first // self._hop : end // self._hop]
+            )
             if features is not None:
                 features.append(self._classifier.features((end - first) // self._hop))
         return decisions
 
     def handle(self, event: Event) -> None:
         """Act on an event now, after the samples fed so far. Markers mean nothing to it."""
-        if isinstance(event, Gap) and event.input == "eeg":
+        if is_signal_gap(event):
             self._full_at = self.count + self._window
         elif isinstance(event, Action):
             self._obey(event)
@@ -116,18 +120,18 @@ def warm_up(model: Model, layout: Layout, dtype: str) -> None:
     engine.feed(np.ones((model.grid.hops(1.0) * model.grid.hop, len(layout.names)), dtype))
 
 
-def _scales(model: Model, start: Start) -> np.ndarray:
+def _scales(model: Model, start: InitialState) -> np.ndarray:
     """Bands × signals × 1."""
     if not model.pipeline.signal.rest_scaling:
         return np.ones((*start.rest.variance.shape, 1))
     return np.sqrt(np.maximum(start.rest.variance, _LEAST_VARIANCE))[:, :, None]
 
 
-def _scaled_filters(model: Model, start: Start) -> np.ndarray:
+def scaled_filters(model: Model, start: InitialState) -> np.ndarray:
     return model.filters / _scales(model, start)
 
 
-def _recentring(model: Model, start: Start, dropped: list[int]) -> Recentring | None:
+def _recentring(model: Model, start: InitialState, dropped: list[int]) -> Recentring | None:
     """None for fixed filters. Those that are to adapt after all, or to lose a channel, are restated."""
     pipeline = model.pipeline
     if not (model.whitened or pipeline.adaptation.recentre or dropped):
@@ -135,16 +139,16 @@ def _recentring(model: Model, start: Start, dropped: list[int]) -> Recentring | 
     state = start.adaptation or model.start.adaptation
     assert state is not None
     if model.whitened:
-        return Recentring(model.front, pipeline, model.filters, state, dropped)
+        return Recentring(model.preprocessing, pipeline, model.filters, state, dropped)
     scales = _scales(model, start)
     trained_on = model.reference * scales * scales.transpose(0, 2, 1)
     if not state.memory_s or not pipeline.adaptation.recentre:
         state = Adaptation(trained_on, state.activity, 0.0)
-    pairs = zip(_scaled_filters(model, start), trained_on, strict=True)
+    pairs = zip(scaled_filters(model, start), trained_on, strict=True)
     filters = np.array(
         [_on_whitened(band, covariance, pipeline.adaptation.shrinkage) for band, covariance in pairs]
     )
-    return Recentring(model.front, pipeline, filters, state, dropped)
+    return Recentring(model.preprocessing, pipeline, filters, state, dropped)
 
 
 def _on_whitened(filters: np.ndarray, covariance: np.ndarray, shrinkage: float) -> np.ndarray:

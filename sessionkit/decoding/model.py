@@ -1,17 +1,73 @@
 """A trained decoder, and the state that a run starts from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import xxhash
 
-from sessionkit.decoding.front import Front
+from sessionkit.channels import Layout, channel_key, find_channels
+from sessionkit.decoding.decisions import decision_dtype
+from sessionkit.decoding.kinds import ModelKind
 from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.decoding.provenance import Provenance
+from sessionkit.errors import SessionkitError
+
+ARITHMETIC = 1
+"""The newest version of everything that decides the engine's bits. docs/architecture.md says when it rises."""
+RATE_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class Rest:
+class Preprocessing:
+    """What a decoder reads, and its filters, designed once. Filters are SciPy's second-order sections."""
+
+    rate_hz: float
+    channels: tuple[str, ...]
+    signals: tuple[str, ...]
+    """The names of what is decoded: the channels themselves, or bipolar pairs, or Laplacians."""
+    derivation: np.ndarray | None
+    """Channels × signals; None where the signals are the channels."""
+    bands: np.ndarray
+    """Bands × sections × 6."""
+    high_pass: np.ndarray
+    blink_band: np.ndarray
+    blink_channel: int
+    """Its index in `channels`, or −1 for no blink rule."""
+
+    @property
+    def signature(self) -> str:
+        """Equal for two models whose rest statistics and adaptive state can stand in for each other."""
+        filters = (self.bands, self.high_pass, self.blink_band, self.derivation)
+        # Rounded, as SciPy's designs differ in the last bits from one machine to the next.
+        numbers = [[f"{value:.6g}" for value in each.ravel()] for each in filters if each is not None]
+        keys = [channel_key(name) for name in self.channels]
+        return xxhash.xxh3_64_hexdigest(ascii((keys, numbers, self.blink_channel)).encode())
+
+    def columns_in(self, layout: Layout) -> np.ndarray:
+        """Where each of the channels is in `layout`."""
+        if abs(layout.rate_hz / self.rate_hz - 1) > RATE_TOLERANCE:
+            raise SessionkitError(
+                f"The model is for {self.rate_hz:g} Hz, but the signal has {layout.rate_hz:g} Hz. "
+                "Use the same rate, or train a model on runs at this one."
+            )
+        found = find_channels(self.channels, layout.names)
+        missing = [name for name, index in zip(self.channels, found, strict=True) if index is None]
+        if missing:
+            raise SessionkitError(
+                f"The model needs channels that the signal lacks: {_some(missing)}. The signal has "
+                f"{_some(list(layout.names))}. Name them with --channels, or train a model on this montage."
+            )
+        return np.array(found, dtype=np.int64)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+@dataclass(frozen=True, eq=False)
+class RestStatistics:
     """The statistics of a rest run."""
 
     variance: np.ndarray
@@ -31,14 +87,14 @@ class Adaptation:
     covariance: np.ndarray
     """Bands × signals × signals, in µV²."""
     activity: np.ndarray
-    """For each channel, the mean squared step between samples: a second witness to a change of gain."""
+    """For each channel, the mean squared step between samples: a second sign of a change of gain."""
     memory_s: float
     """How many seconds the covariance stands for; 0 where it comes from a model and may be stale."""
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
-    rest: Rest
+class InitialState:
+    rest: RestStatistics
     adaptation: Adaptation | None = None
 
 
@@ -48,7 +104,7 @@ class Model:
 
     pipeline: Pipeline
     classes: tuple[str, ...]
-    front: Front
+    preprocessing: Preprocessing
     filters: np.ndarray
     """Bands × signals × filters."""
     whitened: bool
@@ -58,30 +114,45 @@ class Model:
     weights: np.ndarray
     """Features × classes. Features run through the filters of one band, then of the next."""
     bias: np.ndarray
-    start: Start
+    start: InitialState
     identity: str = ""
     """Names the training that made it; changed settings leave it as it is."""
-    provenance: dict[str, Any] = field(default_factory=dict)
+    provenance: Provenance = field(default_factory=lambda: Provenance())
     """Which trials of which runs made it, and how it scored."""
     summary: dict[str, np.ndarray] = field(default_factory=dict)
     """What the post-mortem needs to know of the training data. The engine does not read it."""
     path: Path | None = None
     """The file that it was read from."""
+    arithmetic: int = 1
+    """The version of the engine's arithmetic that it runs under, so that it always gives the same bits."""
+
+    def __setstate__(self, state: Mapping[str, object]) -> None:
+        # In a pickle of the first release, `preprocessing` is called `front`.
+        vars(self).update({"preprocessing" if key == "front" else key: state[key] for key in state})
 
     def __repr__(self) -> str:
         return f"<Model: {self.pipeline.name}, {', '.join(self.classes)}, {len(self.channels)} channels>"
 
     @property
     def channels(self) -> list[str]:
-        return list(self.front.channels)
+        return list(self.preprocessing.channels)
 
     @property
     def rate(self) -> float:
-        return self.front.rate_hz
+        return self.preprocessing.rate_hz
 
     @property
     def thresholds(self) -> dict[str, float]:
         return {name: self.pipeline.decision.threshold.get(name, 0.5) for name in self.classes}
+
+    @property
+    def kind(self) -> ModelKind:
+        return self.pipeline.kind
+
+    @property
+    def decision_dtype(self) -> np.dtype:
+        """The type of a row of its decisions, in the engine and in every file."""
+        return decision_dtype(len(self.classes), self.pipeline.fusion.fuse)
 
     @property
     def grid(self) -> "Grid":
@@ -107,3 +178,7 @@ class Grid:
     def hops(self, seconds: float) -> int:
         """At least one."""
         return max(1, round(seconds * self.rate_hz / self.hop))
+
+
+# Users' pickles of a `Model` from the first release look for these names here.
+Rest, Start = RestStatistics, InitialState

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from sessionkit.decoding.kinds import KIND_OF_RULE, ModelKind
 from sessionkit.settings import Settings
 
 Seconds = Annotated[float, Field(gt=0, le=60)]
@@ -171,3 +172,8 @@ class Pipeline(Settings):
     decision: DecisionSettings = Field(default_factory=DecisionSettings)
     guard: GuardSettings = Field(default_factory=GuardSettings)
     fusion: FusionSettings = Field(default_factory=FusionSettings)
+
+    @property
+    def kind(self) -> ModelKind:
+        """The kind of model that it trains."""
+        return KIND_OF_RULE[self.decision.rule]

@@ -25,6 +25,7 @@ from sessionkit.display.terminal import Keyboard, QuietStream, is_ours
 from sessionkit.entries import Action
 from sessionkit.errors import printable
 from sessionkit.running.views import Console, Status
+from sessionkit.times import clock
 
 _LOOK_EVERY_S = 0.1
 _JUDGE_EVERY_S = 1.0
@@ -124,11 +125,11 @@ class LiveConsole(PlainConsole):
         for key in pressed:
             if action := self._keys.press(key, status):
                 self._actions.append(action)
-                self._last_action = f"{phrases.clock(status.elapsed_s)} {phrases.action_phrase(action)}"
+                self._last_action = f"{clock(status.elapsed_s)} {phrases.action_phrase(action)}"
         if time.monotonic() - self._judged_s > _JUDGE_EVERY_S:
             self._judged_s, self._verdicts = time.monotonic(), phrases.judge(status)
         if status.decision is not None and int(status.decision["blocked"]) & GUARD:
-            self._last_block = f"{block_phrase(status.decision)} at {phrases.clock(status.elapsed_s)}"
+            self._last_block = f"{block_phrase(status.decision)} at {clock(status.elapsed_s)}"
         keys = self._keys if self._keyboard.present else None
         extras = Extras(keys, self._verdicts, self._notices.recent(8), self._last_action, self._last_block)
         # Writing in the last column makes some terminals scroll.

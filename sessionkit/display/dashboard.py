@@ -7,17 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from rich.text import Text
 
-from sessionkit.decoding.decisions import GUARD, QUALITIES, Block, Rule, in_words
+from sessionkit.decoding.decisions import GUARD, MODES, QUALITIES, Block, Rule, in_words
 from sessionkit.display import phrases
 from sessionkit.display.keys import Keys
 from sessionkit.display.notices import Notice
 from sessionkit.errors import printable
+from sessionkit.quality import ADVICE
 from sessionkit.running.views import Status
-from sessionkit.sources.quality import ADVICE
+from sessionkit.times import clock, counted
 
 _LOUD, _CAUTION, _QUIET = "bold bright_white on red", "bold black on yellow", "bright_black"
 _MARKS = {"ok": ("·", "green"), "flat": ("F", _LOUD), "railed": ("R", _LOUD)}
-_MARKS |= {"noisy": ("N", _CAUTION), "hum": ("H", _CAUTION)}
+_MARKS |= {"weak": ("W", _CAUTION), "noisy": ("N", _CAUTION), "hum": ("H", _CAUTION)}
 _BLOCKS = {
     Block.BLINK: "blink",
     Block.DEVIATION: "muscle or movement",
@@ -124,7 +125,7 @@ def _classes(status: Status, extras: Extras, width: int) -> list[Text]:
     bar_width = max(4, width - room - 29)
     heading = f"  {'Class':{room}} {'Trials':>7}  "
     if status.classes:
-        measure = "Output" if status.rule == "switch" else "Probability"
+        measure = "Output" if status.kind.thresholds_on == "control" else "Probability"
         heading += f"{measure:{bar_width + 6}} {'Threshold' if phrases.thresholds(status) else ''}"
     lines = [Text(heading, _QUIET)]
     for name in names[:_MOST_CLASSES]:
@@ -145,7 +146,7 @@ def _classes(status: Status, extras: Extras, width: int) -> list[Text]:
 def _evidence(status: Status, name: str, width: int) -> Text:
     """The quantity that the class's threshold applies to, as a bar with the threshold marked on it."""
     threshold, decision = phrases.thresholds(status).get(name), status.decision
-    if status.rule == "switch":
+    if status.kind.thresholds_on == "control":
         if threshold is None:
             return Text()
         value = math.nan if decision is None else float(decision["control"])
@@ -166,9 +167,7 @@ def _hybrid(status: Status, extras: Extras) -> list[Text]:
     if decision is None or not phrases.is_hybrid(status):
         return []
     mode = int(decision["mode"])
-    lines = [
-        _row("Mode", f"{mode}: {phrases.MODES.get(mode, '')}  ", (" HELD " * int(decision["held"]), _CAUTION))
-    ]
+    lines = [_row("Mode", f"{mode}: {MODES.get(mode, '')}  ", (" HELD " * int(decision["held"]), _CAUTION))]
     rules = in_words(Rule(int(decision["rules"])))
     for name, quality in zip(QUALITIES, decision["qualities"], strict=True):
         costs = ", ".join(rule.removeprefix(f"{name} ") for rule in rules if rule.startswith(f"{name} "))
@@ -189,17 +188,17 @@ def _decoder(status: Status, extras: Extras, width: int) -> list[Text]:
     if status.decision is not None and (reasons := block_phrase(status.decision)):
         guarded = int(status.decision["blocked"]) & GUARD
         guard = Text(f" BLOCKED: {reasons} ", _CAUTION) if guarded else Text(f"waiting: {reasons}", _QUIET)
-    command = Text("no command yet" if status.rule != "basket" else "", _QUIET)
+    command = Text("no command yet" if status.kind.thresholds_on else "", _QUIET)
     if status.last_command:
         time_s, name = status.last_command
         fresh = "bold black on green" if status.elapsed_s - time_s < 1 else ""
-        command = Text.assemble((f" Command {printable(name)[:12]} at {phrases.clock(time_s)} ", fresh))
+        command = Text.assemble((f" Command {printable(name)[:12]} at {clock(time_s)} ", fresh))
     states = {None: ("not adaptive", ""), True: ("adapting", "green"), False: (" FROZEN ", _CAUTION)}
     decoder = _row("Decoder", states[status.adapting])
     if status.drift is not None:
         decoder.append(f"   drift {status.drift:.1f} (usual up to 1)", "bold red" if status.drift > 1 else "")
-    if status.set_aside:
-        decoder.append(f"   without {printable(', '.join(status.set_aside))}", "yellow")
+    if status.bad_signals:
+        decoder.append(f"   without {printable(', '.join(status.bad_signals))}", "yellow")
     return [_fitted(_row("Guard", guard), max(1, width - len(command) - 1)).append(" ") + command, decoder]
 
 
@@ -218,7 +217,7 @@ def _signal(status: Status, extras: Extras, width: int) -> list[Text]:
         lines.append(_row("", (ADVICE[first], _QUIET)))
     data = _row("Data", (phrases.gaps_phrase(status), _LOUD if status.gaps else "green"))
     if status.bad_trials:
-        data.append(f"   {phrases.counted(status.bad_trials, 'bad trial')}", "yellow")
+        data.append(f"   {counted(status.bad_trials, 'bad trial')}", "yellow")
     if status.free_bytes is not None:
         low = status.free_bytes < phrases.LOW_DISK_BYTES
         data.append("   ").append(phrases.disk_phrase(status.free_bytes), _LOUD if low else "")

@@ -95,7 +95,7 @@ class Keys:
         # A switch's threshold is on the classifier's linear output, which has no limits and spans more.
         value = (
             round(now + 10 * step, 2)
-            if status.rule == "switch"
+            if status.kind.thresholds_on == "control"
             else min(max(round(now + step, 2), 0.01), 1.0)
         )
         self._set[f"threshold {name}"] = value, time.monotonic()

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 
 @dataclass(frozen=True)
-class Request:
+class WindowRequest:
     fullscreen: bool
     monitor: int
     mouse: bool

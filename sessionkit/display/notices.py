@@ -6,9 +6,10 @@ import threading
 from collections import deque
 from dataclasses import dataclass, replace
 
-from sessionkit.display.phrases import LOW_DISK_BYTES, SILENT_AFTER_S, clock, disk_phrase, gaps_phrase
+from sessionkit.display.phrases import LOW_DISK_BYTES, SILENT_AFTER_S, disk_phrase, gaps_phrase
 from sessionkit.errors import logger, printable
 from sessionkit.running.views import Status
+from sessionkit.times import clock
 
 _KEPT = 200
 _DRIFT_AGAIN_S = 30.0

@@ -6,17 +6,12 @@ import numpy as np
 
 from sessionkit.channels import VOLTAGE_KINDS
 from sessionkit.entries import Action
+from sessionkit.quality import check_channels
 from sessionkit.running.views import Status
-from sessionkit.sources.quality import judge_channels
+from sessionkit.times import clock, counted
 
 SILENT_AFTER_S = 1.0
 LOW_DISK_BYTES = 10**9
-MODES = {1: "joystick + brain", 2: "joystick + mouse", 3: "radar + brain", 4: "radar + mouse"}
-
-
-def clock(seconds: float) -> str:
-    minutes, rest = divmod(max(0, int(seconds)), 60)
-    return f"{minutes:02}:{rest:02}"
 
 
 def wrapped(text: str, width: int, most_lines: int) -> list[str]:
@@ -28,9 +23,8 @@ def is_hybrid(status: Status) -> bool:
 
 
 def thresholds(status: Status) -> dict[str, float]:
-    """Those that matter: a switch has only its first class's, and the basket game has none."""
-    used = {"switch": 1, "basket": 0}.get(status.rule)
-    return dict(list(status.thresholds.items())[:used])
+    """Those that have an effect."""
+    return {name: status.thresholds[name] for name in status.kind.thresholded(list(status.thresholds))}
 
 
 def time_phrase(status: Status) -> str:
@@ -51,18 +45,13 @@ def disk_phrase(free_bytes: int) -> str:
     )
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def judge(status: Status) -> dict[str, str]:
     """A verdict for each electrode, from the newest samples; empty while there are none."""
     if not status.recent:
         return {}
     layout = status.layout
-    verdicts = judge_channels(np.concatenate(status.recent)[-round(2 * layout.rate_hz) :], layout)
-    channels = zip(layout.names, layout.kinds, verdicts, strict=True)
-    return {name: verdict for name, kind, verdict in channels if kind in VOLTAGE_KINDS}
+    checks = check_channels(np.concatenate(status.recent)[-round(2 * layout.rate_hz) :], layout)
+    return {check.name: check.quality for check in checks if check.kind in VOLTAGE_KINDS}
 
 
 def faults_phrase(verdicts: dict[str, str], most: int = 6) -> str:

@@ -3,15 +3,16 @@
 from bisect import bisect_right
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from sessionkit.entries import Action, Marker
+from sessionkit.entries import Action
 from sessionkit.errors import SessionkitError
-from sessionkit.paradigms.building import make_paradigm
-from sessionkit.paradigms.paradigm import Paradigm, Progress
-from sessionkit.paradigms.protocol import Protocol
-from sessionkit.paradigms.scenes import Message, Scene, Trial
+from sessionkit.protocols.paradigm import ParadigmTable
+from sessionkit.protocols.protocol import Protocol
+from sessionkit.protocols.scenario import Progress, Scenario
+from sessionkit.protocols.scenes import CueView, Message, Scene
 from sessionkit.storage.runs import RunFile
 
 _CUE_S = 4.0
@@ -26,37 +27,34 @@ class Restaging:
     stored cues themselves are shown.
     """
 
-    def __init__(self, run: RunFile, decisions: np.ndarray | None) -> None:
+    def __init__(self, paradigms: ParadigmTable, run: RunFile, decisions: np.ndarray | None) -> None:
         self._rate_hz = run.layout.rate_hz
         self._edges = _pause_edges(run)
-        self._cues = sorted(
-            (e for e in run.events if isinstance(e, Marker) and e.cue), key=lambda c: c.sample
-        )
+        self._cues = [marker for marker in run.markers if marker.cue]
         self._decisions, self._given = decisions, 0
         if decisions is not None:
             self._decisions = decisions[np.searchsorted(self._edges, decisions["sample"]) % 2 == 0]
             self._decisions["sample"] = self._clock(self._decisions["sample"])
         self._protocol = Protocol()
-        self._paradigm: Paradigm | None = None
+        self._scenario: Scenario | None = None
         with suppress(SessionkitError):
-            self._protocol = Protocol.checked(run.about.protocol, str(run.path))
-            seed = run.about.details.get("seed")
-            if (
-                self._protocol.paradigm != "free"
-                and isinstance(seed, int)
-                and self._repeats(seed, run.length)
-            ):
-                self._paradigm = make_paradigm(self._protocol, self._rate_hz, seed)
+            self._protocol = paradigms.protocol.of_run(run.about)
+            paradigm, seed = paradigms[self._protocol.paradigm], run.about.details.get("seed")
+            if paradigm.has_screen and isinstance(seed, int):
+                anew = partial(paradigm.scenario, self._protocol, self._rate_hz, seed)
+                self._scenario = (
+                    anew() if not paradigm.has_cues or self._repeats(anew(), run.length) else None
+                )
 
     def paused(self, sample: int) -> bool:
         return bisect_right(self._edges, sample) % 2 == 1
 
     def scene(self, sample: int) -> Scene:
-        scene = self._played(self._paradigm, sample) if self._paradigm else self._cued(sample)
+        scene = self._played(self._scenario, sample) if self._scenario else self._cued(sample)
         return replace(scene, view=Message("Paused")) if self.paused(sample) else scene
 
     def progress(self) -> Progress:
-        return self._paradigm.progress() if self._paradigm else Progress()
+        return self._scenario.progress() if self._scenario else Progress()
 
     def _clock(self, samples: np.ndarray | int) -> np.ndarray:
         """Samples on the paradigm's clock, which leaves out the pauses."""
@@ -65,13 +63,10 @@ class Restaging:
             clock -= np.clip(samples, start, end) - start
         return clock
 
-    def _repeats(self, seed: int, length: int) -> bool:
+    def _repeats(self, scenario: Scenario, length: int) -> bool:
         """Whether each cue of the protocol is among the stored ones, which are a flip of the screen later."""
-        if self._protocol.paradigm == "buttons":
-            return True  # It has no cues, and is slow to run through.
-        paradigm = make_paradigm(self._protocol, self._rate_hz, seed)
         cues = [
-            marker for marker in paradigm.advance(int(self._clock(length)), self._decisions) if marker.cue
+            marker for marker in scenario.advance(int(self._clock(length)), self._decisions) if marker.cue
         ]
         labels = np.array([cue.label for cue in self._cues], str)
         stored = self._clock(np.array([cue.sample for cue in self._cues], int))
@@ -80,13 +75,13 @@ class Restaging:
         found = [((delay_s >= 0) & (delay_s < _LATEST_FLIP_S)).any() for delay_s in delays_s]
         return all(found[:-1] or found)
 
-    def _played(self, paradigm: Paradigm, sample: int) -> Scene:
+    def _played(self, scenario: Scenario, sample: int) -> Scene:
         now, fresh = int(self._clock(sample)), None
         if self._decisions is not None:
             end = bisect_right(self._decisions["sample"], now, lo=self._given)
             fresh, self._given = self._decisions[self._given : end], end
-        paradigm.advance(now, fresh)
-        return paradigm.scene()
+        scenario.advance(now, fresh)
+        return scenario.scene()
 
     def _cued(self, sample: int) -> Scene:
         begun = bisect_right(self._cues, sample, key=lambda cue: cue.sample)
@@ -94,8 +89,8 @@ class Restaging:
             if sample < cue.sample + (cue.duration or _CUE_S * self._rate_hz):
                 name, protocol = cue.label, self._protocol
                 colour = protocol.colour(name) if name in protocol.classes else protocol.look.cue_colour
-                return Scene(Trial(name, protocol.symbol(name), colour), name)
-        return Scene(Trial())
+                return Scene(CueView(name, protocol.symbol(name), colour), name)
+        return Scene(CueView())
 
 
 def _pause_edges(run: RunFile) -> list[int]:

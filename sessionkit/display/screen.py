@@ -13,10 +13,10 @@ from collections import deque
 from contextlib import suppress
 from typing import IO
 
-from sessionkit.display.messages import Key, Opened, Refused, Request, receive
+from sessionkit.display.messages import Key, Opened, Refused, WindowRequest, receive
 from sessionkit.entries import Action, Mouse
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.paradigms.scenes import Scene
+from sessionkit.protocols.scenes import Scene
 from sessionkit.running.views import Flip
 
 _OPEN_WITHIN_S = 60.0
@@ -50,7 +50,7 @@ class PilotScreen:
         self._failure: str | None = None
         self._answered = threading.Event()
         self._process = _start_window(focus or mouse)
-        request = Request(fullscreen, monitor, mouse)
+        request = WindowRequest(fullscreen, monitor, mouse)
         threading.Thread(target=self._send, args=(self._process.stdin, request), daemon=True).start()
         threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()
         try:
@@ -101,7 +101,7 @@ class PilotScreen:
         if self._opening.warning:
             warn(self._opening.warning)
 
-    def _send(self, pipe: IO[bytes], request: Request) -> None:
+    def _send(self, pipe: IO[bytes], request: WindowRequest) -> None:
         message: object = request
         # Closing the pipe is what tells the window to go, and the system does that too if we are killed.
         with suppress(OSError), pipe:

@@ -8,15 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from sessionkit.decoding.engine import Engine, warm_up
+from sessionkit.devices.source import Source
 from sessionkit.display.restaging import Restaging
 from sessionkit.entries import Action
-from sessionkit.errors import SessionkitError
-from sessionkit.paradigms.scenes import Scene
+from sessionkit.protocols.paradigm import ParadigmTable
+from sessionkit.protocols.scenes import Scene
 from sessionkit.running.monitor import Monitor
 from sessionkit.running.views import Console, Screen, Status
-from sessionkit.sources.source import Source
-from sessionkit.storage.files import is_hdf5
-from sessionkit.storage.runs import RunFile, open_run
+from sessionkit.storage.runs import RunFile
 
 _STEP_S = 1 / 30
 _LONGEST_STEP_S = 0.25
@@ -24,14 +23,12 @@ _MOST_PLAYED_A_STEP_S = 4.0
 _BEEPS_UP_TO_SPEED = 2.0
 
 
-def watch(path: Path, speed: float, screen: Screen | None, console: Console) -> None:
+def watch(
+    paradigms: ParadigmTable, path: Path, speed: float, screen: Screen | None, console: Console
+) -> None:
     """Until the run ends or the viewer stops it. The caller closes screen and console."""
-    if not speed > 0:
-        raise SessionkitError(f"The speed is a factor above 0, such as 4, not {speed:g}.")
-    if not is_hdf5(path):
-        raise SessionkitError(f"Only sessionkit's own runs can be watched. First: sessionkit import {path}")
-    with open_run(path) as run:
-        playback = Playback(run, f"Replay of {path.name} at {speed:g}×")
+    with RunFile(path) as run:
+        playback = Playback(paradigms, run, f"Replay of {path.name} at {speed:g}×")
         position_s, held, then_s = 0.0, False, time.perf_counter()
         while True:
             scene = playback.play_to(round(position_s * run.layout.rate_hz))
@@ -56,10 +53,10 @@ def watch(path: Path, speed: float, screen: Screen | None, console: Console) -> 
 class Playback:
     """The decisions shown are the stored ones. The engine runs beside them for its thresholds and drift."""
 
-    def __init__(self, run: RunFile, title: str) -> None:
+    def __init__(self, paradigms: ParadigmTable, run: RunFile, title: str) -> None:
         self.count = self._decided = 0
         self._run, self._decisions = run, run.decisions()
-        self._staging = Restaging(run, self._decisions)
+        self._staging = Restaging(paradigms, run, self._decisions)
         self._engine = None
         if run.model:
             warm_up(run.model, run.layout, run.header.dtype)
@@ -87,7 +84,7 @@ class Playback:
         progress = replace(
             self._staging.progress(), share=self.count / max(self._run.length, 1), left_s=left_s
         )
-        return replace(self._monitor.status(progress, held), silent_s=0.0, free_bytes=None)
+        return replace(self._monitor.status(progress, held, 0.0), free_bytes=None)
 
     def _hear(self) -> None:
         while self._events and self._events[0].arrived <= self.count:

@@ -12,12 +12,12 @@ from contextlib import suppress
 import numpy as np
 import pygame
 
-from sessionkit.display.drawing.views import draw, draw_hint
-from sessionkit.display.messages import Key, Opened, Refused, Request, receive
+from sessionkit.display.canvas import Canvas
+from sessionkit.display.messages import Key, Opened, Refused, WindowRequest, receive
 from sessionkit.display.motion import Glide
 from sessionkit.entries import Action, Mouse
 from sessionkit.errors import SessionkitError
-from sessionkit.paradigms.scenes import Scene, View
+from sessionkit.protocols.scenes import MUTED, Scene, View
 from sessionkit.running.views import Flip
 
 _FRAME_S = 1 / 60
@@ -26,7 +26,7 @@ _BEEP_HZ, _BEEP_S, _AUDIO_HZ = 880, 0.15, 44100
 _BUTTON_BITS = {pygame.BUTTON_LEFT: 1, pygame.BUTTON_RIGHT: 2, pygame.BUTTON_MIDDLE: 4}
 
 
-class Inbox:
+class SceneInbox:
     """The newest scene and all unanswered tags. Its thread ends the process when the parent is gone."""
 
     def __init__(self) -> None:
@@ -53,7 +53,7 @@ class Inbox:
 
 
 class Window:
-    def __init__(self, request: Request, send: Callable[[object], None]) -> None:
+    def __init__(self, request: WindowRequest, send: Callable[[object], None]) -> None:
         self._request, self._send = request, send
         self._fullscreen = request.fullscreen
         self._drawn: View | None = None
@@ -67,7 +67,7 @@ class Window:
         silent = "No sound device: the pilot will hear no beeps. Plug one in before the next run."
         send(Opened("" if self._beep else silent))
 
-    def run(self, inbox: Inbox) -> None:
+    def run(self, inbox: SceneInbox) -> None:
         due_s = time.perf_counter()
         while True:
             for event in pygame.event.get():
@@ -87,9 +87,11 @@ class Window:
         surface = pygame.display.get_surface()
         if surface is None or (view == self._drawn and not tags):
             return
-        draw(surface, view)
+        canvas = Canvas(surface)
+        canvas.show(view)
         if self._request.mouse:
-            draw_hint(surface, "Esc frees the mouse" if self._grabbed else "Click here to use the mouse")
+            hint = "Esc frees the mouse" if self._grabbed else "Click here to use the mouse"
+            canvas.text(hint, (canvas.right - 12, canvas.bottom - 6), 16, MUTED, "bottomright")
         pygame.display.flip()
         flipped_s, self._drawn = time.perf_counter(), view
         for tag in tags:
@@ -139,7 +141,7 @@ class Window:
         self._hold(0)
 
 
-def _start_video(request: Request) -> None:
+def _start_video(request: WindowRequest) -> None:
     try:
         pygame.display.init()
     except pygame.error as error:
@@ -189,7 +191,7 @@ def main() -> None:
             pickle.dump(message, answers)
             answers.flush()
 
-    messages, inbox = receive(sys.stdin.buffer), Inbox()
+    messages, inbox = receive(sys.stdin.buffer), SceneInbox()
     request = next(messages)
     threading.Thread(target=inbox.fill, args=(messages,), daemon=True).start()
     try:

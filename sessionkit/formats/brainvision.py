@@ -1,4 +1,4 @@
-"""Puts BrainVision's two text files into the one spelling that MNE reads.
+"""BrainVision's files. Their two text files are first put into the one spelling that MNE reads.
 
 People edit them by hand, save them in any encoding, and rename the three files without changing the
 names inside.
@@ -7,11 +7,13 @@ names inside.
 import codecs
 import re
 from pathlib import Path, PureWindowsPath
+from tempfile import TemporaryDirectory
 
 from sessionkit.channels import MAX_CHANNELS
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.formats.foreign import no_samples
-from sessionkit.formats.records import damaged
+from sessionkit.formats.common.raw_file import FileFormat, RawFile, ReadOptions, beside, no_samples
+from sessionkit.formats.common.records import damaged
+from sessionkit.formats.common.through_mne import quiet_mne, raw_file_of
 from sessionkit.units import microvolts_per
 
 _VALUE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
@@ -20,12 +22,6 @@ _CHOICES = {"DataFormat": ("BINARY", "ASCII"), "DataOrientation": ("MULTIPLEXED"
 _MOST_TEXT_BYTES = 1 << 28
 
 _Sections = dict[str, dict[str, str]]
-
-
-def beside(path: Path, name: str) -> Path | None:
-    """The file of that name, in any letter case, in the folder of `path`."""
-    files = sorted(file for file in path.parent.iterdir() if file.name.casefold() == name.casefold())
-    return next((file for file in files if file.name == name), next(iter(files), None))
 
 
 def tidy_copy(header: Path, folder: Path) -> tuple[Path, Path]:
@@ -152,3 +148,16 @@ def _write(path: Path, title: str, sections: _Sections) -> None:
     for name, section in sections.items():
         lines += [f"[{name}]", *(f"{key}={value}" for key, value in section.items())]
     path.write_text("\n".join([*lines, ""]), encoding="utf-8", errors="replace", newline="\n")
+
+
+def read_brainvision(path: Path, options: ReadOptions) -> RawFile:
+    with TemporaryDirectory() as folder:
+        header, markers = tidy_copy(path, Path(folder))
+        with quiet_mne(path, "BrainVision") as mne:
+            raw = mne.io.read_raw_brainvision(header)
+            # Read again, because a Raw drops the markers that lie past its end.
+            notes = mne.read_annotations(markers, raw.info["sfreq"])
+            return raw_file_of("BrainVision", raw, notes, path.name)
+
+
+FORMAT = FileFormat("BrainVision (.vhdr)", (".vhdr",), read_brainvision, companions=(".eeg", ".vmrk", ".dat"))

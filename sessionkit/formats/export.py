@@ -3,26 +3,26 @@
 import os
 import platform
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from sessionkit.entries import Action, Event, Marker, Mouse
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats import output_channels
-from sessionkit.formats.edf_writing import write_edf
-from sessionkit.formats.fif_writing import write_fif
-from sessionkit.formats.foreign import SIGNATURE, no_samples
-from sessionkit.formats.gdf_writing import write_gdf
-from sessionkit.formats.reading import AS_IT_IS, ReadOptions, is_journal, read
-from sessionkit.formats.staging import staging_folder
+from sessionkit.formats.common.raw_file import SIGNATURE, ReadOptions, no_samples
+from sessionkit.formats.common.staging import staging_folder
+from sessionkit.formats.reading import AS_IT_IS, is_journal, read
+from sessionkit.formats.table import FORMATS
 from sessionkit.recording import About, Recording
 from sessionkit.storage.files import is_hdf5, sync_folder
-from sessionkit.storage.runs import open_run
+from sessionkit.storage.runs import RunFile
 
-_WRITERS: dict[str, Callable[[Recording, Path], None]] = {
-    ".gdf": write_gdf, ".edf": write_edf, ".bdf": write_edf, ".fif": write_fif,
-}  # fmt: skip
+_WRITERS = {
+    suffix: each.write
+    for each in FORMATS
+    for suffix in each.suffixes
+    if each.write and suffix.count(".") == 1
+}
 _DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d[\d:.]*)?"
 
 
@@ -89,7 +89,7 @@ def _extra_channels(
         columns |= output_channels.mouse_channels(recording)
     model, length = None, len(recording.samples)
     if is_hdf5(source):
-        with open_run(source) as run:
+        with RunFile(source) as run:
             model, decisions = run.model, run.decisions()
     if model is None or decisions is None:
         if outputs:

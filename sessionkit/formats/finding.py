@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from sessionkit.formats.reading import SUFFIXES, main_file
+from sessionkit.formats.reading import main_file
+from sessionkit.formats.table import SUFFIXES
 
 
 def find_recordings(arguments: Iterable[str]) -> list[Path]:

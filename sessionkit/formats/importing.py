@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.formats.foreign import ReadOptions, fingerprint_of, no_samples
-from sessionkit.formats.markers import how_to_map
-from sessionkit.formats.reading import SUFFIXES, read
+from sessionkit.formats.common.markers import how_to_map
+from sessionkit.formats.common.raw_file import ReadOptions, no_samples
+from sessionkit.formats.reading import read
+from sessionkit.formats.table import SUFFIXES
+from sessionkit.identity import RunIdentity, fingerprint, identity_of
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import RunInfo, Session, Workspace, run_info
+from sessionkit.storage.workspace import RunInfo, Session, Workspace, read_opening, run_info
 
 KINDS = ("rest", "calibration", "feedback", "game")
 
@@ -34,11 +37,13 @@ class Importer:
         if kind not in KINDS:
             raise SessionkitError(f"--kind takes {', '.join(KINDS)}, not {kind!r}.")
         self._session, self._kind, self._options, self._replace = session, kind, options, replace
+        self._opening = cache(read_opening)
         self._known = [run for each in workspace.sessions(session.pilot) for run in each.runs()]
 
     def add(self, source: Path) -> Imported:
         recording = self._as_run(source)
-        earlier = [run for run in self._known if self._would_double(run, recording)]
+        identity = identity_of(recording)
+        earlier = [run for run in self._known if self._would_double(run, recording, identity)]
         for run in earlier:
             differences = _differences(read_run(run.path), recording)
             moved = run.path.parent != self._session.path
@@ -62,25 +67,22 @@ class Importer:
         recording = read(source, self._options)
         if not len(recording.samples):
             raise no_samples(source.name)
-        details = dict(recording.about.details)
-        if not details.get("fingerprint"):
-            details["fingerprint"] = fingerprint_of(recording.samples)
+        details = recording.about.details.copy()
+        details["fingerprint"] = details.get("fingerprint") or fingerprint(recording.blocks())
         about = replace(
             recording.about, kind=self._kind, source=f"file:{source.name}", protocol={}, details=details
         )
         return replace(recording, about=about)
 
-    def _would_double(self, run: RunInfo, recording: Recording) -> bool:
-        """One rest run may serve several sessions, since it adds no trials."""
-        if run.path.parent != self._session.path and "rest" in (run.kind, self._kind):
+    def _would_double(self, run: RunInfo, recording: Recording, identity: RunIdentity) -> bool:
+        """One rest run may serve several sessions, and a run that nobody trains on may be imported as trials."""
+        elsewhere = run.path.parent != self._session.path and "rest" in (run.kind, self._kind)
+        counts = run.fingerprint or run.kind == self._kind or (run.calibrates and run.cues)
+        if elsewhere or not counts or run.channels != len(recording.channels):
             return False
-        if run.fingerprint:
-            return run.fingerprint == recording.about.details["fingerprint"]
-        alike = (run.samples, run.channels) == recording.samples.shape
-        counts = run.kind == self._kind or (run.calibrates and bool(run.cues))
-        return (
-            alike and counts and np.array_equal(read_run(run.path).samples, recording.samples, equal_nan=True)
-        )
+        # A run is read whole only if its opening matches.
+        opening = RunIdentity.of(self._opening(run.path), run.fingerprint)
+        return identity.matches(opening) and identity.matches(identity_of(read_run(run.path)))
 
 
 def _conflict(source: Path, run: RunInfo, differences: Sequence[str]) -> SessionkitError:
@@ -101,6 +103,7 @@ def _differences(old: Recording, new: Recording) -> list[str]:
         "cues": _cues(old) == _cues(new),
         "kind": old.about.kind == new.about.kind,
         "channel names": old.channels == new.channels,
-        "unit": np.array_equal(old.samples, new.samples, equal_nan=True),
+        "length": old.length == new.length,
+        "unit": np.array_equal(old.samples[: new.length], new.samples[: old.length], equal_nan=True),
     }
     return [what for what, so in same.items() if not so]

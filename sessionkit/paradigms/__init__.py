@@ -1,4 +1,1 @@
-"""Protocol files, cue schedules and game rules, with no drawing.
-
-Private: the public names are those of `sessionkit` itself.
-"""
+"""One folder for each paradigm, with its settings, rules, drawing and reports. `table.py` names them."""

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from sessionkit.errors import printable
 from sessionkit.version import __version__
@@ -56,24 +56,25 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Widget:
-    """A page's own interactive part: templates/NAME.html, with NAME.js and NAME.css where they exist.
+    """A page's own interactive part: NAME.html in `folder`, with NAME.js and NAME.css where they exist.
 
     The template sees `data`, and the script finds it as JSON in the element with the id NAME-data.
     The page's policy allows no other script, and so no `onclick` attributes.
     """
 
+    folder: Path
     name: str
-    data: Mapping[str, Any] = field(default_factory=dict)
+    data: Mapping[str, object] = field(default_factory=dict)
 
 
-Block = str | Figure | Table | Bullets | Widget
+PageBlock = str | Figure | Table | Bullets | Widget
 """A string is a paragraph."""
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[Block]
+    blocks: Sequence[PageBlock]
 
 
 @dataclass(frozen=True)
@@ -98,10 +99,12 @@ def percent(share: float | None, digits: int = 1) -> str:
 
 
 def render_page(page: Page) -> str:
-    widgets = [b.name for section in page.sections for b in section.blocks if isinstance(b, Widget)]
-    scripts, styles = (_own_files(["page", *widgets], suffix) for suffix in (".js", ".css"))
+    widgets = [
+        b.folder / b.name for section in page.sections for b in section.blocks if isinstance(b, Widget)
+    ]
+    scripts, styles = (_own_files([_TEMPLATES / "page", *widgets], suffix) for suffix in (".js", ".css"))
     hashes = [base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts]
-    template = _environment().get_template("page.html")
+    template = _environment(tuple(widget.parent for widget in widgets)).get_template("page.html")
     return template.render(page=page, scripts=scripts, styles=styles, hashes=hashes, version=__version__)
 
 
@@ -115,11 +118,11 @@ def write_page(page: Page, path: Path) -> Path:
 
 
 @cache
-def _environment() -> "Environment":
+def _environment(folders: tuple[Path, ...]) -> "Environment":
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     environment = Environment(
-        loader=FileSystemLoader(_TEMPLATES),
+        loader=FileSystemLoader([_TEMPLATES, *folders]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -131,8 +134,8 @@ def _environment() -> "Environment":
     return environment
 
 
-def _own_files(names: Sequence[str], suffix: str) -> list[str]:
-    paths = [_TEMPLATES / f"{name}{suffix}" for name in dict.fromkeys(names)]
+def _own_files(stems: Sequence[Path], suffix: str) -> list[str]:
+    paths = [stem.with_suffix(suffix) for stem in dict.fromkeys(stems)]
     return [path.read_text(encoding="utf-8") for path in paths if path.is_file()]
 
 

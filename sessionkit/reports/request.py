@@ -1,30 +1,29 @@
-"""What `sessionkit report STAGE` hands to `build` in reports/STAGE.py, and what it gets back."""
+"""What `sessionkit report STAGE` hands to the `build` of a paradigm's report, and what it gets back."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import OnProgress, SessionkitError, warn
+from sessionkit.formats.reading import read
+from sessionkit.recording import Recording
 from sessionkit.reports.page import Page
-
-if TYPE_CHECKING:
-    from sessionkit.recording import Recording
-    from sessionkit.storage.workspace import RunInfo, Session, Workspace
+from sessionkit.storage.workspace import Session, Workspace, without_rehearsals
+from sessionkit.trials.overlap import without_copies
 
 
 @dataclass(frozen=True)
 class Report:
     lines: Sequence[str]
     """The summary for the terminal."""
-    result: Mapping[str, Any]
-    """For `--json`, beside `page`. Arrays and NaN are fine."""
+    result: Mapping[str, object]
+    """For `--json`, beside `page`. Dataclasses, arrays and NaN are fine."""
     page: Page
 
 
 @dataclass(frozen=True)
-class Request:
+class ReportRequest:
     root: Path
     pilot_name: str | None = None
     session_name: str | None = None
@@ -35,16 +34,14 @@ class Request:
     """From `--set`."""
     pipeline: str | None = None
     choose: str | None = None
-    progress: Callable[[int, int], None] = lambda done, total: None
+    progress: OnProgress = lambda done, total: None
 
     @cached_property
-    def workspace(self) -> "Workspace":
-        from sessionkit.storage.workspace import Workspace
-
+    def workspace(self) -> Workspace:
         return Workspace(self.root)
 
     @cached_property
-    def session(self) -> "Session":
+    def session(self) -> Session:
         return self.workspace.session(self.pilot_name, self.session_name)
 
     @property
@@ -61,37 +58,26 @@ class Request:
         runs = self.session.runs()
         for kind in kinds:
             if found := [run for run in runs if run.kind == kind]:
-                return unmixed(found)
+                return [run.path for run in without_rehearsals(found)]
         raise SessionkitError(
             f"No {' or '.join(kinds)} run in {self.session.name}. Name other runs or another --session, "
             f"or record one: {remedy or f'sessionkit record {kinds[0]}'}"
         )
-
-    def recordings(self, paths: Sequence[Path]) -> Iterator["Recording"]:
-        """Read one at a time, in any format."""
-        from sessionkit.formats.reading import read
-
-        return (read(path) for path in paths)
 
     def subject(self, paths: Sequence[Path]) -> str:
         """A page's second line: whose runs, and which."""
         runs = ", ".join(path.stem for path in paths) if len(paths) <= 4 else f"{len(paths)} runs"
         return runs if self.runs else f"{self.session.pilot} · {self.session.name} · {runs}"
 
-    def ignore(self, stage: str, *options: str) -> None:
-        """Warn of those `options` (--classes, --set, --pipeline) that were given, but mean nothing here."""
-        given = {"--classes": self.classes, "--set": self.changes, "--pipeline": self.pipeline}
-        for option in options:
-            if given[option]:
+    def ignore_settings(self, stage: str) -> None:
+        """For a report on what ran live: warn of the options that were given, but mean nothing to it."""
+        for option, given in {
+            "--classes": self.classes,
+            "--set": self.changes,
+            "--pipeline": self.pipeline,
+        }.items():
+            if given:
                 warn(f"{option} has no effect on report {stage}.")
-
-
-def unmixed(runs: Sequence["RunInfo"]) -> list[Path]:
-    """A rehearsal with the simulated pilot must not count toward a person's figures."""
-    real = [run for run in runs if not run.simulated]
-    if real and len(real) < len(runs):
-        warn(f"{real[0].path.parent.name} has both real and simulated runs. The simulated ones are left out.")
-    return [run.path for run in real or runs]
 
 
 def run_names(paths: Sequence[Path]) -> list[str]:
@@ -99,3 +85,9 @@ def run_names(paths: Sequence[Path]) -> list[str]:
     stems = [path.stem for path in paths]
     with_folder = [f"{path.resolve().parent.name}/{path.stem}" for path in paths]
     return next((n for n in (stems, with_folder) if len(set(n)) == len(n)), [str(path) for path in paths])
+
+
+def load_runs(paths: Sequence[Path]) -> dict[str, Recording]:
+    """Runs in any format, by name. One that is there twice counts once, under its first name."""
+    named = list(zip(run_names(paths), map(read, paths), strict=True))
+    return dict(reversed(without_copies(dict(reversed(named))).items()))

@@ -1,27 +1,28 @@
 """The loop of a run. Every entry goes to the journal first, and then to whatever acts on it.
 
-Only the source and the journal are vital. Any other part that raises is dropped, and the recording goes on.
+Only the source and the journal are vital. Any other part that raises is dropped, and the recording goes on to
+the end that it would have had.
 """
 
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine
-from sessionkit.entries import Action, Entry, Event, Marker, Samples
+from sessionkit.devices.output import Output
+from sessionkit.devices.source import Source
+from sessionkit.entries import Action, Entry, Event, Marker, Samples, is_signal_gap
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.outputs.output import Output
-from sessionkit.paradigms.paradigm import Paradigm, Progress
-from sessionkit.paradigms.scenes import Message, Scene
+from sessionkit.protocols.scenario import Progress, Scenario, SideInput
+from sessionkit.protocols.scenes import Message, Scene
 from sessionkit.running.cues import WaitingCues
-from sessionkit.running.feeding import joined
 from sessionkit.running.monitor import Monitor
-from sessionkit.running.views import Console, Flip, Screen
-from sessionkit.sources.source import SideInput, Source
+from sessionkit.running.views import Console, Flip, Screen, Status
 from sessionkit.storage.journal import Journal
 
 _TURNS_PER_S = 16
@@ -34,12 +35,19 @@ T = TypeVar("T")
 @dataclass
 class Parts:
     source: Source
-    paradigm: Paradigm
+    scenario: Scenario
     engine: Engine | None = None
     inputs: list[SideInput] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     screen: Screen | None = None
     console: Console | None = None
+
+
+class TimeLimits(NamedTuple):
+    duration_s: float | None
+    """From `--duration`. It counts the pauses too."""
+    protocol_s: float
+    """The protocol's `duration_s`, or 0."""
 
 
 class Loop:
@@ -50,21 +58,25 @@ class Loop:
         parts: Parts,
         journal: Journal,
         title: str,
-        duration_s: float | None,
+        limits: TimeLimits,
         stop: threading.Event,
         open_loop: bool,
     ) -> None:
-        self._parts, self._journal, self._duration_s = parts, journal, duration_s
+        self._parts, self._journal, self._duration_s = parts, journal, limits.duration_s
         rate_hz = parts.source.layout.rate_hz
-        self._limit = None if duration_s is None else max(1, round(duration_s * rate_hz))
+        self._limit, self._scenario_limit = (
+            max(1, round(each * rate_hz)) if each else None for each in limits
+        )
         self._block = _OPEN_LOOP_BLOCK if open_loop else max(1, round(rate_hz / _TURNS_PER_S))
-        self.monitor = Monitor(title, parts.source, parts.engine, journal.path.parent)
+        self._monitor = Monitor(title, parts.source, parts.engine, journal.path.parent)
         self._cues, self._scene = WaitingCues(), Scene(Message())
         self._fresh: list[np.ndarray] = []
         self._paused, self._paused_samples = False, 0
-        self._began = self._status_at = 0.0
+        self._began = self._heard_at = self._status_at = 0.0
         self._dropped: dict[str, str] = {}
         self._stop = stop
+        self.cues_and_gaps: list[Event] = []
+        """Those logged so far, for the run's summary."""
 
     @property
     def failures(self) -> list[str]:
@@ -74,13 +86,13 @@ class Loop:
     def decoding(self) -> bool:
         return self._parts.engine is not None and "decoder" not in self._dropped
 
-    def results(self) -> dict[str, Any]:
-        return dict(self._guarded("paradigm", self._parts.paradigm.results) or {})
+    def results(self) -> dict[str, object]:
+        return dict(self._guarded("paradigm", self._parts.scenario.results) or {})
 
     def run(self) -> None:
         source = self._parts.source
         self._guarded("source", source.start)
-        self._began = time.monotonic()
+        self._began = self._heard_at = time.monotonic()
         self._move_on()
         while not self._over():
             self._take(self._guarded("source", source.read, self._wanted()) or [])
@@ -107,23 +119,34 @@ class Loop:
             return None
 
     def _over(self) -> bool:
-        if self._stop.is_set() or self._journal.failure or "source" in self._dropped:
+        if (
+            self._stop.is_set()
+            or self._journal.failure
+            or "source" in self._dropped
+            or self._parts.source.ended
+        ):
             return True
-        if self._parts.source.ended or self._parts.paradigm.finished:
+        if self._guarded("paradigm", lambda: self._parts.scenario.finished):
             return True
-        if self._limit is None or self._duration_s is None:
-            return False
         # While a source is silent the sample clock stands still, and a timed run would never end.
+        now_s = time.monotonic()
         late = (
-            time.monotonic() - self._began > self._duration_s + _GRACE_S and self.monitor.silent_s > _GRACE_S
+            self._duration_s
+            and min(now_s - self._began - self._duration_s, now_s - self._heard_at) > _GRACE_S
         )
-        return late or self._journal.count >= self._limit
+        return bool(late) or any(self._journal.count >= end for end in self._ends())
+
+    def _ends(self) -> list[int]:
+        """The samples at which the run ends, whatever the scenario does. Its own clock leaves out the pauses."""
+        planned = self._parts.scenario.latest_end if "paradigm" in self._dropped else None
+        on_its_clock = [end + self._paused_samples for end in (self._scenario_limit, planned) if end]
+        return [*on_its_clock, *filter(None, [self._limit])]
 
     def _wanted(self) -> int:
         count = self._journal.count
-        due = None if self._paused else self._guarded("paradigm", self._parts.paradigm.next_due)
-        ends = [count + self._block, self._limit, None if due is None else due + self._paused_samples]
-        return max(1, min(end for end in ends if end is not None) - count)
+        due = None if self._paused else self._guarded("paradigm", self._parts.scenario.next_due)
+        stops = [count + self._block, *([] if due is None else [due + self._paused_samples]), *self._ends()]
+        return max(1, min(stops) - count)
 
     def _take(self, entries: list[Entry]) -> None:
         for entry in entries:
@@ -143,18 +166,21 @@ class Loop:
         engine = self._parts.engine
         decisions = self._guarded("decoder", engine.feed, values, features) if engine else None
         self._paused_samples += len(values) * self._paused
-        self.monitor.samples(values)
+        self._heard_at = time.monotonic()
+        self._guarded("signal monitor", self._monitor.samples, values)
         if decisions is not None and len(decisions):
             for output in self._parts.outputs:
                 self._guarded(output.name, output.send, decisions)
             self._journal.add_decisions(decisions)
-            self._guarded("drift measure", self.monitor.decisions, decisions, np.concatenate(features))
+            self._guarded("drift measure", self._monitor.decisions, decisions, np.concatenate(features))
             self._fresh += [] if self._paused else [decisions]
 
     def _log(self, event: Event) -> None:
         event = replace(event, arrived=self._journal.count)
         self._journal.add_event(event)
-        self.monitor.event(event)
+        if is_signal_gap(event) or (isinstance(event, Marker) and event.cue):
+            self.cues_and_gaps.append(event)
+        self._guarded("count of trials and gaps", self._monitor.event, event)
         if self._parts.engine:
             self._guarded("decoder", self._parts.engine.handle, event)
 
@@ -163,7 +189,7 @@ class Loop:
         self._log(event)
         if isinstance(event, Marker):
             on_its_clock = replace(event, sample=event.sample - self._paused_samples)
-            self._guarded("paradigm", self._parts.paradigm.hear, on_its_clock)
+            self._guarded("paradigm", self._parts.scenario.hear, on_its_clock)
         elif isinstance(event, Action) and event.name in ("pause", "resume"):
             self._paused = event.name == "pause"
         elif isinstance(event, Action) and event.name == "stop":
@@ -184,7 +210,7 @@ class Loop:
                     cues.append(marker)
                 else:
                     self._mark(marker)
-            scene = self._guarded("paradigm", parts.paradigm.scene) or Scene(Message())
+            scene = self._guarded("paradigm", parts.scenario.scene) or Scene(Message())
         if parts.screen and (cues or scene != self._scene):
             self._guarded("screen", parts.screen.show, scene, self._cues.add(cues))
         self._scene = scene
@@ -193,12 +219,12 @@ class Loop:
             self._guarded(output.name, output.watch, scene)
 
     def _advance(self) -> list[Marker]:
-        """The paradigm's clock leaves out the pauses."""
+        """The scenario's clock leaves out the pauses."""
         engine, shift, fresh, self._fresh = self._parts.engine, self._paused_samples, self._fresh, []
         decisions = joined(fresh, engine.dtype) if engine else None
         if decisions is not None and shift:
             decisions["sample"] -= shift
-        markers = self._parts.paradigm.advance(self._journal.count - shift, decisions)
+        markers = self._parts.scenario.advance(self._journal.count - shift, decisions)
         return [replace(marker, sample=marker.sample + shift) for marker in markers]
 
     def _listen(self) -> None:
@@ -220,15 +246,17 @@ class Loop:
 
     def _report(self) -> None:
         self._status_at = time.monotonic()
-        if self._parts.console:
-            status = self.monitor.status(self._progress(), self._paused)
-            self._guarded("console", self._parts.console.update, status)
+        if (console := self._parts.console) and (status := self._guarded("console's status", self._status)):
+            self._guarded("console", console.update, status)
+
+    def _status(self) -> Status:
+        return self._monitor.status(self._progress(), self._paused, time.monotonic() - self._heard_at)
 
     def _progress(self) -> Progress:
         """Toward whichever end comes first: the paradigm's, the file's or the time limit."""
         source, count = self._parts.source, self._journal.count
-        progress = self._guarded("paradigm", self._parts.paradigm.progress) or Progress()
-        for end in filter(None, (self._limit, source.length)):
+        progress = self._guarded("paradigm", self._parts.scenario.progress) or Progress()
+        for end in filter(None, (*self._ends(), source.length)):
             left_s = (end - count) / source.layout.rate_hz
             if progress.share is None or count / end > progress.share:
                 progress = replace(progress, share=count / end, left_s=left_s)

@@ -1,20 +1,20 @@
-"""Keeping count of a live run, for the console and for the summary."""
+"""Keeping count of a run as it goes, for the console."""
 
 import shutil
-import time
 from collections import Counter, deque
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from sessionkit.decoding.adaptation.drift import DriftWatch
 from sessionkit.decoding.decisions import NO_COMMAND
-from sessionkit.decoding.drift import DriftWatch
 from sessionkit.decoding.engine import Engine
-from sessionkit.entries import Action, Event, Gap, Marker
-from sessionkit.paradigms.paradigm import Progress
+from sessionkit.decoding.kinds import DISCRETE
+from sessionkit.devices.source import Source
+from sessionkit.entries import Action, Event, Gap, Marker, is_signal_gap
+from sessionkit.protocols.scenario import Progress
 from sessionkit.running.views import Status
-from sessionkit.sources.source import Source
 
 _RECENT_S = 2.0
 
@@ -25,18 +25,12 @@ class Monitor:
         self._drift = DriftWatch(engine.model) if engine else None
         self._recent: deque[np.ndarray] = deque()
         self._count = self._recent_count = self._bad_trials = 0
-        self._heard_at = time.monotonic()
         self._decision: np.void | None = None
         self._last_command: tuple[float, str] | None = None
-        self.cues: Counter[str] = Counter()
-        self.gaps: list[Gap] = []
-
-    @property
-    def silent_s(self) -> float:
-        return time.monotonic() - self._heard_at
+        self._cues: Counter[str] = Counter()
+        self._gaps: list[Gap] = []
 
     def samples(self, values: np.ndarray) -> None:
-        self._heard_at = time.monotonic()
         self._recent.append(values)
         self._count, self._recent_count = self._count + len(values), self._recent_count + len(values)
         while self._recent_count - len(self._recent[0]) >= _RECENT_S * self._source.layout.rate_hz:
@@ -54,13 +48,13 @@ class Monitor:
 
     def event(self, event: Event) -> None:
         if isinstance(event, Marker) and event.cue:
-            self.cues[event.label] += 1
-        elif isinstance(event, Gap) and event.input == "eeg":
-            self.gaps.append(event)
+            self._cues[event.label] += 1
+        elif is_signal_gap(event):
+            self._gaps.append(event)
         elif isinstance(event, Action) and event.name == "bad-trial":
             self._bad_trials += 1
 
-    def status(self, progress: Progress, paused: bool) -> Status:
+    def status(self, progress: Progress, paused: bool, silent_s: float) -> Status:
         source, engine, free_bytes = self._source, self._engine, None
         with suppress(OSError):
             free_bytes = shutil.disk_usage(self._folder).free
@@ -73,20 +67,20 @@ class Monitor:
             elapsed_s=self._count / source.layout.rate_hz,
             progress=progress,
             paused=paused,
-            silent_s=self.silent_s,
-            cues=dict(self.cues),
+            silent_s=silent_s,
+            cues=dict(self._cues),
             bad_trials=self._bad_trials,
-            gaps=len(self.gaps),
-            missing_samples=sum(gap.missing for gap in self.gaps),
+            gaps=len(self._gaps),
+            missing_samples=sum(gap.missing for gap in self._gaps),
             free_bytes=free_bytes,
             recent=tuple(self._recent),
             classes=engine.model.classes if engine else (),
-            rule=engine.model.pipeline.decision.rule if engine else "",
+            kind=engine.model.kind if engine else DISCRETE,
             thresholds=engine.thresholds if engine else {},
             decision=self._decision,
             last_command=self._last_command,
             adapting=not recentring.frozen if recentring and adapts else None,
-            set_aside=tuple(engine.model.front.signals[i] for i in recentring.aside)
+            bad_signals=tuple(engine.model.preprocessing.signals[i] for i in recentring.bads)
             if engine and recentring
             else (),
             drift=self._drift.distance if self._drift else None,

@@ -2,33 +2,30 @@
 
 import datetime
 import secrets
-import signal
-import threading
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from sessionkit.decoding import arithmetic
 from sessionkit.decoding.engine import Engine, warm_up
-from sessionkit.entries import Gap
+from sessionkit.entries import Gap, count_cues, is_signal_gap
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.paradigms.building import make_paradigm
+from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.recording import About
-from sessionkit.running.devices import open_inputs, open_outputs, open_source
-from sessionkit.running.loop import Loop, Parts
-from sessionkit.running.setup import Request, Setup, set_up, start_state
+from sessionkit.running.loop import Loop, Parts, TimeLimits
+from sessionkit.running.setup import RecordRequest, Setup, set_up, start_state
+from sessionkit.running.stopping import stop_signals
 from sessionkit.running.views import Console, Screen
-from sessionkit.storage.hdf import Values, under
+from sessionkit.running.wiring import open_inputs, open_outputs, open_signal
+from sessionkit.storage.hdf import under
 from sessionkit.storage.journal import Journal, locked
 from sessionkit.storage.models import adaptation_values, model_values, start_values
 from sessionkit.storage.runs import Header
+from sessionkit.storage.schema import Values
 from sessionkit.storage.sealing import EmptyJournalError, seal
 from sessionkit.storage.workspace import Session, Workspace
-
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+from sessionkit.times import counted
 
 
 @dataclass(frozen=True)
@@ -40,15 +37,16 @@ class Recorded:
     simulated: bool
     gaps: list[Gap]
     cues: dict[str, int]
-    results: dict[str, Any]
+    results: Mapping[str, object]
     trouble: list[str]
     """What this run lost or had to do without."""
 
 
 def record(
+    paradigms: ParadigmTable,
     workspace: Workspace,
     session: Session,
-    request: Request,
+    request: RecordRequest,
     open_screen: Callable[[], Screen] | None = None,
     open_console: Callable[[], Console] | None = None,
 ) -> Recorded:
@@ -57,56 +55,54 @@ def record(
         with ExitStack() as devices:
             # First, so that the warnings of all that follows show on it.
             console = devices.enter_context(closing(open_console())) if open_console else None
-            setup, seed = set_up(workspace, session, request), _seed(session, request)
+            setup, seed = set_up(paradigms, workspace, session, request), _seed(session, request)
             parts, decoder = _open_parts(session, request, setup, seed, devices)
             parts.console = console
-            if open_screen:
+            if open_screen and (setup.paradigm.has_screen or request.mouse == "window"):
                 parts.screen = open_screen()
                 devices.callback(parts.screen.close)
             header = _header(session, setup, parts, seed)
-            stop = until_sealed.enter_context(_stop_signals())
+            stop = until_sealed.enter_context(stop_signals())
             with session.claim_run(setup.protocol.name) as path:
                 until_sealed.enter_context(locked(path.with_suffix(".journal")))
                 journal = Journal(path.with_suffix(".journal"), header, decoder)
             devices.callback(journal.close)
-            reacts = parts.inputs or (parts.engine and setup.protocol.paradigm != "free")
+            reacts = parts.inputs or (parts.engine and setup.paradigm.has_screen)
             title = f"{session.pilot}/{session.name}/{path.stem}"
-            loop = Loop(
-                parts, journal, title, request.duration_s, stop, open_loop=request.fast and not reacts
-            )
+            limits = TimeLimits(request.duration_s, setup.protocol.duration_s)
+            loop = Loop(parts, journal, title, limits, stop, open_loop=request.fast and not reacts)
             loop.run()
             results = _end(journal, parts, loop)
         path, trouble = _seal(journal)
     trouble = [*loop.failures, *trouble, *_write_gdf(path, setup)]
-    gaps, source = loop.monitor.gaps, parts.source
-    if gaps and not request.source.startswith("file:"):
+    gaps, source = [event for event in loop.cues_and_gaps if is_signal_gap(event)], parts.source
+    if gaps and request.source_scheme != "file":
         trouble.append(
-            f"{sum(gap.missing for gap in gaps)} samples were lost, in {len(gaps)} gap{'s' * (len(gaps) > 1)}."
+            f"{sum(gap.missing for gap in gaps)} samples were lost, in {counted(len(gaps), 'gap')}."
         )
-    cues = dict(loop.monitor.cues)
+    cues = dict(count_cues(loop.cues_and_gaps))
     return Recorded(
         path, journal.count, source.layout.rate_hz, source.simulated, gaps, cues, results, trouble
     )
 
 
-def _seed(session: Session, request: Request) -> int:
+def _seed(session: Session, request: RecordRequest) -> int:
     """Simulated runs differ from each other, yet the same commands give the same runs again."""
     if request.seed is not None:
         return request.seed
-    if request.source.partition(":")[0] == "sim":
+    if request.source_scheme == "sim":
         return zlib.crc32(f"{request.source} {session.name} {session.next_run_number()}".encode())
     return secrets.randbits(32)
 
 
 def _open_parts(
-    session: Session, request: Request, setup: Setup, seed: int, stack: ExitStack
+    session: Session, request: RecordRequest, setup: Setup, seed: int, stack: ExitStack
 ) -> tuple[Parts, Values]:
-    source = open_source(request, setup, session.name, seed)
+    source = open_signal(request, setup, session.name, seed)
     stack.callback(source.close)
-    parts = Parts(
-        source, make_paradigm(setup.protocol, source.layout.rate_hz, seed, request.game != "builtin")
-    )
-    parts.outputs = open_outputs(request, setup, source, stack)
+    build = setup.paradigm.scenario if request.game == "builtin" else setup.paradigm.external_scenario
+    parts = Parts(source, build(setup.protocol, source.layout.rate_hz, seed))
+    parts.outputs = open_outputs(request, setup, source, parts.scenario, stack)
     decoder: Values = {}
     if model := setup.model:
         warm_up(model, source.layout, source.dtype)
@@ -132,25 +128,11 @@ def _header(session: Session, setup: Setup, parts: Parts, seed: int) -> Header:
         source.details | {"seed": seed},
     )
     return Header(
-        source.layout, about, source.dtype, source.stamped, arithmetic.VERSION if parts.engine else 0
+        source.layout, about, source.dtype, source.stamped, setup.model.arithmetic if setup.model else 0
     )
 
 
-@contextmanager
-def _stop_signals() -> Iterator[threading.Event]:
-    """Ctrl-C, a polite kill and a closed terminal end the run in good order, and cannot break off the sealing."""
-    stop, previous = threading.Event(), {}
-    with suppress(ValueError):  # only the main thread may handle signals
-        for number in (getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)):
-            previous[number] = signal.signal(number, lambda *_: stop.set())
-    try:
-        yield stop
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-
-
-def _end(journal: Journal, parts: Parts, loop: Loop) -> dict[str, Any]:
+def _end(journal: Journal, parts: Parts, loop: Loop) -> dict[str, object]:
     results = loop.results()
     if strays := sum(getattr(side, "strays", 0) for side in parts.inputs):
         results["stray_datagrams"] = strays

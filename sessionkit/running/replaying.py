@@ -1,34 +1,32 @@
 """Replay: a stored run through the engine again, as it was or as a what-if."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from sessionkit.decoding import arithmetic
+from sessionkit.channels import find_channels
 from sessionkit.decoding.adjusting import adjusted
+from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine
-from sessionkit.decoding.model import Model, Start
+from sessionkit.decoding.feeding import Decoded, run_log
+from sessionkit.decoding.model import InitialState, Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.entries import Action, Event, Marker
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.formats.reading import ReadOptions, read
-from sessionkit.labels import labelled
-from sessionkit.recording import About, Recording
-from sessionkit.running.feeding import Decoded, joined, run_log
-from sessionkit.running.tally import Tally
-from sessionkit.running.verifying import Comparison, with_damage
+from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.reading import AS_IT_IS, read, relabelled
+from sessionkit.recording import About, Recording, RunLog
+from sessionkit.running.tally import Figures, Tally
+from sessionkit.running.verifying import Difference, Verifier, with_damage
 from sessionkit.storage.files import is_hdf5
-from sessionkit.storage.runs import RunFile, open_run
+from sessionkit.storage.runs import RunFile
 
 _LIKE_CUES = 5
-_THRESHOLD = ["decision", "threshold"]
-_NOTHING_DECODED: dict[str, Any] = {
-    "digest": None, "trials": [], "accuracy": None, "commands": [], "class_share": {}, "blocked_share": 0.0,
-}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class WhatIf:
     """With neither, the run is replayed as it was."""
 
     model: Model | None = None
-    changes: Mapping[str, Any] = field(default_factory=dict)
+    changes: Mapping[str, object] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.model or self.changes)
@@ -45,97 +43,88 @@ class WhatIf:
         """A threshold that the operator moved live must not undo the one that the what-if asks about."""
         if not (isinstance(event, Action) and event.name == "threshold"):
             return False
-        asked = [Pipeline.full_key(key) for key in self.changes]
-        return bool(self.model) or any(key in asked for key in (_THRESHOLD, [*_THRESHOLD, event.target]))
+        asked = {Pipeline.full_key(key) for key in self.changes}
+        return bool(self.model or asked & {"decision.threshold", f"decision.threshold.{event.target}"})
+
+
+@dataclass(frozen=True)
+class ReplayResult:
+    """What a replay found. It is small, because it holds no samples."""
+
+    path: Path
+    about: About
+    rate_hz: float
+    duration_s: float
+    figures: Figures
+    verified: bool | None = None
+    """None where there was nothing to compare: in a what-if, or if nothing was decoded live."""
+    verified_until: int | None = None
+    """Where a crash or damage cut the live outputs short, the sample that `verified` speaks for."""
+    first_difference: Difference | None = None
+
+    @property
+    def verdict(self) -> str:
+        """Whether it verified, in words that follow the run's name."""
+        if self.first_difference:
+            return f"NOT verified: {self.first_difference.text}."
+        if self.verified_until is not None:
+            return f"verified up to sample {self.verified_until}, where the live outputs were cut short."
+        if self.verified:
+            return "verified. The replay equals the live outputs, bit for bit."
+        if self.figures.digest:
+            return "a what-if, with another model or other settings, so it is not compared with live outputs."
+        return "nothing was decoded live."
 
 
 @dataclass(frozen=True, eq=False)
 class Replayed:
-    figures: dict[str, Any]
-    """The keys of `replay --json`, short of the diagnosis."""
+    result: ReplayResult
     model: Model | None = None
-    start: Start | None = None
+    start: InitialState | None = None
     recording: Recording | None = None
-    """Only with `keep`, as is `decoded`."""
+    """This and `decoded` are there only with `keep`."""
     decoded: Decoded | None = None
 
 
 def replay_file(
     path: Path,
     what_if: WhatIf | None = None,
-    options: ReadOptions | None = None,
+    options: ReadOptions = AS_IT_IS,
     block: int | None = None,
     keep: bool = False,
     sink: Callable[[Model, np.ndarray], None] | None = None,
 ) -> Replayed:
-    """Without `keep`, memory does not grow with the run's length. `sink` gets each batch of decisions."""
-    what_if, options = what_if or WhatIf(), options or ReadOptions()
+    """Without `keep`, memory does not grow with a stored run's length. `sink` gets each batch of decisions."""
+    what_if = what_if or WhatIf()
     if block is not None and block < 1:
         raise SessionkitError(f"--block is a number of samples, 1 or more, not {block}.")
-    if not is_hdf5(path):
-        return _replay_foreign(path, read(path, options), what_if, block, keep, sink)
-    with open_run(path, strict=bool(what_if)) as run:
-        if run.header.arithmetic > arithmetic.VERSION and not what_if:
-            raise SessionkitError(
-                f"{path} was decoded by a newer sessionkit. Upgrade sessionkit to verify it."
-            )
-        if options.channels and not what_if.model and run.model:
-            raise SessionkitError(
-                f"{path} is verified under its own channel names. --channels is for --model."
-            )
-        if options.channels:
-            return _replay_foreign(path, read(path, options), what_if, block, keep, sink)
-        model, start = _decoder(path, run.model, run.start, what_if)
-        events = tuple(
-            labelled(e, options.labels) if isinstance(e, Marker) and options.labels else e
-            for e in run.events
-            if not what_if.overrides(e)
-        )
-        recording = replace(run.recording(), events=events) if keep else None
-        blocks = [recording.samples] if recording else run.blocks()
-        figures, decoded, comparison = _NOTHING_DECODED, None, None
+    with RunFile(path, strict=bool(what_if)) if is_hdf5(path) else nullcontext() as stored:
+        model, start = _decoder(path, stored, what_if, options)
+        run: RunLog = stored or read(path, options)
+        if stored:
+            stored.layout, events = relabelled(stored, options, path.name)
+            stored.events = tuple(event for event in events if not what_if.overrides(event))
+            run = stored.recording() if keep else stored
+        figures, decoded, verifier = Figures(), None, None
         if model:
-            engine = Engine(model, run.layout, start)
-            if not what_if:
-                comparison = Comparison(
-                    run.decision_blocks(), engine.dtype, run.layout.rate_hz, run.decoded_until
+            if stored and not what_if:
+                verifier = Verifier(
+                    stored.decision_blocks(), model.decision_dtype, run.rate, stored.decoded_until
                 )
-            figures, decoded = _run(engine, run.layout.rate_hz, blocks, events, block, keep, sink, comparison)
-        else:
-            for _ in blocks:  # reading them checks them
-                pass
-        about = _about(path, run.about, run.length / run.layout.rate_hz)
-        return Replayed(about | _verdict(run, comparison) | figures, model, start, recording, decoded)
-
-
-def _replay_foreign(
-    path: Path,
-    recording: Recording,
-    what_if: WhatIf,
-    block: int | None,
-    keep: bool,
-    sink: Callable[[Model, np.ndarray], None] | None,
-) -> Replayed:
-    model, start = _decoder(path, None, None, what_if)
-    figures, decoded = _NOTHING_DECODED, None
-    if model:
-        engine = Engine(model, recording.layout, start)
-        figures, decoded = _run(
-            engine, recording.rate, [recording.samples], recording.events, block, keep, sink, None
-        )
-    about = _about(path, recording.about, len(recording.samples) / recording.rate)
-    verdict = {"verified": None, "verified_until": None, "first_difference": None}
-    return Replayed(about | verdict | figures, model, start, recording if keep else None, decoded)
-
-
-def _about(path: Path, about: About, duration_s: float) -> dict[str, Any]:
-    return {"path": str(path), "simulated": about.simulated, "duration_s": duration_s}
+            sinks = [partial(sink, model)] if sink else []
+            figures, decoded = _decode(
+                run, model, start, block, keep, [*sinks, *([verifier.add] if verifier else [])]
+            )
+        result = ReplayResult(path, run.about, run.rate, run.length / run.rate, figures)
+        result = _with_verdict(result, stored, verifier) if stored else result
+        return Replayed(result, model, start, run if keep and isinstance(run, Recording) else None, decoded)
 
 
 def _decoder(
-    path: Path, live: Model | None, start: Start | None, what_if: WhatIf
-) -> tuple[Model | None, Start | None]:
+    path: Path, stored: RunFile | None, what_if: WhatIf, options: ReadOptions
+) -> tuple[Model | None, InitialState | None]:
     """Another model starts from what the recording holds where that fits it, and else from its own state."""
+    live, start = (stored.model, stored.start) if stored else (None, None)
     model = what_if.model or live
     if model is None:
         if what_if.changes:
@@ -143,42 +132,53 @@ def _decoder(
                 f"Nothing was decoded in {path}, so --set has nothing to change. Add --model."
             )
         return None, None
-    if what_if.model:
-        if live and live.pipeline.fusion.fuse and model.pipeline.decision.rule == "switch":
+    if options.channels and not what_if.model:
+        raise SessionkitError(f"{path} is verified under its own channel names. --channels is for --model.")
+    if what_if.model and stored and live:
+        if live.pipeline.fusion.fuse and model.kind.clicks:
             model = replace(
                 model, pipeline=model.pipeline.model_copy(update={"fusion": live.pipeline.fusion})
             )
-        if not (live and live.front.signature == model.front.signature):
+        # The stored state belongs to the stored names, so it does not fit channels that are given others.
+        same_names = find_channels(options.channels, stored.channels) == list(range(len(options.channels)))
+        if not (same_names and live.preprocessing.signature == model.preprocessing.signature):
             start = model.start
     return adjusted(model, what_if.changes), start
 
 
-def _run(
-    engine: Engine,
-    rate_hz: float,
-    blocks: Iterable[np.ndarray],
-    events: tuple[Event, ...],
+def _decode(
+    run: RunLog,
+    model: Model,
+    start: InitialState | None,
     block: int | None,
     keep: bool,
-    sink: Callable[[Model, np.ndarray], None] | None,
-    comparison: Comparison | None,
-) -> tuple[dict[str, Any], Decoded | None]:
-    _mention_unscored(events, engine.model.classes)
-    tally, batches = Tally(engine.model.classes, events, rate_hz), []
-    features = [np.empty((0, len(engine.model.weights)))] if keep else None
-    for decisions in run_log(engine, blocks, events, block, features):
+    sinks: Sequence[Callable[[np.ndarray], None]],
+) -> tuple[Figures, Decoded | None]:
+    engine, tally, batches = Engine(model, run.layout, start), Tally(run, model), []
+    _mention_unscored(run.events, model.classes)
+    features = [np.empty((0, len(model.weights)))] if keep else None
+    for decisions in run_log(engine, run.blocks(), run.events, block, features):
         tally.add(decisions)
-        if comparison:
-            comparison.add(decisions)
-        if sink:
-            sink(engine.model, decisions)
-        if keep:
-            batches.append(decisions)
-    if comparison:
-        comparison.finish()
+        for sink in sinks:
+            sink(decisions)
+        batches += [decisions] * keep
     return tally.figures(), Decoded(
         joined(batches, engine.dtype), np.concatenate(features)
     ) if features else None
+
+
+def _with_verdict(result: ReplayResult, stored: RunFile, verifier: Verifier | None) -> ReplayResult:
+    """Whatever has not been read yet is read now, so that all of the file passes under its checksums."""
+    stored.check(["stamps"] if result.figures.digest else ["stamps", "samples"])
+    if verifier:
+        verifier.finish()
+    if difference := with_damage(verifier.difference if verifier else None, stored.damage, stored.rate):
+        return replace(result, verified=False, first_difference=difference)
+    return (
+        replace(result, verified=True, verified_until=stored.decoded_until)
+        if verifier and verifier.compared
+        else result
+    )
 
 
 def _mention_unscored(events: tuple[Event, ...], classes: tuple[str, ...]) -> None:
@@ -190,14 +190,3 @@ def _mention_unscored(events: tuple[Event, ...], classes: tuple[str, ...]) -> No
             f"No marker is one of the model's classes ({', '.join(classes)}), so no trial is scored. The run has "
             f"{', '.join(repeated)}. Map them with --label MARKER=CLASS."
         )
-
-
-def _verdict(run: RunFile, comparison: Comparison | None) -> dict[str, Any]:
-    run.check_stamps()
-    difference = with_damage(comparison.difference if comparison else None, run.damage, run.layout.rate_hz)
-    verified = False if difference else True if comparison and comparison.compared else None
-    return {
-        "verified": verified,
-        "verified_until": run.decoded_until if verified else None,
-        "first_difference": difference,
-    }

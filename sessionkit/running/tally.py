@@ -1,67 +1,79 @@
-"""What a run's decisions add up to, counted batch by batch so that memory does not grow with its length."""
+"""What a run's decisions add up to. They are counted batch by batch, so memory does not grow with the run."""
 
 import hashlib
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
 from sessionkit.decoding.decisions import GUARD, NO_COMMAND
-from sessionkit.entries import Event, Marker
-from sessionkit.labels import without_echoes
+from sessionkit.decoding.model import Model
+from sessionkit.recording import RunLog
+from sessionkit.trials.scoring import UNSEEN, TrialScorer, predicted_class
 
-_SCORED_S = (1.0, 4.0)
+
+@dataclass(frozen=True)
+class ScoredTrial:
+    onset_s: float
+    label: str
+    predicted: str | None
+    left_out: str = ""
+    """Why it has no prediction, if it has none."""
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The defaults are those of a run in which nothing was decoded."""
+
+    digest: str | None = None
+    trials: Sequence[ScoredTrial] = ()
+    commands: Sequence[tuple[int, str]] = ()
+    """Each as its sample and its class."""
+    class_share: Mapping[str, float] = field(default_factory=dict)
+    """The share of decisions in which each class led."""
+    blocked_share: float = 0.0
+
+    @property
+    def counted(self) -> int:
+        """The number of trials that the accuracy rests on."""
+        return sum(not trial.left_out for trial in self.trials)
+
+    @property
+    def accuracy(self) -> float | None:
+        return (
+            sum(trial.predicted == trial.label for trial in self.trials) / self.counted
+            if self.counted
+            else None
+        )
 
 
 class Tally:
-    def __init__(self, classes: tuple[str, ...], events: Iterable[Event], rate_hz: float) -> None:
-        self._classes, self._rate_hz = classes, rate_hz
-        cues = (event for event in events if isinstance(event, Marker) and event.label in classes)
-        self._cues = without_echoes(cues, rate_hz)
-        onsets = np.array([cue.sample for cue in self._cues])
-        self._firsts, self._lasts = (onsets + round(seconds * rate_hz) for seconds in _SCORED_S)
-        self._sums = np.zeros((len(onsets), len(classes)))
-        self._led, self._blocked = np.zeros(len(classes), np.int64), 0
-        self._commands: list[dict[str, Any]] = []
+    def __init__(self, run: RunLog, model: Model) -> None:
+        self._classes, self._rate_hz, self._scorer = model.classes, run.rate, TrialScorer(run, model)
+        self._evidence = np.zeros((len(self._scorer.trials), len(model.classes)))
+        self._led, self._blocked = np.zeros(len(model.classes), np.int64), 0
+        self._commands: list[tuple[int, str]] = []
         self._hash = hashlib.sha256()
 
-    def add(self, decisions: np.ndarray) -> None:
-        if not len(decisions):
-            return
-        samples, probabilities = decisions["sample"], decisions["probabilities"]
+    def add(self, decisions: np.ndarray) -> Self:
         self._hash.update(decisions.tobytes())
-        self._led += np.bincount(probabilities.argmax(axis=1), minlength=len(self._classes))
+        self._evidence += self._scorer.evidence(decisions)
+        self._led += np.bincount(decisions["probabilities"].argmax(axis=1), minlength=len(self._classes))
         self._blocked += int(np.count_nonzero(decisions["blocked"] & int(GUARD)))
-        sent = decisions["command"] != NO_COMMAND
-        for sample, index in zip(samples[sent].tolist(), decisions["command"][sent].tolist(), strict=True):
-            self._commands.append({"sample": sample, "class": self._classes[index]})
-        touched = slice(
-            np.searchsorted(self._lasts, samples[0]), np.searchsorted(self._firsts, samples[-1], "right")
-        )
-        running = np.vstack([np.zeros(len(self._classes)), probabilities.cumsum(axis=0)])
-        firsts, ends = (
-            np.searchsorted(samples, self._firsts[touched]),
-            np.searchsorted(samples, self._lasts[touched], "right"),
-        )
-        self._sums[touched] += running[ends] - running[firsts]
+        sent = decisions[["sample", "command"]][decisions["command"] != NO_COMMAND]
+        self._commands += [(sample, self._classes[index]) for sample, index in sent.tolist()]
+        return self
 
-    def figures(self) -> dict[str, Any]:
-        """A cue that the run ends too soon after has no prediction, and is left out of the accuracy."""
+    def figures(self) -> Figures:
         trials = [
-            {
-                "onset_s": cue.sample / self._rate_hz,
-                "label": cue.label,
-                "predicted": self._classes[int(sums.argmax())] if sums.any() else None,
-            }
-            for cue, sums in zip(self._cues, self._sums, strict=True)
+            ScoredTrial(trial.sample / self._rate_hz, trial.label, None, trial.rejected or "no decisions")
+            if index == UNSEEN
+            else ScoredTrial(trial.sample / self._rate_hz, trial.label, self._classes[index])
+            for trial, index in zip(
+                self._scorer.trials, predicted_class(self._evidence).tolist(), strict=True
+            )
         ]
-        right = [trial["predicted"] == trial["label"] for trial in trials if trial["predicted"] is not None]
         count = max(int(self._led.sum()), 1)
-        return {
-            "digest": self._hash.hexdigest()[:32],
-            "trials": trials,
-            "accuracy": sum(right) / len(right) if right else None,
-            "commands": self._commands,
-            "class_share": dict(zip(self._classes, (self._led / count).tolist(), strict=True)),
-            "blocked_share": self._blocked / count,
-        }
+        shares = dict(zip(self._classes, (self._led / count).tolist(), strict=True))
+        return Figures(self._hash.hexdigest()[:32], trials, self._commands, shares, self._blocked / count)

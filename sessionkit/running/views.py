@@ -6,9 +6,10 @@ from typing import Protocol
 import numpy as np
 
 from sessionkit.channels import Layout
+from sessionkit.decoding.kinds import DISCRETE, ModelKind
 from sessionkit.entries import Action, Mouse
-from sessionkit.paradigms.paradigm import Progress
-from sessionkit.paradigms.scenes import Scene
+from sessionkit.protocols.scenario import Progress
+from sessionkit.protocols.scenes import Scene
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ class Status:
     """The blocks of the last two seconds or so, for judging signal quality."""
     classes: tuple[str, ...] = ()
     """The model's; empty with no decoder."""
-    rule: str = ""
-    """The pipeline's decision rule: race, basket or switch."""
+    kind: ModelKind = DISCRETE
+    """The model's."""
     thresholds: dict[str, float] = field(default_factory=dict)
     decision: np.void | None = None
     """The newest row of decisions."""
@@ -60,7 +61,7 @@ class Status:
     """Its time in seconds, and its class."""
     adapting: bool | None = None
     """None where the decoder does not adapt, False while it is frozen."""
-    set_aside: tuple[str, ...] = ()
+    bad_signals: tuple[str, ...] = ()
     """Channels that the decoder is doing without."""
     drift: float | None = None
     """Distance from the training data; 1 is the limit of what is usual."""

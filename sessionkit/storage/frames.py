@@ -11,9 +11,8 @@ import numpy as np
 import xxhash
 
 from sessionkit.storage.files import JOURNAL_MAGIC
-from sessionkit.storage.hdf import Value, Values
+from sessionkit.storage.schema import FORMAT_VERSION, Value, Values
 
-JOURNAL_VERSION = 1
 _HEAD = struct.Struct("<4sBBQQI")
 _CHECK = struct.Struct("<Q")
 _LENGTH = struct.Struct("<I")
@@ -39,7 +38,7 @@ class Frame(NamedTuple):
 
 def encode(kind: Kind, number: int, count: int, payload: bytes) -> bytes:
     # The head has a checksum of its own, so that a damaged length is never acted on.
-    head = _HEAD.pack(JOURNAL_MAGIC, JOURNAL_VERSION, kind, number, count, len(payload))
+    head = _HEAD.pack(JOURNAL_MAGIC, FORMAT_VERSION, kind, number, count, len(payload))
     return b"".join((head, _check(head), payload, _check(payload)))
 
 

@@ -8,6 +8,7 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +17,14 @@ import numpy as np
 import xxhash
 
 from sessionkit.errors import SessionkitError
+from sessionkit.storage.schema import FORMAT_VERSION, Value, Values
+from sessionkit.storage.upgrades import upgraded
 
-FORMAT_VERSION = 1
 RECORDING, MODEL = "sessionkit-recording", "sessionkit-model"
 CHECKED_ROWS = 256
 _CHUNK_BYTES = 1 << 18
 _MAX_PADDED_TEXT_BYTES = 1 << 24
 _TABLE, _PIECES = "checksums/whole", "checksums/pieces/"
-
-Value = np.ndarray | str | list[str]
-Values = dict[str, Value]
-"""Datasets by their path."""
 
 
 class DamagedFileError(SessionkitError):
@@ -144,14 +142,14 @@ def writing(path: Path, kind: str) -> Iterator[Writer]:
         writer.finish()
 
 
-def open_file(path: Path, kind: str | None) -> tuple[h5py.File, str]:
-    """The open file, and which of the two formats it is, after checking that and the version."""
+def open_file(path: Path, kind: str | None) -> tuple[h5py.File, str, int]:
+    """The open file, which of the two formats it is, and its version. Both have been checked."""
     if not path.is_file():
         raise SessionkitError(f"There is no file {path}. See what there is: sessionkit list")
     with damage_reported(path):
         file = _opened(path)
         try:
-            return file, _checked_kind(path, file.attrs, kind)
+            return file, *_checked_kind(path, file.attrs, kind)
         except BaseException:
             file.close()
             raise
@@ -159,7 +157,7 @@ def open_file(path: Path, kind: str | None) -> tuple[h5py.File, str]:
 
 def kind_of(path: Path) -> str:
     """`RECORDING` or `MODEL`."""
-    file, kind = open_file(path, None)
+    file, kind, _ = open_file(path, None)
     file.close()
     return kind
 
@@ -170,18 +168,20 @@ def read_text(dataset: h5py.Dataset) -> Any:
 
 
 class Reader:
-    """`values` has the short datasets, and `damage` every mismatch found so far."""
+    """An open recording or model. `damage` lists every mismatch that has been found so far."""
 
     def __init__(self, path: Path, kind: str | None) -> None:
         self.path = path
-        self._file, self.kind = open_file(path, kind)
+        self._file, self.kind, self._version = open_file(path, kind)
         self.damage: list[Damage] = []
         try:
             with damage_reported(path):
                 table = json.loads(read_text(self._file[_TABLE]))
-                self.values: dict[str, Any] = {name: self._short(name) for name in table}
-                self.damage += [Damage(name) for name in table if _checksum(self.values[name]) != table[name]]
-                self._pieces = inside(_PIECES.rstrip("/"), self.values)
+                self._stored = {name: self._short(name) for name in table}
+                self.damage += [
+                    Damage(name) for name in table if _checksum(self._stored[name]) != table[name]
+                ]
+                self._pieces = inside(_PIECES.rstrip("/"), self._stored)
                 self.long = {name: self._dataset(name) for name in self._pieces}
                 for name, dataset in self.long.items():
                     if -(-len(dataset) // CHECKED_ROWS) != len(self._pieces[name]):
@@ -189,6 +189,12 @@ class Reader:
         except BaseException:
             self.close()
             raise
+
+    @cached_property
+    def values(self) -> dict[str, Any]:
+        """The short datasets, as the current format version has them."""
+        with damage_reported(self.path):
+            return upgraded(self._stored, self._version)
 
     def _dataset(self, name: str) -> h5py.Dataset:
         if not isinstance(self._file.get(name, getlink=True), h5py.HardLink):
@@ -251,7 +257,7 @@ def _opened(path: Path) -> h5py.File:
         return h5py.File(path, "r", rdcc_nbytes=0)  # the user's own code has it open, with locks
 
 
-def _checked_kind(path: Path, attributes: Mapping[str, Any], wanted: str | None) -> str:
+def _checked_kind(path: Path, attributes: Mapping[str, Any], wanted: str | None) -> tuple[str, int]:
     kind = attributes.get("format", "")
     kind = kind.decode("ascii", "replace") if isinstance(kind, bytes) else str(kind)
     if kind not in (RECORDING, MODEL):
@@ -267,7 +273,7 @@ def _checked_kind(path: Path, attributes: Mapping[str, Any], wanted: str | None)
         raise SessionkitError(
             f"{path} is a {is_a}, where a {needed} is needed. See what there is: sessionkit list"
         )
-    return kind
+    return kind, version
 
 
 def _piece_checksums(rows: np.ndarray) -> np.ndarray:

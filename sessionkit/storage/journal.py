@@ -3,23 +3,23 @@
 import os
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from sessionkit.entries import Event, Samples
+from sessionkit.recording import RunDetails
 from sessionkit.storage.files import sync_folder
 from sessionkit.storage.frames import Kind, encode, pack_values
-from sessionkit.storage.hdf import Values, as_json
-from sessionkit.storage.runs import EVENT_TABLES, Header
+from sessionkit.storage.hdf import as_json
+from sessionkit.storage.runs import Header
+from sessionkit.storage.schema import EVENT_TABLES, Values, stored
 
 _WRITE_EVERY_S, _SYNC_EVERY_S = 0.05, 0.5
 _MAX_WAITING_BYTES = 1 << 23
-_TABLE_OF = {kind: table for table, kind in EVENT_TABLES.items()}
+_TABLE_OF = {kind: (table, columns) for table, (kind, columns) in EVENT_TABLES.items()}
 
 
 def lock_of(journal: Path) -> Path:
@@ -83,12 +83,13 @@ class Journal:
         self.count += len(block.values)
 
     def add_event(self, event: Event) -> None:
-        self._add(Kind.EVENT, as_json([_TABLE_OF[type(event)], asdict(event)]).encode())
+        table, columns = _TABLE_OF[type(event)]
+        self._add(Kind.EVENT, as_json([table, stored(event, columns)]).encode())
 
     def add_decisions(self, decisions: np.ndarray) -> None:
         self._add(Kind.DECISIONS, decisions.tobytes())
 
-    def end(self, details: Mapping[str, Any], decoded_to_the_end: bool, closing: Values) -> None:
+    def end(self, details: RunDetails, decoded_to_the_end: bool, closing: Values) -> None:
         """Say that the run ended in good order, with what only then is known."""
         ending = as_json({"details": details, "decoded_to_the_end": decoded_to_the_end})
         self._add(Kind.END, pack_values({"ending": ending, **closing}))

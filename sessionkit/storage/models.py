@@ -3,21 +3,18 @@
 import json
 from collections.abc import Mapping
 from contextlib import closing
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sessionkit.decoding.front import Front
-from sessionkit.decoding.model import Adaptation, Model, Rest, Start
+from sessionkit.decoding.model import Adaptation, InitialState, Model, Preprocessing, RestStatistics
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError
 from sessionkit.storage.files import atomic
-from sessionkit.storage.hdf import MODEL, Reader, Values, as_json, damage_reported, inside, under, writing
-
-_FRONT_ARRAYS = ("bands", "high_pass", "blink_band")
-_MODEL_ARRAYS = ("filters", "reference", "weights", "bias")
+from sessionkit.storage.hdf import MODEL, Reader, as_json, damage_reported, inside, under, writing
+from sessionkit.storage.schema import ADAPTATION, CLASSIFIER, PREPROCESSING, REST, Values, stored
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -37,81 +34,84 @@ def load_model(path: Path) -> Model:
 
 
 def model_values(model: Model) -> Values:
-    front = model.front
+    preprocessing = model.preprocessing
     header = {
         "identity": model.identity,
+        "arithmetic": model.arithmetic,
         "classes": model.classes,
-        "rate_hz": front.rate_hz,
-        "channels": front.channels,
-        "signals": front.signals,
-        "blink_channel": front.blink_channel,
+        "rate_hz": preprocessing.rate_hz,
+        "channels": preprocessing.channels,
+        "signals": preprocessing.signals,
+        "blink_channel": preprocessing.blink_channel,
         "whitened": model.whitened,
         "pipeline": model.pipeline.model_dump(),
     }
     values: Values = {"header": as_json(header), "provenance": as_json(model.provenance)}
-    values |= {name: getattr(front, name) for name in _FRONT_ARRAYS}
-    values |= {name: getattr(model, name) for name in _MODEL_ARRAYS}
-    if front.derivation is not None:
-        values["derivation"] = front.derivation
+    values |= stored(preprocessing, PREPROCESSING) | stored(model, CLASSIFIER)
+    if preprocessing.derivation is not None:
+        values["derivation"] = preprocessing.derivation
     return values | under("start", start_values(model.start)) | under("summary", model.summary)
 
 
 def model_from(values: Mapping[str, Any], origin: str) -> Model:
     header = json.loads(values["header"])
-    front = Front(
+    preprocessing = Preprocessing(
         rate_hz=float(header["rate_hz"]),
         channels=tuple(header["channels"]),
         signals=tuple(header["signals"]),
         derivation=values.get("derivation"),
         blink_channel=int(header["blink_channel"]),
-        **{name: values[name] for name in _FRONT_ARRAYS},
+        **{name: values[name] for name in PREPROCESSING},
     )
     model = Model(
         pipeline=Pipeline.checked(header["pipeline"], origin),
         classes=tuple(header["classes"]),
-        front=front,
+        preprocessing=preprocessing,
         whitened=header["whitened"],
         start=start_from(inside("start", values)),
         identity=header["identity"],
+        arithmetic=int(header["arithmetic"]),
         provenance=json.loads(values["provenance"]),
         summary=inside("summary", values),
-        **{name: values[name] for name in _MODEL_ARRAYS},
+        **{name: values[name] for name in CLASSIFIER},
     )
     check_shapes(model, model.start)
     return model
 
 
-def start_values(start: Start) -> Values:
-    values = under("rest", {field.name: getattr(start.rest, field.name) for field in fields(Rest)})
+def start_values(start: InitialState) -> Values:
+    values = under("rest", stored(start.rest, REST))
     return values | (under("adaptation", adaptation_values(start.adaptation)) if start.adaptation else {})
 
 
-def start_from(values: Mapping[str, Any]) -> Start:
-    return Start(Rest(**inside("rest", values)), adaptation_from(inside("adaptation", values)))
+def start_from(values: Mapping[str, Any]) -> InitialState:
+    return InitialState(
+        RestStatistics(**inside("rest", values)), adaptation_from(inside("adaptation", values))
+    )
 
 
 def adaptation_values(adaptation: Adaptation) -> Values:
-    return {
-        field.name: np.asarray(getattr(adaptation, field.name), np.float64) for field in fields(Adaptation)
-    }
+    return {name: np.asarray(getattr(adaptation, name), np.float64) for name in ADAPTATION}
 
 
 def adaptation_from(values: Mapping[str, Any]) -> Adaptation | None:
     return Adaptation(values["covariance"], values["activity"], float(values["memory_s"])) if values else None
 
 
-def check_shapes(model: Model, start: Start) -> None:
+def check_shapes(model: Model, start: InitialState) -> None:
     """The kernels check no bounds, so a file's arrays must fit each other before they get there."""
-    front, rest = model.front, start.rest
+    preprocessing, rest = model.preprocessing, start.rest
     bands, signals, filters = model.filters.shape
-    channels, classes = len(front.channels), len(model.classes)
-    derivation = np.empty((channels, channels)) if front.derivation is None else front.derivation
+    channels, classes = len(preprocessing.channels), len(model.classes)
+    derivation = (
+        np.empty((channels, channels)) if preprocessing.derivation is None else preprocessing.derivation
+    )
     shapes = [
         (derivation, (channels, signals)),
-        (front.bands, (bands, front.bands.shape[1], 6)),
-        (front.high_pass, (len(front.high_pass), 6)),
-        (front.blink_band, (len(front.blink_band), 6)),
-        (model.filters, (bands, len(front.signals), filters)),
+        (preprocessing.bands, (bands, preprocessing.bands.shape[1], 6)),
+        (preprocessing.high_pass, (len(preprocessing.high_pass), 6)),
+        (preprocessing.blink_band, (len(preprocessing.blink_band), 6)),
+        (model.filters, (bands, len(preprocessing.signals), filters)),
         (model.reference, (bands, signals, signals)),
         (model.weights, (bands * filters, classes)),
         (model.bias, (classes,)),
@@ -126,5 +126,7 @@ def check_shapes(model: Model, start: Start) -> None:
             (start.adaptation.activity, (channels,)),
         ]
     fits = all(array.shape == shape and array.size and array.dtype == np.float64 for array, shape in shapes)
-    if not (fits and front.blink_channel < channels and 2 <= classes < 128 and model.start.adaptation):
+    if not (
+        fits and preprocessing.blink_channel < channels and 2 <= classes < 128 and model.start.adaptation
+    ):
         raise ValueError("the model's arrays do not fit each other")

@@ -2,32 +2,32 @@
 
 import json
 import platform
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from sessionkit.channels import Layout
-from sessionkit.decoding.decisions import decision_dtype
-from sessionkit.entries import Action, ClockOffset, Event, Gap, Marker, Mouse, Samples
+from sessionkit.decoding.model import Adaptation, InitialState, Model
+from sessionkit.entries import (
+    Event,
+    Samples,
+    count_cues,
+    is_signal_gap,
+)
 from sessionkit.errors import SessionkitError
-from sessionkit.recording import About, Recording
+from sessionkit.recording import About, Recording, RunLog
 from sessionkit.storage import hdf
 from sessionkit.storage.files import atomic
-from sessionkit.storage.hdf import RECORDING, Damage, Reader, Values, as_json, damage_reported, inside, under
+from sessionkit.storage.hdf import RECORDING, Damage, Reader, as_json, damage_reported, inside
+from sessionkit.storage.models import adaptation_from, check_shapes, model_from, start_from
+from sessionkit.storage.schema import ABOUT, EVENT_TABLES, LAYOUT, Values, stored
 from sessionkit.version import __version__
 
-if TYPE_CHECKING:
-    from sessionkit.decoding.model import Adaptation, Model, Start
-
-EVENT_TABLES: dict[str, type[Event]] = {
-    "markers": Marker, "gaps": Gap, "mouse": Mouse, "actions": Action, "clock_offsets": ClockOffset,
-}  # fmt: skip
 _COLUMN_TYPES: dict[Any, str] = {int: "<i8", float: "<f8", bool: "u1"}
 
 
@@ -45,15 +45,15 @@ class Header:
 
     def to_json(self) -> str:
         here = {"sessionkit": __version__, "python": platform.python_version(), "numpy": np.__version__}
-        return as_json(asdict(self) | {"versions": self.versions or here | {"system": platform.system()}})
+        parts = {"layout": stored(self.layout, LAYOUT), "about": stored(self.about, ABOUT)}
+        versions = {"versions": self.versions or here | {"system": platform.system()}}
+        return as_json(parts | stored(self, ("dtype", "stamped", "arithmetic")) | versions)
 
     @classmethod
-    def from_json(cls, text: str | bytes) -> Self:
+    def from_json(cls, text: str) -> Self:
         table = json.loads(text)
-        shape = table["layout"]
-        layout = Layout(
-            float(shape["rate_hz"]), tuple(shape["names"]), tuple(shape["kinds"]), tuple(shape["units"])
-        )
+        rate_hz, names, kinds, units = (table["layout"][key] for key in LAYOUT)
+        layout = Layout(float(rate_hz), tuple(names), tuple(kinds), tuple(units))
         return cls(**table | {"layout": layout, "about": About(**table["about"])})
 
 
@@ -68,7 +68,8 @@ class RunWriter:
         self.events: list[Event] = []
         self.decoded_until: int | None = None
         self.closing: Values = {}
-        self.decision_dtype = _decision_dtype(decoder) if decoder else None
+        self._model = _model_in(decoder, "The journal")
+        self.decision_dtype = self._model.decision_dtype if self._model else None
         if self.decision_dtype:
             for name in self.decision_dtype.names or ():
                 kind = self.decision_dtype[name]
@@ -95,9 +96,9 @@ class RunWriter:
             values["decoded_until"] = np.array(self.decoded_until)
         self._writer.write(values | _event_values(self.events) | self._decoder | self.closing)
 
-    def _listing(self) -> dict[str, Any]:
+    def _listing(self) -> dict[str, object]:
+        """What `workspace.RunInfo` is read from."""
         about, layout = self.header.about, self.header.layout
-        model = json.loads(str(self._decoder["model/header"])) if self._decoder else {}
         return {
             "kind": about.kind,
             "protocol": about.protocol.get("name", ""),
@@ -105,16 +106,16 @@ class RunWriter:
             "pipeline": about.protocol.get("pipeline", ""),
             "started": about.started,
             "source": about.source,
-            "cut_off": not about.details.get("recovered", {}).get("ended", True),
+            "cut_off": "recovered" in about.details and not about.details["recovered"]["ended"],
             "simulated": about.simulated,
             "rate_hz": layout.rate_hz,
             "channels": len(layout.names),
             "samples": self.length,
-            "cues": Counter(e.label for e in self.events if isinstance(e, Marker) and e.cue),
-            "gaps": sum(isinstance(e, Gap) and e.input == "eeg" for e in self.events),
+            "cues": count_cues(self.events),
+            "gaps": sum(map(is_signal_gap, self.events)),
             "results": about.details.get("results", {}),
             "fingerprint": about.details.get("fingerprint", ""),
-            "model": model.get("identity", ""),
+            "model": self._model.identity if self._model else "",
         }
 
 
@@ -142,7 +143,7 @@ def write_run(path: Path, recording: Recording) -> None:
         run.events += recording.events
 
 
-class RunFile:
+class RunFile(RunLog):
     """An open recording. Whatever is read is checked: a strict one raises on damage, another lists it."""
 
     def __init__(self, path: Path, strict: bool = True) -> None:
@@ -152,9 +153,9 @@ class RunFile:
             self._check()
             with damage_reported(path):
                 self.header = Header.from_json(self._reader.values["header"])
-                self.length, columns = self._reader.long["samples"].shape
-                if columns != len(self.header.layout.names):
+                if self._reader.long["samples"].shape[1:] != (len(self.header.layout.names),):
                     raise ValueError("the samples do not fit the channels")
+                self.events = _events_from(self._reader.values)
                 until = self._reader.values.get("decoded_until")
                 self.decoded_until = None if until is None else int(until)
                 """Where a crash, damage or a failed decoder cut the live outputs short."""
@@ -177,27 +178,20 @@ class RunFile:
         """The mismatches in what has been read so far."""
         return self._reader.damage
 
+    @property
+    def length(self) -> int:
+        return len(self._reader.long["samples"])
+
     @cached_property
-    def events(self) -> tuple[Event, ...]:
-        """In the order of the log."""
+    def model(self) -> Model | None:
+        """The model as it ran live, with the run's own settings."""
         with damage_reported(self.path):
-            return _events_from(self._reader.values)
+            return _model_in(self._reader.values, str(self.path))
 
     @cached_property
-    def model(self) -> "Model | None":
-        """As it ran live, with the run's own settings."""
-        if "model/header" not in self._reader.values:
-            return None
-        from sessionkit.storage.models import model_from
-
-        with damage_reported(self.path):
-            return model_from(inside("model", self._reader.values), str(self.path))
-
-    @cached_property
-    def start(self) -> "Start | None":
+    def start(self) -> InitialState | None:
         if self.model is None:
             return None
-        from sessionkit.storage.models import check_shapes, start_from
 
         with damage_reported(self.path):
             start = start_from(inside("start", self._reader.values))
@@ -205,8 +199,7 @@ class RunFile:
         return start
 
     @property
-    def final_adaptation(self) -> "Adaptation | None":
-        from sessionkit.storage.models import adaptation_from
+    def final_adaptation(self) -> Adaptation | None:
 
         return adaptation_from(inside("end/adaptation", self._reader.values))
 
@@ -216,9 +209,11 @@ class RunFile:
             self._check()
             yield block
 
-    def check_stamps(self) -> None:
-        for _ in self._reader.pieces("stamps") if "stamps" in self._reader.long else ():
-            self._check()
+    def check(self, names: Iterable[str]) -> None:
+        """Read those of these long datasets that the run has against their checksums."""
+        for name in filter(self._reader.long.__contains__, names):
+            for _ in self._reader.pieces(name):
+                self._check()
 
     def decision_blocks(self) -> Iterator[np.ndarray]:
         """The live outputs, some thousands at a time."""
@@ -240,8 +235,9 @@ class RunFile:
         return len(self._reader.long.get("outputs/sample", ()))
 
     def _decisions(self, first: int, end: int) -> np.ndarray:
+        assert self.model
         with damage_reported(self.path):
-            decisions = np.zeros(end - first, _decision_dtype(self._reader.values))
+            decisions = np.zeros(end - first, self.model.decision_dtype)
             for name in decisions.dtype.names or ():
                 decisions[name] = self._reader.rows(f"outputs/{name}", first, end)
         self._check()
@@ -252,41 +248,38 @@ class RunFile:
             self._reader.require_sound()
 
 
-def open_run(path: Path, strict: bool = True) -> RunFile:
-    return RunFile(path, strict)
-
-
 def read_run(path: Path) -> Recording:
-    with open_run(path) as run:
+    with RunFile(path) as run:
         return run.recording()
 
 
-def _decision_dtype(values: Mapping[str, Any]) -> np.dtype:
-    model = json.loads(values["model/header"])
-    return decision_dtype(len(model["classes"]), model["pipeline"]["fusion"]["fuse"])
+def _model_in(values: Values, origin: str) -> Model | None:
+    return model_from(inside("model", values), origin) if "model/header" in values else None
 
 
 def _event_values(events: Sequence[Event]) -> Values:
     values: Values = {}
-    for table, kind in EVENT_TABLES.items():
-        order = [index for index, event in enumerate(events) if isinstance(event, kind)]
-        if not order:
-            continue
-        columns: Values = {"order": np.array(order, "<i8")}
-        for field in fields(kind):
-            column = [getattr(events[index], field.name) for index in order]
-            columns[field.name] = column if field.type is str else np.array(column, _COLUMN_TYPES[field.type])
-        values |= under(table, columns)
+    for table, (kind, columns) in EVENT_TABLES.items():
+        if order := [index for index, event in enumerate(events) if isinstance(event, kind)]:
+            values[f"{table}/order"] = np.array(order, "<i8")
+            for name, type_ in columns.items():
+                column = [getattr(events[index], name) for index in order]
+                values[f"{table}/{name}"] = column if type_ is str else np.array(column, _COLUMN_TYPES[type_])
     return values
 
 
 def _events_from(values: Mapping[str, Any]) -> tuple[Event, ...]:
+    """In the order of the log."""
     numbered: list[tuple[int, Event]] = []
-    for table, kind in EVENT_TABLES.items():
-        if columns := inside(table, values):
-            plain = [
-                columns[field.name] if field.type is str else columns[field.name].astype(field.type).tolist()
-                for field in fields(kind)
-            ]
-            numbered += zip(columns["order"].tolist(), map(kind, *plain), strict=True)
+    for table, (kind, types) in EVENT_TABLES.items():
+        if found := inside(table, values):
+            columns = {
+                name: found[name] if type_ is str else found[name].astype(type_).tolist()
+                for name, type_ in types.items()
+                if name in found
+            }
+            events = (
+                kind(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
+            )
+            numbered += zip(found["order"].tolist(), events, strict=True)
     return tuple(event for _, event in sorted(numbered, key=lambda pair: pair[0]))

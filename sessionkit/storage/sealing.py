@@ -17,11 +17,14 @@ import numpy as np
 
 from sessionkit.entries import Gap, Samples
 from sessionkit.errors import SessionkitError
+from sessionkit.recording import RunDetails
 from sessionkit.storage.files import remove_partials
-from sessionkit.storage.frames import JOURNAL_VERSION, Frame, Kind, sound_frames, unpack_values
-from sessionkit.storage.hdf import Values, damage_reported, find_damage
+from sessionkit.storage.frames import Frame, Kind, sound_frames, unpack_values
+from sessionkit.storage.hdf import damage_reported, find_damage
 from sessionkit.storage.journal import locked
-from sessionkit.storage.runs import EVENT_TABLES, Header, RunWriter, open_run, sealing
+from sessionkit.storage.runs import Header, RunFile, RunWriter, sealing
+from sessionkit.storage.schema import EVENT_TABLES, FORMAT_VERSION, Values
+from sessionkit.storage.upgrades import upgraded
 
 _SPARE_BYTES = 1 << 20
 
@@ -88,7 +91,7 @@ def seal_copy(journal: Path, target: Path) -> Sealed:
 def _opening(journal: Path, frames: Iterator[Frame]) -> tuple[Header, Values, Iterator[Frame]]:
     opening: dict[int, bytes] = {}
     for frame in frames:
-        if frame.version > JOURNAL_VERSION:
+        if frame.version > FORMAT_VERSION:
             raise SessionkitError(f"{journal} is from a newer sessionkit. Upgrade sessionkit.")
         if frame.number:
             frames = chain([frame], frames)
@@ -102,12 +105,13 @@ def _opening(journal: Path, frames: Iterator[Frame]) -> tuple[Header, Values, It
         )
     with damage_reported(journal):
         decoder = unpack_values(opening[Kind.DECODER]) if Kind.DECODER in opening else {}
-        return Header.from_json(opening[Kind.HEADER]), decoder, frames
+        values = upgraded(decoder | {"header": opening[Kind.HEADER].decode()}, frame.version)
+        return Header.from_json(str(values.pop("header"))), values, frames
 
 
 def _already_sealed(journal: Path, target: Path, header: Header, frames: Iterator[Frame]) -> Sealed:
     """After a crash between the renaming and the journal's removal."""
-    with open_run(target) as run:
+    with RunFile(target) as run:
         same = (run.about.started, run.about.source) == (header.about.started, header.about.source)
         # The file may also come from a partial copy of this journal, and then holds less.
         held = max((frame.samples_before + (frame.kind == Kind.SAMPLES) for frame in frames), default=0)
@@ -148,7 +152,7 @@ class _Reading:
             run.add_samples(self._samples(frame.payload))
         elif frame.kind == Kind.EVENT:
             table, columns = json.loads(frame.payload)
-            event = EVENT_TABLES[table](**columns)
+            event = EVENT_TABLES[table][0](**columns)
             run.events.append(replace(event, sample=self._index(event.sample), arrived=run.length))
         elif frame.kind == Kind.DECISIONS and run.decision_dtype:
             decisions = np.frombuffer(frame.payload, run.decision_dtype).copy()
@@ -157,7 +161,7 @@ class _Reading:
             run.add_decisions(decisions)
             self._decided = int(decisions["sample"][-1])
         elif frame.kind == Kind.END:
-            run.closing = unpack_values(frame.payload)
+            run.closing = upgraded(unpack_values(frame.payload), frame.version)
             ending = json.loads(str(run.closing.pop("ending")))
             self._add_details(ending["details"])
             self.ended = True
@@ -196,7 +200,7 @@ class _Reading:
         if self._run.decision_dtype and self._run.decoded_until is None:
             self._run.decoded_until = self._decided
 
-    def _add_details(self, details: dict[str, object]) -> None:
+    def _add_details(self, details: RunDetails) -> None:
         header = self._run.header
         self._run.header = replace(
             header, about=replace(header.about, details=header.about.details | details)

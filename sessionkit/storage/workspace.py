@@ -5,16 +5,19 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.storage.files import atomic
 
 if TYPE_CHECKING:
+    import numpy as np
+
+    from sessionkit.decoding.kinds import ModelKind
     from sessionkit.decoding.model import Model
     from sessionkit.recording import Recording
 
@@ -46,19 +49,37 @@ class RunInfo:
     samples: int
     cues: dict[str, int]
     gaps: int
-    results: dict[str, Any]
+    results: Mapping[str, object]
     fingerprint: str
     model: str
     """The identity of the model that ran live, if any."""
 
 
+def without_rehearsals(runs: Sequence[RunInfo]) -> list[RunInfo]:
+    """Where there are real runs, simulated ones must not count toward a person's model or figures."""
+    real = [run for run in runs if not run.simulated]
+    if real and len(real) < len(runs):
+        warn(f"{real[0].path.parent.name} has both real and simulated runs. The simulated ones are left out.")
+    return real or list(runs)
+
+
 def run_info(path: Path) -> RunInfo:
     from sessionkit.storage.hdf import RECORDING, damage_reported, open_file, read_text
+    from sessionkit.storage.upgrades import upgraded
 
-    file, _ = open_file(path, RECORDING)
+    file, _, version = open_file(path, RECORDING)
     with file, damage_reported(path):
-        listing = json.loads(read_text(file["listing"]))
-        return RunInfo(path, *(listing[field.name] for field in fields(RunInfo)[1:]))
+        values = upgraded({"listing": read_text(file["listing"])}, version)
+        return RunInfo(path, **json.loads(str(values["listing"])))
+
+
+def read_opening(path: Path) -> "np.ndarray":
+    """A run's first samples, quickly and without their checksum. They only serve to tell runs apart."""
+    from sessionkit.identity import OPENING_SAMPLES
+    from sessionkit.storage.hdf import RECORDING, damage_reported, open_file
+
+    with open_file(path, RECORDING)[0] as file, damage_reported(path):
+        return file["samples"][:OPENING_SAMPLES]
 
 
 @dataclass(frozen=True)
@@ -94,6 +115,12 @@ class Session:
     def models(self) -> list[Path]:
         """Oldest first."""
         return self._numbered(_MODEL_NUMBER, ".h5")
+
+    def newest_model(self, kind: "ModelKind | None") -> "Model | None":
+        """The newest of this kind, or with None of any kind."""
+        from sessionkit.storage.models import load_model
+
+        return next((m for m in map(load_model, reversed(self.models())) if kind in (None, m.kind)), None)
 
     def next_run_number(self) -> int:
         return max([0, *self._numbers(_RUN_NUMBER)]) + 1

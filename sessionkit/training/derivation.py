@@ -8,7 +8,7 @@ import numpy as np
 from sessionkit.channels import channel_key, find_channels
 from sessionkit.decoding.pipeline import SignalSettings
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.montage import neighbours, positions
+from sessionkit.montage import laplacian_weights, neighbours, positions
 
 _PAIR_REACH_M = 0.075
 _PAIR_OFFSET_M = 0.015
@@ -78,7 +78,7 @@ def _laplacian(site: str, names: Sequence[str], settings: SignalSettings) -> _Re
     if centre is None or None in given:
         raise _no_such(site if centre is None else settings.neighbours[given.index(None)], names)
     around = [index for index in given if index is not None] or neighbours(site, names)
-    return names[centre], {centre: 1.0} | dict.fromkeys(around, -1.0 / max(len(around), 1))
+    return names[centre], laplacian_weights(centre, around)
 
 
 def _no_such(site: str, names: Sequence[str]) -> SessionkitError:

@@ -6,9 +6,8 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sessionkit.decoding.classifier import POWER_FLOOR
-from sessionkit.training.csp import csp_filters
-from sessionkit.training.lda import fit_lda, softmax
+from sessionkit.training.methods.csp import covariance_of, csp_filters, log_powers
+from sessionkit.training.methods.lda import fit_lda, softmax
 
 
 class CspLda(ClassifierMixin, BaseEstimator):
@@ -26,28 +25,21 @@ class CspLda(ClassifierMixin, BaseEstimator):
         self.classes_, labels = np.unique(y, return_inverse=True)
         if len(labels) != len(covariances) or len(self.classes_) < 2:
             raise ValueError("y needs one label for each trial, of at least two classes.")
-        self.filters_ = np.array(
-            [csp_filters(band, labels, self.filters) for band in covariances.swapaxes(0, 1)]
-        )
-        self.weights_, self.bias_ = fit_lda(self._features(covariances), labels)
+        self.filters_ = csp_filters(covariances, labels, self.filters)
+        self.weights_, self.bias_ = fit_lda(log_powers(covariances.swapaxes(0, 1), self.filters_), labels)
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        return softmax(self._features(_covariances(X)) @ self.weights_ + self.bias_)
+        return softmax(log_powers(_covariances(X).swapaxes(0, 1), self.filters_) @ self.weights_ + self.bias_)
 
     def predict(self, X: Any) -> np.ndarray:
         leading = self.predict_proba(X).argmax(axis=1)
         return self.classes_[leading]
-
-    def _features(self, covariances: np.ndarray) -> np.ndarray:
-        powers = ((covariances @ self.filters_) * self.filters_).sum(axis=2)
-        return np.log(np.maximum(powers, 0.0) + POWER_FLOOR).reshape(len(powers), -1)
 
 
 def _covariances(epochs: Any) -> np.ndarray:
     values = np.asarray(epochs, dtype=np.float64)
     if values.ndim not in (3, 4) or not np.isfinite(values).all():
         raise ValueError(f"X must be finite, and trials × channels × samples; its shape is {values.shape}.")
-    values = values[:, None] if values.ndim == 3 else values
-    return values @ values.swapaxes(2, 3) / values.shape[3]
+    return covariance_of(values[:, None] if values.ndim == 3 else values)

@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sessionkit.decoding.front import Front
-from sessionkit.decoding.model import Adaptation, Grid
+from sessionkit.decoding.adaptation.recentring import Recentring
+from sessionkit.decoding.model import Adaptation, Grid, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.decoding.recentring import Recentring
-from sessionkit.decoding.rest import tiles
+from sessionkit.decoding.stages import tiles
 from sessionkit.recording import Recording
-from sessionkit.training.trials import MAX_LOST_SHARE, Trial
+from sessionkit.trials.cutting import MAX_LOST_SHARE, Trial
+from sessionkit.trials.scoring import scored_span_s
 
-SCORING_S = (1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0)
-"""The moments after a cue at which cross-validation scores a trial, as replay does from 1 to 4 s."""
+CLICK_STEP_S = 0.125
+"""Between the moments at which cross-validation looks for a click. It must not step over a brief rebound."""
+_STEP_S = 0.5
 _REACTION_S = 0.25
 _OUTLIER_RATE_HZ = 100.0
 _ARTIFACT_RATIO = 3.0
@@ -33,10 +34,16 @@ class Example:
     broken: bool
 
 
+def scored_moments(pipeline: Pipeline) -> list[float]:
+    """The times after the cue that stand for a trial's decisions in cross-validation."""
+    first_s, last_s = scored_span_s(pipeline)
+    step_s, skipped = (CLICK_STEP_S, 1) if pipeline.kind.clicks else (_STEP_S, 0)
+    return np.arange(first_s, last_s + 1e-9, step_s)[skipped:].tolist()
+
+
 def moments(pipeline: Pipeline) -> tuple[float, ...]:
     """The times after the cue at which windows end."""
-    scoring = () if pipeline.decision.rule == "switch" else SCORING_S
-    return tuple(sorted({*pipeline.training.feature_times_s, *scoring}))
+    return tuple(sorted({*pipeline.training.feature_times_s, *scored_moments(pipeline)}))
 
 
 def needed_window_s(pipeline: Pipeline) -> tuple[float, float]:
@@ -46,7 +53,7 @@ def needed_window_s(pipeline: Pipeline) -> tuple[float, float]:
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """A run after the front stages."""
+    """A run after the engine's first stage."""
 
     bands: np.ndarray
     """Bands × samples × signals, in µV."""
@@ -54,14 +61,20 @@ class Filtered:
     broken: np.ndarray
 
     @classmethod
-    def of(cls, run: Recording, front: Front, pipeline: Pipeline) -> "Filtered":
-        hop, signals, channels = Grid.of(pipeline, front.rate_hz).hop, len(front.signals), len(front.channels)
+    def of(cls, run: Recording, preprocessing: Preprocessing, pipeline: Pipeline) -> "Filtered":
+        hop, signals, channels = (
+            Grid.of(pipeline, preprocessing.rate_hz).hop,
+            len(preprocessing.signals),
+            len(preprocessing.channels),
+        )
         hops = len(run.samples) // hop
         whole = cls(
-            np.empty((len(front.bands), hops * hop, signals)), np.empty((hops, channels)), np.empty(hops)
+            np.empty((len(preprocessing.bands), hops * hop, signals)),
+            np.empty((hops, channels)),
+            np.empty(hops),
         )
         first = 0
-        for tile in tiles(front, pipeline, run.layout, run.samples):
+        for tile in tiles(preprocessing, pipeline, run.layout, run.samples):
             end = first + len(tile.activity)
             for band, values in zip(whole.bands, tile.bands, strict=True):
                 band[first * hop : end * hop] = values[:, :signals]
@@ -86,10 +99,14 @@ class Filtered:
         activity = self.activity[: count * hops].reshape(count, hops, -1).mean(axis=1) / grid.hop
         return Adaptation(calm.transpose(0, 2, 1) @ calm / calm.shape[1], np.median(activity, axis=0), 0.0)
 
-    def recentred(self, front: Front, pipeline: Pipeline, start: Adaptation) -> tuple[np.ndarray, Adaptation]:
+    def recentred(
+        self, preprocessing: Preprocessing, pipeline: Pipeline, start: Adaptation
+    ) -> tuple[np.ndarray, Adaptation]:
         """The bands as the engine would have whitened them, and the state that it would have ended in."""
-        grid, signals = Grid.of(pipeline, front.rate_hz), len(front.signals)
-        recentring = Recentring(front, pipeline, np.array([np.eye(signals)] * len(self.bands)), start, [])
+        grid, signals = Grid.of(pipeline, preprocessing.rate_hz), len(preprocessing.signals)
+        recentring = Recentring(
+            preprocessing, pipeline, np.array([np.eye(signals)] * len(self.bands)), start, []
+        )
         white, period = np.empty_like(self.bands), grid.hops(1.0)
         for first in range(0, len(self.activity), period):
             end = min(first + period, len(self.activity))

@@ -2,54 +2,62 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import xxhash
 
 from sessionkit.decoding.adjusting import check_settings
-from sessionkit.decoding.front import Front
-from sessionkit.decoding.model import Grid, Model, Rest, Start
+from sessionkit.decoding.kinds import DISCRETE
+from sessionkit.decoding.model import ARITHMETIC, Grid, InitialState, Model, Preprocessing, RestStatistics
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.decoding.rest import MIN_REST_S, fit_rest, patched
+from sessionkit.decoding.provenance import Provenance, RunNote, SearchNote, TrialNote
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.recording import Recording, opening_hash
-from sessionkit.training.classifiers import TrainingSet
-from sessionkit.training.design import band_passes, design_front, usable_channels
+from sessionkit.identity import OPENING_SAMPLES, identity_of
+from sessionkit.training.dataset import RunTrials, SessionData, distinct_runs, take_trials, trial_counts
+from sessionkit.training.design import band_passes, design_preprocessing
 from sessionkit.training.examples import Example, Filtered, cut_examples, moments, needed_window_s
-from sessionkit.training.material import Day, RunTrials, take_trials, trial_counts, without_copies
-from sessionkit.training.outliers import find_outliers
+from sessionkit.training.methods.classifiers import TrainingSet
+from sessionkit.training.methods.search import search_cells
+from sessionkit.training.methods.threshold import with_peak_threshold
 from sessionkit.training.proposals import SETTLED_S, assessment, proposed_settings, temperature
-from sessionkit.training.search import search_cells, with_peak_threshold
 from sessionkit.training.summary import summarise
+from sessionkit.trials.channels import bad_channel_notes, usable_channels
+from sessionkit.trials.classes import check_class_count
+from sessionkit.trials.cutting import require_trials
+from sessionkit.trials.outliers import find_outliers, reasons_to_reject
+from sessionkit.trials.rest import MIN_REST_S, fit_rest
+from sessionkit.trials.rest_run import choose_rest
 
-MIN_TRIALS = 5
-MAX_CLASSES = 16
+_NO_CHANNEL_REMEDY = "Leave a run out with --exclude, or train with --carry-over none."
 
 
 def fit_model(
-    days: Sequence[Day], classes: tuple[str, ...], pipeline: Pipeline, assess: bool = True
+    days: Sequence[SessionData], classes: tuple[str, ...], pipeline: Pipeline, assess: bool = True
 ) -> Model:
     """`days` are oldest first, at one rate. Without `assess` there is no cross-validation and no summary."""
     _check_request(classes, pipeline)
-    by_peaks = pipeline.decision.rule == "switch" and not pipeline.decision.threshold
+    by_peaks = pipeline.kind.clicks and classes[0] not in pipeline.decision.threshold
     runs = [
-        run for day in without_copies(days) for run in take_trials(day, classes, needed_window_s(pipeline))
+        run for day in distinct_runs(days) for run in take_trials(day, classes, needed_window_s(pipeline))
     ]
     _require_trials(runs, classes)
-    channels, aside = usable_channels({run.title: run.recording for run in runs if run.used}, pipeline)
-    _tell_of(aside)
+    channels, bads = usable_channels(
+        {run.title: run.recording for run in runs if run.used}, pipeline, _NO_CHANNEL_REMEDY
+    )
+    for note in bad_channel_notes(bads):
+        warn(note)
     pipeline = pipeline.changed({"signal.drop": []})
-    front = design_front(channels, runs[-1].recording.rate, pipeline)
-    notes: dict[str, Any] = {"channels_aside": aside}
+    preprocessing = design_preprocessing(channels, runs[-1].recording.rate, pipeline)
+    notes = Provenance(channels_aside=bads)
     if pipeline.training.method == "search":
-        pipeline, front, notes["search"] = _search(runs, front, classes, pipeline)
+        pipeline, preprocessing, notes["search"] = _search(runs, preprocessing, classes, pipeline)
     examples: list[Example] = []
-    started: list[tuple[RunTrials, Start]] = []
+    started: list[tuple[RunTrials, InitialState]] = []
     for day, day_runs in groupby((run for run in runs if run.used), key=lambda run: run.day):
-        found, starts, start = _day_examples(day, list(day_runs), front, pipeline, runs)
+        found, starts, start = _day_examples(day, list(day_runs), preprocessing, pipeline, runs)
         examples, started = examples + found, started + starts
     _require_trials(runs, classes)
     labels = np.array([classes.index(trial.label) for run in runs for trial in run.used])
@@ -58,14 +66,14 @@ def fit_model(
     classifier, _ = trials.fit(np.arange(len(labels)))
     factor = 1.0
     if assess:
-        scores = trials.cross_validate()
-        factor = temperature(scores, trials) if pipeline.training.calibrate else 1.0
-        notes |= assessment(factor * scores, trials, classes)
-        pipeline = pipeline.changed(proposed_settings(factor * scores, trials, classes, pipeline))
+        held_out = trials.cross_validate()
+        factor = temperature(held_out.scores, trials, pipeline.kind) if pipeline.training.calibrate else 1.0
+        notes |= assessment(held_out.scaled(factor), trials, classes, pipeline)
+        pipeline = pipeline.changed(proposed_settings(factor * held_out.scores, trials, classes, pipeline))
     model = Model(
         pipeline,
         classes,
-        front,
+        preprocessing,
         np.ascontiguousarray(classifier.filters),
         whitened=pipeline.adaptation.recentre,
         reference=np.mean(
@@ -75,7 +83,13 @@ def fit_model(
         bias=factor * classifier.bias,
         start=start,
         identity=xxhash.xxh3_64_hexdigest(classifier.filters.tobytes() + classifier.weights.tobytes()),
-        provenance=notes | _provenance(runs, classes),
+        provenance=notes
+        | Provenance(
+            simulated=any(run.recording.about.simulated for run in runs),
+            trials=trial_counts(runs, classes),
+            runs=[_run_note(run) for run in runs],
+        ),
+        arithmetic=ARITHMETIC,
     )
     if by_peaks:
         model = with_peak_threshold(model, [(run.recording, run.used) for run in runs])
@@ -83,11 +97,7 @@ def fit_model(
 
 
 def _check_request(classes: tuple[str, ...], pipeline: Pipeline) -> None:
-    if not 2 <= len(classes) <= MAX_CLASSES:
-        raise SessionkitError(
-            f"A model needs 2 to {MAX_CLASSES} classes, and there are {len(classes)} ({', '.join(classes[:20])}). "
-            "Name them with --classes, or map markers with --label when you import."
-        )
+    check_class_count(classes)
     if pipeline.signal.zero_phase:
         raise SessionkitError(
             f"The pipeline {pipeline.name} filters both ways, so it cannot run live. It is for: sessionkit report"
@@ -96,131 +106,101 @@ def _check_request(classes: tuple[str, ...], pipeline: Pipeline) -> None:
 
 
 def _require_trials(runs: Sequence[RunTrials], classes: tuple[str, ...]) -> None:
-    for name, count in trial_counts(runs, classes).items():
-        usable = count["new"] + count["carried"]
-        if usable < MIN_TRIALS:
-            reasons = Counter(
-                t.rejected for run in runs for t in run.trials if t.rejected and t.label == name
-            )
-            why = (
-                f" (rejected: {', '.join(f'{n} {reason}' for reason, n in reasons.items())})"
-                if reasons
-                else ""
-            )
-            raise SessionkitError(
-                f"Too few trials of {name}: {usable} usable{why}, and {MIN_TRIALS} are the least. Record another "
-                "calibration run, or leave the class out with --classes."
-            )
-
-
-def _tell_of(aside: dict[str, str]) -> None:
-    for reason in dict.fromkeys(aside.values()):
-        names = ", ".join(name for name, why in aside.items() if why == reason)
-        remedy = " The model uses the channels common to all runs." if reason.startswith("missing") else ""
-        warn(f"Channels set aside, {reason}: {names}.{remedy}")
+    require_trials([trial for run in runs for trial in run.trials], classes)
 
 
 def _search(
-    runs: Sequence[RunTrials], front: Front, classes: tuple[str, ...], pipeline: Pipeline
-) -> tuple[Pipeline, Front, dict[str, Any]]:
-    search = search_cells([(run.recording, run.used) for run in runs], front, classes[0], pipeline)
+    runs: Sequence[RunTrials], preprocessing: Preprocessing, classes: tuple[str, ...], pipeline: Pipeline
+) -> tuple[Pipeline, Preprocessing, SearchNote]:
+    search = search_cells([(run.recording, run.used) for run in runs], preprocessing, classes[0], pipeline)
     pipeline = search.applied_to(pipeline)
-    bands = band_passes(pipeline.signal.bands_hz, pipeline.signal.filter_order, front.rate_hz)
-    return (
-        pipeline,
-        replace(front, bands=bands),
-        {key: np.asarray(v).tolist() for key, v in vars(search).items()},
-    )
+    bands = band_passes(pipeline.signal.bands_hz, pipeline.signal.filter_order, preprocessing.rate_hz)
+    return (pipeline, replace(preprocessing, bands=bands), search.note())
 
 
 def _day_examples(
-    day: Day, runs: list[RunTrials], front: Front, pipeline: Pipeline, all_runs: Sequence[RunTrials]
-) -> tuple[list[Example], list[tuple[RunTrials, Start]], Start]:
+    day: SessionData,
+    runs: list[RunTrials],
+    preprocessing: Preprocessing,
+    pipeline: Pipeline,
+    all_runs: Sequence[RunTrials],
+) -> tuple[list[Example], list[tuple[RunTrials, InitialState]], InitialState]:
     """The examples that stay, what each run started from, and what the next would. Marks the rejected trials."""
-    grid, rest = Grid.of(pipeline, front.rate_hz), _day_rest(day, front, pipeline)
+    grid, rest = Grid.of(pipeline, preprocessing.rate_hz), _day_rest(day, preprocessing, pipeline)
     examples: list[Example] = []
     started, state = [], None
     for run in runs:
-        filtered = Filtered.of(run.recording, front, pipeline)
+        filtered = Filtered.of(run.recording, preprocessing, pipeline)
         if state is None or not pipeline.adaptation.recentre:
             state = replace(filtered.typical(grid), memory_s=pipeline.adaptation.memory_s)
-        started.append((run, Start(rest, state)))
+        started.append((run, InitialState(rest, state)))
         normalised = filtered.bands
         if pipeline.adaptation.recentre:
-            normalised, state = filtered.recentred(front, pipeline, state)
+            normalised, state = filtered.recentred(preprocessing, pipeline, state)
         elif pipeline.signal.rest_scaling:
             normalised = filtered.bands / np.sqrt(np.maximum(rest.variance, 1e-12))[:, None]
         examples += cut_examples(filtered, normalised, run.used, pipeline, grid)
     assert state is not None
-    return _reject(runs, examples, pipeline, all_runs), started, Start(rest, replace(state, memory_s=0.0))
+    return (
+        _reject(runs, examples, pipeline, all_runs),
+        started,
+        InitialState(rest, replace(state, memory_s=0.0)),
+    )
 
 
-def _day_rest(day: Day, front: Front, pipeline: Pipeline) -> Rest:
-    stand_in = next((run for run in day.runs.values() if _serves(run, front)), None)
-    if stand_in is None:
+def _day_rest(day: SessionData, preprocessing: Preprocessing, pipeline: Pipeline) -> RestStatistics:
+    """That of the day's rest run. Failing one, its first calibration run that is long enough stands in."""
+    for run in day.runs.values():
+        with suppress(SessionkitError):
+            stand_in = fit_rest(preprocessing, pipeline, run)
+            break
+    else:
         raise SessionkitError(
             f"Every run of {day.name} is shorter than {MIN_REST_S:g} s. Training needs whole runs, not single trials."
         )
-    own = fit_rest(front, pipeline, stand_in.layout, stand_in.samples)
-    if day.rest and _serves(day.rest, front):
-        return patched(fit_rest(front, pipeline, day.rest.layout, day.rest.samples), own)[0]
-    if pipeline.signal.rest_scaling or pipeline.guard.enabled:
-        problem = "The rest run is too short or has other channels" if day.rest else "No rest run"
+    rest = choose_rest(day.rests, preprocessing, pipeline, stand_in)
+    if not rest and (pipeline.signal.rest_scaling or pipeline.guard.enabled):
         warn(
-            f"{problem} in {day.name}, so its first calibration run stands in. "
+            f"No {'usable ' * bool(day.rests)}rest run in {day.name}, so its first calibration run stands in. "
             "Next time: sessionkit record rest, or import one with --kind rest"
         )
-    return own
-
-
-def _serves(run: Recording, front: Front) -> bool:
-    try:
-        front.columns_in(run.layout)
-    except SessionkitError:
-        return False
-    return len(run.samples) >= MIN_REST_S * round(run.rate)
+    return rest or stand_in
 
 
 def _reject(
     runs: list[RunTrials], examples: list[Example], pipeline: Pipeline, all_runs: Sequence[RunTrials]
 ) -> list[Example]:
-    """The outlier rules never take a class below the least number of trials."""
+    """The examples that stay. The trials of the others get their reason."""
     times = np.array(moments(pipeline))
     fitted_on = np.isin(times, pipeline.training.feature_times_s)
-    settled = times >= (SETTLED_S if pipeline.decision.rule == "race" else times[0])
+    settled = times >= (SETTLED_S if pipeline.kind == DISCRETE else times[0])
+    unfit = [
+        "broken signal"
+        if e.broken
+        else ""
+        if e.valid[fitted_on].any() and e.valid[settled].any()
+        else "too short"
+        for e in examples
+    ]
+    places = [(run, index) for run in runs for index, trial in enumerate(run.trials) if not trial.rejected]
+    labels = [run.trials[index].label for run, index in places]
     outliers = find_outliers(
         np.array([example.wave for example in examples]), pipeline.outliers, runs[0].day.name
     )
-    left = Counter(trial.label for run in all_runs for trial in run.used)
-    places = [(run, index) for run in runs for index, trial in enumerate(run.trials) if not trial.rejected]
-    kept = []
-    for (run, index), example, outlier in zip(places, examples, outliers, strict=True):
-        trial = run.trials[index]
-        reason = outlier if left[trial.label] > MIN_TRIALS else ""
-        if example.broken or not (example.valid[fitted_on].any() and example.valid[settled].any()):
-            reason = "broken signal" if example.broken else "too short"
-        if reason:
-            run.trials[index] = replace(trial, rejected=reason)
-            left[trial.label] -= 1
-        else:
-            kept.append(example)
-    return kept
+    counts = Counter(trial.label for run in all_runs for trial in run.used)
+    reasons = reasons_to_reject(unfit, outliers, labels, counts)
+    for (run, index), reason in zip(places, reasons, strict=True):
+        run.trials[index] = replace(run.trials[index], rejected=reason)
+    return [example for example, reason in zip(examples, reasons, strict=True) if not reason]
 
 
-def _provenance(runs: Sequence[RunTrials], classes: tuple[str, ...]) -> dict[str, Any]:
-    return {
-        "simulated": any(run.recording.about.simulated for run in runs),
-        "trials": trial_counts(runs, classes),
-        "runs": [
-            {
-                "session": run.day.name,
-                "run": run.name,
-                "carried": run.day.carried,
-                "opening": opening_hash(run.recording.samples),
-                "trials": [
-                    {"sample": t.sample, "label": t.label, "rejected": t.rejected} for t in run.trials
-                ],
-            }
-            for run in runs
-        ],
-    }
+def _run_note(run: RunTrials) -> RunNote:
+    hashes = dict(identity_of(run.recording).prefix_hashes)
+    return RunNote(
+        session=run.day.name,
+        run=run.name,
+        carried=run.day.carried,
+        opening=hashes.pop(OPENING_SAMPLES),
+        prefix_hashes={str(count): value for count, value in hashes.items()},
+        trials=[TrialNote(sample=t.sample, label=t.label, rejected=t.rejected) for t in run.trials],
+    )

@@ -3,28 +3,29 @@
 Scores are repeats × trials × moments × classes.
 """
 
-from typing import Any
-
 import numpy as np
 
+from sessionkit.decoding.kinds import CONTINUOUS, DISCRETE, ModelKind
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.training.chance import chance_level
-from sessionkit.training.classifiers import TrainingSet
-from sessionkit.training.examples import SCORING_S
-from sessionkit.training.lda import softmax
+from sessionkit.decoding.provenance import Provenance
+from sessionkit.training.examples import scored_moments
+from sessionkit.training.methods.classifiers import HeldOut, TrainingSet
+from sessionkit.training.methods.lda import softmax
+from sessionkit.trials.chance import chance_level
+from sessionkit.trials.scoring import evidence_of, predicted_class
 
 _FALSE_SHARE = 0.015
 _TOWARD_OWN = 0.5
 SETTLED_S = 2.0
 """From then on, a window holds only the trial's own task."""
-_BASKET_MIDDLE = 0.5
+_AIM = 0.5
 
 
-def temperature(scores: np.ndarray, trials: TrainingSet) -> float:
+def temperature(scores: np.ndarray, trials: TrainingSet, kind: ModelKind) -> float:
     """The factor on the scores that makes unseen trials' probabilities most honest (least log loss)."""
     from scipy.optimize import minimize_scalar
 
-    used = trials.valid & (trials.moments >= min(SETTLED_S, trials.moments.max()))
+    used = trials.fitted_on if kind.clicks else trials.valid & (trials.moments >= SETTLED_S)
     labels = np.broadcast_to(trials.labels[:, None], used.shape)[used]
     flat, weights = scores[:, used], 1 / np.bincount(labels)[labels]
 
@@ -36,21 +37,28 @@ def temperature(scores: np.ndarray, trials: TrainingSet) -> float:
     return float(minimize_scalar(loss, bounds=(0.05, 3.0), method="bounded").x)
 
 
-def assessment(scores: np.ndarray, trials: TrainingSet, classes: tuple[str, ...]) -> dict[str, Any]:
-    """Accuracy with classes weighted equally, its chance level, and each class's mean probability."""
-    scored = trials.valid & (np.isin(trials.moments, SCORING_S) | (len(trials.moments) < len(SCORING_S)))
-    means = (softmax(scores) * scored[..., None]).sum(axis=2) / np.maximum(scored.sum(axis=1), 1)[:, None]
+def assessment(
+    held_out: HeldOut, trials: TrainingSet, classes: tuple[str, ...], pipeline: Pipeline
+) -> Provenance:
+    """The accuracy with classes weighted equally, its chance level, and each class's mean probability."""
+    scores, probabilities = held_out.scores, softmax(held_out.scores)
+    scored = trials.valid & np.isin(trials.moments, scored_moments(pipeline))
+    thresholds = pipeline.decision.threshold.get(classes[0], held_out.click_thresholds[..., None])
+    evidence = evidence_of(pipeline.kind, probabilities, scores[..., 0] - scores[..., 1] > thresholds)
+    predicted = predicted_class((evidence * scored[..., None]).sum(axis=2))
     own = [trials.labels == label for label in range(len(classes))]
-    recalls = [float((means[:, mine].argmax(axis=2) == label).mean()) for label, mine in enumerate(own)]
+    recalls = [float((predicted[:, mine] == label).mean()) for label, mine in enumerate(own)]
+    shown = trials.fitted_on if pipeline.kind.clicks else scored
+    means = (probabilities * shown[..., None]).sum(axis=2) / np.maximum(shown.sum(axis=1), 1)[:, None]
     bias = np.mean([means[:, mine].mean(axis=(0, 1)) for mine in own], axis=0)
-    return {
-        "cv_accuracy": float(np.mean(recalls)),
-        "chance_level": chance_level(len(trials.labels), len(classes)),
-        "class_accuracy": dict(zip(classes, recalls, strict=True)),
-        "bias": {
+    return Provenance(
+        cv_accuracy=float(np.mean(recalls)),
+        chance_level=chance_level(len(trials.labels), len(classes)),
+        class_accuracy=dict(zip(classes, recalls, strict=True)),
+        bias={
             name: {"mean": float(bias[c]), "sd": float(means[..., c].std())} for c, name in enumerate(classes)
         },
-    }
+    )
 
 
 def proposed_settings(
@@ -58,21 +66,21 @@ def proposed_settings(
 ) -> dict[str, dict[str, float]]:
     """As `--set` keys. What the pipeline itself sets is left alone."""
     decision = pipeline.decision
-    if decision.rule == "race":
-        table, values = "threshold", _race_thresholds(softmax(scores), trials, decision.smoothing_s)
-    elif decision.rule == "basket":
-        used = trials.valid & np.isin(trials.moments, pipeline.training.feature_times_s)
-        output = scores[..., 0] - scores[..., 1]
+    if pipeline.kind == DISCRETE:
+        table, values = "threshold", _thresholds(softmax(scores), trials, decision.smoothing_s)
+    elif pipeline.kind == CONTINUOUS:
+        used, output = trials.fitted_on, scores[..., 0] - scores[..., 1]
         first, second = (output[:, used & (trials.labels == label)[:, None]] for label in (0, 1))
-        table, values = "gain", _basket_gains(first, -second)
-    else:  # the switch's threshold comes from the finished model: see search.py
+        table, values = "gain", _gains(first, -second)
+    else:  # A switch's threshold comes from the finished model, in methods/threshold.py.
         return {}
     return {
-        table: {name: round(v, 4) for name, v in zip(classes, values, strict=True)} | getattr(decision, table)
+        f"decision.{table}": {name: round(v, 4) for name, v in zip(classes, values, strict=True)}
+        | getattr(decision, table)
     }
 
 
-def _race_thresholds(probabilities: np.ndarray, trials: TrainingSet, smoothing_s: float) -> list[float]:
+def _thresholds(probabilities: np.ndarray, trials: TrainingSet, smoothing_s: float) -> list[float]:
     """Each class gets the level that other classes' trials pass equally seldom, whatever its bias.
 
     Where its own trials lie well above that, the threshold moves part of the way up, for a margin.
@@ -90,8 +98,8 @@ def _race_thresholds(probabilities: np.ndarray, trials: TrainingSet, smoothing_s
     return thresholds
 
 
-def _basket_gains(first: np.ndarray, second: np.ndarray) -> list[float]:
-    """Gains that bring each class's mean place, clipped at the edges, to its basket's middle.
+def _gains(first: np.ndarray, second: np.ndarray) -> list[float]:
+    """Gains that bring each class's mean place, clipped at the edges, halfway to its own edge.
 
     The outputs are positive toward their own class. A weak pilot's mean cannot get there; the gain then
     stops at a few times the size that fills the screen.
@@ -101,5 +109,5 @@ def _basket_gains(first: np.ndarray, second: np.ndarray) -> list[float]:
     for _ in range(50):
         for own, output in enumerate((first, second)):
             reached = np.clip(output * np.where(output > 0, gains[own], gains[1 - own]), -1, 1).mean()
-            gains[own] = min(most, gains[own] * float(np.exp(_BASKET_MIDDLE - reached)))
+            gains[own] = min(most, gains[own] * float(np.exp(_AIM - reached)))
     return gains.tolist()

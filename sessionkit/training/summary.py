@@ -3,7 +3,7 @@
 | Arrays | Hold |
 |---|---|
 | `power`, `covariance`, `own_power` | the `Baseline` of the newest session's signals |
-| `drift_*` | the `Yardstick` of its features |
+| `drift_*` | the `DriftReference` of its features |
 | `fixed_*` | for a decoder that re-centres, the same with re-centring off |
 | `features`, `labels` | the mean features of up to 240 of its trials, and their class indices |
 """
@@ -13,12 +13,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from sessionkit.decoding.adaptation.drift import LEAST_S, DriftReference, PerSecondFeatures
 from sessionkit.decoding.adjusting import adjusted
-from sessionkit.decoding.drift import LEAST_S, Seconds, Yardstick
 from sessionkit.decoding.engine import Engine
-from sessionkit.decoding.model import Model, Start
-from sessionkit.training.material import RunTrials
-from sessionkit.training.spectra import Baseline, second_spectra
+from sessionkit.decoding.model import InitialState, Model
+from sessionkit.spectra import second_spectra
+from sessionkit.training.baseline import STORED_BASELINE, Baseline
+from sessionkit.training.dataset import RunTrials
+from sessionkit.trials.scoring import SCORED_S, window_means
 
 _MOST_TRIALS = 240
 _MOST_SECONDS = 400
@@ -26,7 +28,7 @@ _LEAST_RUNS, _ENOUGH_S = 3, 1200
 _BEFORE_CUE_S = (-1.0, 0.0)
 
 
-def summarise(model: Model, runs: Sequence[tuple[RunTrials, Start]]) -> dict[str, np.ndarray]:
+def summarise(model: Model, runs: Sequence[tuple[RunTrials, InitialState]]) -> dict[str, np.ndarray]:
     """`runs` are the training runs, oldest first, each with the state that training started it from.
 
     Only the newest session counts: beside the difference between two days, any drift would look small. Of a
@@ -52,30 +54,21 @@ def without_recentring(model: Model) -> Model:
 def task_window_s(model: Model) -> tuple[float, float]:
     """The times after a cue between which decisions show its task."""
     times_s = model.pipeline.training.feature_times_s
-    return (min(times_s) - 0.25, max(times_s)) if model.pipeline.decision.rule == "switch" else (1.0, 4.0)
-
-
-def window_means(
-    values: np.ndarray, samples: np.ndarray, firsts: np.ndarray, lasts: np.ndarray
-) -> np.ndarray:
-    """The mean of the decisions' `values` from each first to its last sample; NaN where there are none."""
-    running = np.vstack([np.zeros(values.shape[1]), np.nan_to_num(values).cumsum(axis=0)])
-    starts, ends = np.searchsorted(samples, firsts), np.searchsorted(samples, lasts, "right")
-    return (running[ends] - running[starts]) / np.where(ends > starts, ends - starts, np.nan)[:, None]
+    return (min(times_s) - 0.25, max(times_s)) if model.kind.clicks else SCORED_S
 
 
 def _signals(model: Model, runs: Sequence[RunTrials]) -> dict[str, np.ndarray]:
     recordings = [run.recording for run in runs]
     every = 1 + int(sum(len(run.samples) / run.rate for run in recordings) / _MOST_SECONDS)
     spectra = [
-        second_spectra(run.samples, model.rate, model.front.columns_in(run.layout), every)
+        second_spectra(run.samples, model.rate, model.preprocessing.columns_in(run.layout), every)
         for run in recordings
     ]
     baseline = Baseline.of(np.concatenate(spectra))
-    return {name: values.astype(np.float32) for name, values in vars(baseline).items()}
+    return {name: getattr(baseline, name).astype(np.float32) for name in STORED_BASELINE}
 
 
-def _view(model: Model, runs: Sequence[tuple[RunTrials, Start]], view: str) -> dict[str, np.ndarray]:
+def _view(model: Model, runs: Sequence[tuple[RunTrials, InitialState]], view: str) -> dict[str, np.ndarray]:
     seconds, tasks, pauses = zip(*(_decoded(model, run, start) for run, start in runs), strict=True)
     labels = np.array([model.classes.index(trial.label) for run, _ in runs for trial in run.used], np.int8)
     features, idle = np.concatenate(tasks), np.concatenate(pauses)
@@ -85,10 +78,12 @@ def _view(model: Model, runs: Sequence[tuple[RunTrials, Start]], view: str) -> d
         return {}
     means = np.array([features[labels == label].mean(axis=0) for label in np.unique(labels)])
     trials = {"features": features[-_MOST_TRIALS:].astype(np.float32), "labels": labels[-_MOST_TRIALS:]}
-    return Yardstick.fitted(seconds, model.weights, means, idle.mean(axis=0)).arrays(view) | trials
+    return DriftReference.fitted(seconds, model.weights, means, idle.mean(axis=0)).arrays(view) | trials
 
 
-def _decoded(model: Model, run: RunTrials, start: Start) -> tuple[Seconds, np.ndarray, np.ndarray]:
+def _decoded(
+    model: Model, run: RunTrials, start: InitialState
+) -> tuple[PerSecondFeatures, np.ndarray, np.ndarray]:
     """The run's seconds, and for each trial the mean features during its task and before its cue."""
     unguarded = replace(model, pipeline=model.pipeline.changed({"guard.enabled": False}))
     batches: list[np.ndarray] = []
@@ -98,4 +93,4 @@ def _decoded(model: Model, run: RunTrials, start: Start) -> tuple[Seconds, np.nd
         window_means(features, decisions["sample"], cues + first_s * model.rate, cues + last_s * model.rate)
         for first_s, last_s in (task_window_s(model), _BEFORE_CUE_S)
     )
-    return Seconds.of(model, decisions, features), during, before
+    return PerSecondFeatures.of(model, decisions, features), during, before

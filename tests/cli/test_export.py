@@ -15,7 +15,7 @@ from sessionkit.cli.main import run as run_command
 from sessionkit.entries import Action, Gap, Marker
 from sessionkit.formats.reading import read
 from sessionkit.recording import About, Recording
-from sessionkit.storage.runs import open_run, write_run
+from sessionkit.storage.runs import RunFile, write_run
 from sessionkit.storage.workspace import Workspace
 from tests.formats.files import eeg, found, gdf, lost
 
@@ -142,7 +142,7 @@ def test_outputs_are_held_from_one_decision_to_the_next(cli, switch_day):
     source = switch_day.run_paths()[-1]
     cli("export", source, "a.fif", "--outputs")
     back = read("a.fif")
-    with open_run(source) as run:
+    with RunFile(source) as run:
         decisions, first = run.decisions(), run.model.classes[0]
     column = back.samples[:, back.channels.index(f"p {first}")]
     assert np.ptp(decisions["probabilities"][:, 0]) > 0.1
@@ -155,7 +155,7 @@ def test_a_hybrid_runs_gdf_always_has_mouse_pointer_mode_and_qualities(cli, swit
     source = switch_day.run_paths()[-1]
     assert cli("export", source, "a.gdf", "--json").json == {"path": "a.gdf"}
     back = read("a.gdf")
-    with open_run(source) as run:
+    with RunFile(source) as run:
         decisions, moves = run.decisions(), [event.dx for event in run.events if hasattr(event, "dx")]
         assert found(back) == found(run.recording())
     extra = dict(zip(back.channels, back.samples[decisions["sample"] - 1].T, strict=True))

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from sessionkit.analysis import batch
+from sessionkit.postmortem import batch
 from tests import arena
 
 

@@ -6,9 +6,9 @@ import edfio
 import numpy as np
 import pytest
 
+from sessionkit.devices.lsl.source import LslSource
 from sessionkit.entries import Gap, Marker
-from sessionkit.formats.reading import ReadOptions
-from sessionkit.sources.lsl import LslSource
+from sessionkit.formats.common.raw_file import ReadOptions
 from tests.senders import Log, unique
 
 

@@ -6,10 +6,10 @@ import pytest
 from scipy.linalg import fractional_matrix_power
 from scipy.signal import butter, sosfilt
 
-from sessionkit.decoding.arithmetic import exp, log, product
-from sessionkit.decoding.front import run_filter
-from sessionkit.decoding.lanes import load, pad, store, zeros
-from sessionkit.decoding.whitening import SCRATCH, find_whitener
+from sessionkit.decoding.adaptation.whitening import SCRATCH, find_whitener
+from sessionkit.decoding.kernels.arithmetic import exp, log, product
+from sessionkit.decoding.kernels.preprocessing import run_filter
+from sessionkit.decoding.kernels.simd import load, pad, store, zeros
 
 
 @numba.njit

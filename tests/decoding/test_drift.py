@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sessionkit.analysis.shifts import Course
-from sessionkit.decoding.drift import DriftWatch
+from sessionkit.decoding.adaptation.drift import DriftWatch
+from sessionkit.postmortem.shifts import DriftSeries
 from sessionkit.running.replaying import replay_file
 from sessionkit.storage.models import load_model
 from tests import arena
@@ -37,7 +37,7 @@ def test_the_live_distance_is_the_post_mortems(batch):
     live = list(
         dict.fromkeys(distance for _, distance, _ in watched(replayed, batch) if distance is not None)
     )
-    afterwards = Course.of(replayed.model, replayed.decoded).distances
+    afterwards = DriftSeries.of(replayed.model, replayed.decoded).distances
     np.testing.assert_allclose(live, afterwards[np.isfinite(afterwards)], rtol=1e-9)
 
 

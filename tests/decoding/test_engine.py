@@ -12,12 +12,12 @@ from sessionkit.channels import describe
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.decisions import GUARD, Block
 from sessionkit.decoding.engine import Engine
+from sessionkit.decoding.feeding import decode, run_log
 from sessionkit.entries import Action, Gap
 from sessionkit.errors import SessionkitError
-from sessionkit.paradigms.files import load_pipeline
-from sessionkit.running.feeding import decode, run_log
+from sessionkit.protocols.files import load_pipeline
+from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
-from sessionkit.training.material import Day
 from tests.building import CLASSES, NAMES, RATE, accuracy, altered, cued_run, rest_run, small_model
 
 RACE_PIPELINES = ("mirage91", "adaptive")
@@ -34,7 +34,7 @@ def during(decisions, first_s, last_s):
 def test_mirage91_agrees_with_a_plain_scipy_and_scikit_learn_version():
     rest, training, test = rest_run(), cued_run(1), cued_run(2)
     pipeline = load_pipeline("mirage91").changed({"max_share": 0})
-    model = fit_model([Day("day", {"run": training}, rest)], CLASSES, pipeline, assess=False)
+    model = fit_model([SessionData("day", {"run": training}, [rest])], CLASSES, pipeline, assess=False)
 
     def band_passed(run):
         level = run.samples.astype(float) - run.samples[0]

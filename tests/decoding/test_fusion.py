@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from sessionkit.channels import describe
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.decisions import QUALITIES, Reason, Rule
+from sessionkit.decoding.feeding import decode
 from sessionkit.entries import Action, Gap, Mouse
 from sessionkit.errors import SessionkitError
 from sessionkit.recording import Recording
-from sessionkit.running.feeding import decode
 from sessionkit.storage.models import load_model
 from tests.switches import train_switch
 

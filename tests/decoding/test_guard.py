@@ -3,8 +3,8 @@ import pytest
 
 from benchmarks.guard import measure
 from sessionkit.decoding.decisions import GUARD, Block
-from sessionkit.paradigms.files import load_pipeline
-from sessionkit.running.feeding import decode
+from sessionkit.decoding.feeding import decode
+from sessionkit.protocols.files import load_pipeline
 from tests.building import RATE, altered, cued_run, small_model
 
 

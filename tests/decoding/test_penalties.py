@@ -3,8 +3,8 @@
 import pytest
 
 from sessionkit.decoding.decisions import Rule
+from sessionkit.decoding.fusion.penalties import ClickWatch, EegWatch, JoystickWatch
 from sessionkit.decoding.model import Grid
-from sessionkit.decoding.penalties import ClickWatch, EegWatch, JoystickWatch
 from sessionkit.decoding.pipeline import FusionSettings
 
 SETTINGS, GRID = FusionSettings(), Grid(512.0, 32)

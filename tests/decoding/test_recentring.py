@@ -8,9 +8,9 @@ from benchmarks.faults import with_fault
 from benchmarks.recordings import splits, trained
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.engine import Engine
+from sessionkit.decoding.feeding import decode
 from sessionkit.entries import Action
-from sessionkit.paradigms.files import load_pipeline
-from sessionkit.running.feeding import decode
+from sessionkit.protocols.files import load_pipeline
 from tests.building import CLASSES, NAMES, RATE, accuracy, altered, cued_run, small_model
 
 
@@ -28,11 +28,11 @@ def test_a_bad_electrode_is_set_aside_and_taken_back():
     run, model = cued_run(4), small_model("adaptive")
     samples = with_fault(run, "noisy", 30, 15, 7).samples
     samples[60 * RATE :] = run.samples[60 * RATE :]
-    engine, aside = Engine(model, run.layout), []
+    engine, bads = Engine(model, run.layout), []
     for part in np.split(samples, [28 * RATE, 33 * RATE, 58 * RATE, 64 * RATE])[:4]:
         engine.feed(part)
-        aside.append(engine.recentring.aside)
-    assert aside == [[], [7], [7], []]
+        bads.append(engine.recentring.bads)
+    assert bads == [[], [7], [7], []]
 
 
 @pytest.mark.parametrize("name", CLASSES)

@@ -4,7 +4,8 @@ import numpy as np
 
 from sessionkit.channels import describe
 from sessionkit.decoding.decisions import decision_dtype
-from sessionkit.paradigms.paradigm import Progress
+from sessionkit.decoding.kinds import DISCRETE, SWITCH
+from sessionkit.protocols.scenario import Progress
 from sessionkit.running.views import Status
 
 TASKS = ("hand", "feet", "word", "sub", "aud", "spatnav", "rot", "rest")
@@ -30,7 +31,7 @@ def racing(**changes):
         free_bytes=12_300_000_000,
         recent=(values,),
         classes=TASKS,
-        rule="race",
+        kind=DISCRETE,
         thresholds=dict.fromkeys(TASKS, 0.5),
         decision=decision(8, smoothed=[0.65, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.05]),
         adapting=True,
@@ -43,7 +44,7 @@ def pointing(**fields):
         classes=("feet", "rest"),
         progress=Progress(),
         cues={},
-        rule="switch",
+        kind=SWITCH,
         thresholds={"feet": 1.5, "rest": 0.5},
         decision=decision(2, True, **{"mode": 1, "qualities": 100} | fields),
     )

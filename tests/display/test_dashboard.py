@@ -26,7 +26,7 @@ def test_everything_at_once_fits_80_by_24_with_64_channels_and_8_classes():
         decision=decision(8, blocked=Block.BLINK | Block.DEVIATION),
         last_command=(61.0, "spatnav"),
         adapting=False,
-        set_aside=("E7",),
+        bad_signals=("E7",),
         drift=2.3,
         drift_warning="The features have moved away from training. " * 2,
     )
@@ -57,7 +57,7 @@ def test_a_silent_source_is_announced():
 def test_the_hybrid_names_the_rule_beside_the_quality_that_it_costs():
     rules = Rule.JOYSTICK_TREMOR | Rule.EEG_AMPLITUDE
     text = read(pointing(mode=3, held=1, qualities=[15, 100, 80, 42], rules=rules, control=2.25))
-    assert re.search(r"3: radar \+ brain +HELD", text)
+    assert re.search(r"3: radar, brain click +HELD", text)
     assert re.search(r"joystick .* 15%  falling: tremor", text)
     assert re.search(r"mouse .* 100% +\n", text)
     assert re.search(r"eeg .* 42%  falling: amplitude", text)

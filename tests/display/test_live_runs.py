@@ -14,8 +14,8 @@ from pathlib import Path
 import pytest
 
 from sessionkit.storage.runs import read_run
-from tests.display.test_game import game
 from tests.display.waiting import until
+from tests.paradigms.race.test_host import game
 
 RECORD = [sys.executable, "-m", "sessionkit", "record"]
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs X11, tmux or POSIX signals")

@@ -11,7 +11,7 @@ from PIL import ImageGrab
 from sessionkit.display.screen import PilotScreen
 from sessionkit.entries import Action, Mouse
 from sessionkit.errors import SessionkitError
-from sessionkit.paradigms.scenes import Message, Scene, Trial
+from sessionkit.protocols.scenes import CueView, Message, Scene
 from tests.display.waiting import gather, until
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -31,7 +31,9 @@ def test_a_flip_is_reported_only_once_the_cue_is_on_the_display(xdotool, x_serve
     with closing(PilotScreen(fullscreen)) as screen:
         for tag, colour in enumerate([(255, 0, 0), (0, 255, 0), (0, 0, 255)], 1):
             before = time.perf_counter()
-            (flip,) = shown(screen, Scene(Trial("hand", "hand", "#{:02x}{:02x}{:02x}".format(*colour))), tag)
+            (flip,) = shown(
+                screen, Scene(CueView("hand", "hand", "#{:02x}{:02x}{:02x}".format(*colour))), tag
+            )
             assert flip.tag == tag
             assert before < flip.moment_s < time.perf_counter()
             assert ImageGrab.grab(xdisplay=x_server).getpixel((660, 420)) == pytest.approx(colour, abs=4)
@@ -60,7 +62,7 @@ def test_a_hung_window_holds_nothing_up_and_answers_every_tag_when_it_wakes(unse
 def test_the_window_ignores_ctrl_c_and_its_death_is_an_error_in_poll_only(unseen):
     with closing(PilotScreen()) as screen:
         os.kill(screen.pid, signal.SIGINT)
-        assert shown(screen, Scene(Trial()))[0].tag == 1
+        assert shown(screen, Scene(CueView()))[0].tag == 1
         os.kill(screen.pid, signal.SIGKILL)
         with pytest.raises(SessionkitError, match="screen has stopped"):
             until(screen.poll)
@@ -69,7 +71,7 @@ def test_the_window_ignores_ctrl_c_and_its_death_is_an_error_in_poll_only(unseen
 
 def test_a_scene_that_cannot_be_drawn_is_named_as_the_reason(unseen):
     with closing(PilotScreen()) as screen, pytest.raises(SessionkitError, match=r"(?i)invalid color"):
-        shown(screen, Scene(Trial(cross_colour="no colour")))
+        shown(screen, Scene(CueView(cross_colour="no colour")))
 
 
 def test_the_window_goes_when_its_parent_is_killed_and_prints_nothing(xdotool):
@@ -106,7 +108,7 @@ def test_a_monitor_that_is_not_there_is_refused_with_the_choices(unseen):
 def test_no_sound_device_is_only_a_warning(unseen, monkeypatch, caplog):
     monkeypatch.setenv("SDL_AUDIODRIVER", "none-such")
     with closing(PilotScreen()) as screen:
-        assert shown(screen, Scene(Trial(), beeps=1))[0].tag == 1
+        assert shown(screen, Scene(CueView(), beeps=1))[0].tag == 1
     assert "No sound device" in caplog.text
 
 
@@ -115,11 +117,11 @@ def test_it_beeps_when_the_count_rises_and_not_before(unseen, monkeypatch, tmp_p
     monkeypatch.setenv("SDL_AUDIODRIVER", "disk")
     monkeypatch.setenv("SDL_DISKAUDIOFILE", str(sound))
     with closing(PilotScreen()) as screen:
-        shown(screen, Scene(Trial()))
+        shown(screen, Scene(CueView()))
         size = sound.stat().st_size
         until(lambda: sound.stat().st_size > size + 8192)
         assert not any(sound.read_bytes())
-        screen.show(Scene(Trial(), beeps=1))
+        screen.show(Scene(CueView(), beeps=1))
         until(lambda: any(sound.read_bytes()))
 
 

@@ -8,8 +8,9 @@ import pytest
 from sessionkit.channels import describe
 from sessionkit.display.watching import watch
 from sessionkit.entries import Action, Marker
-from sessionkit.errors import SessionkitError
-from sessionkit.paradigms.scenes import Message, Race, Trial
+from sessionkit.paradigms.race.view import RaceView
+from sessionkit.paradigms.table import PARADIGMS
+from sessionkit.protocols.scenes import CueView, Message
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run, write_run
 
@@ -36,7 +37,7 @@ class Viewer:
 
 def watched(path, speed=1e9, actions=()):
     screen, console = Viewer(), Viewer(actions)
-    watch(Path(path), speed, screen, console)
+    watch(PARADIGMS, Path(path), speed, screen, console)
     return screen.seen, console.seen
 
 
@@ -50,7 +51,7 @@ def test_a_race_with_a_pause_and_a_moved_threshold_ends_as_it_did_live(cli, mode
     result = cli("record", "race", *model, "--fast", "--json", "--set", "pads_per_class=2").json
     views, statuses = watched(result["path"])
     assert Message("Paused") in views
-    assert isinstance(views[-1], Race)
+    assert isinstance(views[-1], RaceView)
     assert views[-1].runners[0].finish_s == pytest.approx(result["race_time_s"], abs=0.001)
     last, last_live = statuses[-1], live.seen[-1]
     assert (last.thresholds["feet"], last.progress.share, last.simulated) == (0.61, 1, True)
@@ -76,7 +77,7 @@ def calibration(cli):
 def test_cued_trials_come_back_in_order_with_their_prompts(calibration):
     views, _ = watched(calibration)
     assert cues_shown(views) == [marker.label for marker in read_run(Path(calibration)).markers if marker.cue]
-    assert all(view.prompt for view in views if isinstance(view, Trial) and view.cue == "sub")
+    assert all(view.prompt for view in views if isinstance(view, CueView) and view.cue == "sub")
 
 
 def test_stored_cues_outrank_a_seed_that_gives_others(calibration, tmp_path):
@@ -106,6 +107,5 @@ def test_pause_holds_the_playback_and_stop_ends_it(imported):
 
 
 @pytest.mark.parametrize("speed", [0, -1, float("nan")])
-def test_a_speed_that_would_never_end_is_refused(imported, speed):
-    with pytest.raises(SessionkitError, match="above 0"):
-        watched(imported, speed)
+def test_a_speed_that_would_never_end_is_refused(cli, imported, speed):
+    assert "above 0" in cli("replay", imported, "--watch", f"--speed={speed}", status=2).err

@@ -1,6 +1,7 @@
 import pytest
 
-from sessionkit.formats.reading import ReadOptions, read
+from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.reading import read
 
 
 @pytest.fixture

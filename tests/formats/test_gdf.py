@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sessionkit.channels import describe
 from sessionkit.entries import Gap, Marker
 from sessionkit.errors import SessionkitError
-from sessionkit.formats.gdf_writing import write_gdf
+from sessionkit.formats.gdf.writing import write_gdf
 from sessionkit.formats.reading import read
 from sessionkit.recording import Recording
 from tests.formats.files import GDF_TYPES, eeg, found, gdf, lost

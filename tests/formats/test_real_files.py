@@ -9,8 +9,9 @@ import pyedflib
 import pytest
 import pyxdf
 
+from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.formats.export import export_run
-from sessionkit.formats.reading import ReadOptions, read
+from sessionkit.formats.reading import read
 from tests.formats.files import found, lost
 
 CONTENTS = {  # channels, rate, samples, markers

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sessionkit.formats.stamps import place, timeline
+from sessionkit.formats.common.stamps import place, sample_times
 
 RATE = 250
 
@@ -39,7 +39,7 @@ STAMPERS = pytest.mark.parametrize(
 @pytest.mark.parametrize("true_rate", [RATE, 249.9, 250.2, 247])
 def test_a_rate_a_little_off_moves_no_marker_in_an_hour_and_is_no_loss(stamp, slack, true_rate):
     times = taken(3600, true_rate)
-    line = timeline(stamp(times), RATE)
+    line = sample_times(stamp(times), RATE)
     samples = np.arange(1000, len(times) - 1000, 9973)
     assert line.gaps == ()
     assert np.abs(place(times[samples], line) - samples).max() <= slack
@@ -49,7 +49,7 @@ def test_a_rate_a_little_off_moves_no_marker_in_an_hour_and_is_no_loss(stamp, sl
 @STAMPERS
 def test_a_lasting_deficit_is_a_gap_and_markers_after_it_follow_their_samples(stamp, slack):
     times = np.delete(taken(120), np.r_[10_000:10_500, 20_000:22_500])
-    line = timeline(stamp(times), RATE)
+    line = sample_times(stamp(times), RATE)
     assert [gap.missing for gap in line.gaps] == pytest.approx([500, 2500], abs=2 * slack)
     assert [gap.sample for gap in line.gaps] == pytest.approx([10_000, 19_500], abs=60 * slack)
     samples = np.array([5000, 15_000, 25_000])
@@ -57,20 +57,20 @@ def test_a_lasting_deficit_is_a_gap_and_markers_after_it_follow_their_samples(st
 
 
 def test_exact_stamps_show_every_single_lost_sample_even_at_the_ends():
-    gaps = timeline(np.delete(taken(20), [5, 2000, 2010, 4990]), RATE).gaps
+    gaps = sample_times(np.delete(taken(20), [5, 2000, 2010, 4990]), RATE).gaps
     assert [(gap.sample, gap.missing) for gap in gaps] == [(5, 1), (1999, 1), (2008, 1), (4987, 1)]
 
 
 def test_steady_packet_loss_is_not_mistaken_for_a_slower_rate():
     times = taken(60)[np.arange(60 * RATE) % 100 >= 10]
-    assert sum(gap.missing for gap in timeline(times, RATE).gaps) == 149 * 10
+    assert sum(gap.missing for gap in sample_times(times, RATE).gaps) == 149 * 10
 
 
 @pytest.mark.parametrize("stall_s", [0.5, 8])
 def test_a_stall_that_is_made_up_for_is_no_loss_and_moves_no_marker(stall_s):
     times = taken(60)
     stamps = np.where((times > 5020) & (times < 5020 + stall_s), 5020 + stall_s, times)
-    line = timeline(stamps, RATE)
+    line = sample_times(stamps, RATE)
     assert line.gaps == ()
     assert place(times[[5050, 9000]], line) == pytest.approx([5050, 9000], abs=1)
 
@@ -80,12 +80,12 @@ def test_a_stall_that_is_made_up_for_is_no_loss_and_moves_no_marker(stall_s):
 def test_one_stray_stamp_changes_nothing(stray, where):
     stamps = taken(10)
     stamps[where] = stray
-    line = timeline(stamps, RATE)
+    line = sample_times(stamps, RATE)
     assert line.gaps == ()
     assert place(taken(10)[[300, 2000]], line).tolist() == [300, 2000]
 
 
 def test_after_a_reset_of_both_clocks_the_order_tells_where_a_marker_belongs():
-    line = timeline(np.r_[taken(10), taken(10)], RATE)
+    line = sample_times(np.r_[taken(10), taken(10)], RATE)
     assert [(gap.sample, gap.missing) for gap in line.gaps] == [(2500, 0)]
     assert place(np.array([5002, 5008, 5002.0]), line).tolist() == [500, 2000, 3000]

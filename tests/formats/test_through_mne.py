@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from sessionkit.errors import SessionkitError
-from sessionkit.formats.reading import ReadOptions, read
+from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.reading import read
 from tests.formats.files import eeg, found, lost
 
 SIGNAL = (eeg(1000) * 2).round() / 2

@@ -5,10 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sessionkit.decoding.decisions import NO_COMMAND, decision_dtype
-from sessionkit.paradigms.building import make_paradigm
-from sessionkit.paradigms.files import load_protocol
+from sessionkit.paradigms.table import PARADIGMS
 
 RATE = 128
+
+
+def scenario_of(protocol, rate_hz, seed, external_game=False):
+    paradigm = PARADIGMS[protocol.paradigm]
+    return (paradigm.external_scenario if external_game else paradigm.scenario)(protocol, rate_hz, seed)
 
 
 def decisions(samples, classes, leader=0, command=NO_COMMAND, control=0.0):
@@ -35,8 +39,8 @@ class Played:
 
 def play(protocol, decide=None, block=16, seed=0, **changes):
     """`decide(scene, now)` gives the decisions of the block that ends at `now`, from the scene before it."""
-    protocol = (load_protocol(protocol) if isinstance(protocol, str) else protocol).changed(changes)
-    paradigm, played = make_paradigm(protocol, RATE, seed), Played()
+    protocol = (PARADIGMS.load_protocol(protocol) if isinstance(protocol, str) else protocol).changed(changes)
+    paradigm, played = scenario_of(protocol, RATE, seed), Played()
     now = 0
     while not paradigm.finished:
         assert now < 3600 * RATE, "it never ends"

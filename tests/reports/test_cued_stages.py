@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from sessionkit.storage.workspace import Workspace
-from tests.analysis.cued_signals import cued_run, with_shuffled_labels
+from tests.evaluation.cued_signals import cued_run, with_shuffled_labels
 
 QUICK = ("--set", "repeats=2", "--set", "shuffles=19")
 THREE = {"left": 0.6, "right": 0.6, "<b>$x$": 0.6}
@@ -40,7 +40,7 @@ def test_shuffled_labels_are_a_no_go_even_if_the_run_was_imported_twice(cli):
 
 
 def test_screening_ranks_every_set_and_stores_the_pilots_choice(cli, open_page):
-    (path,) = store(cued_run(FIVE, 10, apart_s=6))
+    (path,) = store(cued_run(FIVE, 20, apart_s=6))
     store(cued_run(THREE, 5), pilot="bob")
     result = cli("report", "screening", path, *QUICK, "--set", "set_size=3", "--choose", "2", "--json").json
     sets = result["combinations"]
@@ -107,7 +107,7 @@ def test_real_runs_with_dead_unnamed_channels_and_gaps_are_a_go(cli, data):
         (["feedback", "--out", "sessions/ann/2026-01-05/01-calibration.h5"], "ends in .html"),
         (["feedback", "--out", "absent/page.html"], "no folder absent"),
         (["feedback", "--choose", "1"], "belongs to"),
-        (["feedback", "--classes", "left,tongue"], "no trials of 'tongue'"),
+        (["feedback", "--classes", "left,tongue"], "No trials of 'tongue'"),
         (["feedback", "--set", "repeat=2"], "Did you mean"),
         (["feedback", "--set", "folds=20"], "cannot fill 20 folds"),
         (["screening", "--set", "set_size=5"], "There are 3 classes"),

@@ -10,7 +10,7 @@ import pytest
 
 from sessionkit.cli.main import run
 from sessionkit.storage.models import load_model
-from sessionkit.storage.runs import open_run, read_run
+from sessionkit.storage.runs import RunFile, read_run
 from sessionkit.storage.workspace import Workspace, run_info
 
 DAY = Path("sessions/pilot/2026-03-02")
@@ -36,7 +36,7 @@ def races(played, cli):
 
 def test_the_online_curve_is_what_the_stored_outputs_say(races, cli, open_page):
     result = cli("report", "feedback", "--set", "repeats=2", "--json").json
-    with open_run(DAY / "03-feedback.h5") as file:
+    with RunFile(DAY / "03-feedback.h5") as file:
         decisions, cues = file.decisions(), [m for m in file.recording().markers if m.cue]
         at_3_s = [decisions[decisions["sample"] <= cue.sample + 3 * 128][-1] for cue in cues]
         led = [file.model.classes[row["probabilities"].argmax()] for row in at_3_s]

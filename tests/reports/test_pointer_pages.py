@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from sessionkit.running.feeding import decode
+from sessionkit.decoding.feeding import decode
 from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import read_run
 from tests.switches import SIM, train_switch

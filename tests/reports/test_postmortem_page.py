@@ -1,9 +1,10 @@
 from dataclasses import replace
 
-from sessionkit.analysis.postmortem import diagnose
 from sessionkit.entries import Marker
+from sessionkit.paradigms.table import PARADIGMS
+from sessionkit.postmortem.diagnosis import diagnose
+from sessionkit.postmortem.page.sections import postmortem_page
 from sessionkit.reports.page import write_page
-from sessionkit.reports.postmortem import postmortem_page
 from sessionkit.running.replaying import replay_file
 from tests import arena
 
@@ -18,7 +19,7 @@ def seconds_shown(page):
 def test_the_time_axis_zooms_and_a_marker_named_script_stays_text(open_page, tmp_path):
     replayed = replay_file(arena.recorded("arena", "mirage91", *arena.AROUSAL), keep=True)
     events = (*replayed.recording.events, Marker(128, HOSTILE), Marker(128 * 200, "<script>"))
-    diagnosis = diagnose(replace(replayed, recording=replace(replayed.recording, events=events)))
+    diagnosis = diagnose(PARADIGMS, replace(replayed, recording=replace(replayed.recording, events=events)))
     page = open_page(write_page(postmortem_page([diagnosis]), tmp_path / "page.html"))
     assert "feet led" in page.inner_text("#verdict")
     assert {HOSTILE, "<script>"} <= set(page.locator("#timeline text").all_text_contents())

@@ -6,12 +6,13 @@ import pytest
 
 from sessionkit import Workspace, read, replay
 from sessionkit.decoding.engine import Engine
+from sessionkit.devices.games.brainrunners import GameOutput
 from sessionkit.entries import Action, Gap
-from sessionkit.outputs.game import GameOutput
+from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.running import loop
 from sessionkit.running.recorder import record
-from sessionkit.running.setup import Request
-from sessionkit.storage.runs import open_run, write_run
+from sessionkit.running.setup import RecordRequest
+from sessionkit.storage.runs import RunFile, write_run
 from tests.building import SMALL_SIM, ScriptedConsole, cued_run, rest_run, small_model
 
 
@@ -45,7 +46,7 @@ def test_a_run_starts_from_its_sessions_rest_and_its_last_adaptation_and_replays
     first = record_file(cli, path)
     session.add(replace(rest_run(), samples=rest_run().samples * 2))
     second = record_file(cli, path).rename(tmp_path / "arena.h5")
-    with open_run(first) as before, open_run(second) as after:
+    with RunFile(first) as before, RunFile(second) as after:
         assert np.array_equal(before.start.rest.variance, model.start.rest.variance)
         np.testing.assert_allclose(after.start.rest.variance, 4 * model.start.rest.variance)
         assert np.array_equal(after.start.adaptation.covariance, before.final_adaptation.covariance)
@@ -64,8 +65,10 @@ def test_what_the_operator_does_is_logged_and_replays(session, monkeypatch):
         Action("stop"),
     ]
     console = ScriptedConsole((20 * index, action) for index, action in enumerate(actions))
-    request = Request("free", "file:source.h5", model=session.add_model(small_model("adaptive")), fast=True)
-    run = record(Workspace(), session, request, open_console=lambda: console)
+    request = RecordRequest(
+        "free", "file:source.h5", model=session.add_model(small_model("adaptive")), fast=True
+    )
+    run = record(PARADIGMS, Workspace(), session, request, open_console=lambda: console)
     assert [action.name for action in read(run.path).actions] == [action.name for action in actions]
     assert 160 * 128 <= run.samples < len(cued_run(7).samples)
     assert {status.adapting for status in console.statuses} == {True, False}
@@ -79,8 +82,10 @@ def test_a_what_if_on_a_threshold_outranks_the_operators_and_the_post_mortem_tel
     console = ScriptedConsole(
         [(0, Action("threshold", "left", 0.3)), (0, Action("threshold", "right", 1.0)), (0, Action("freeze"))]
     )
-    request = Request("free", "file:source.h5", model=session.add_model(small_model("adaptive")), fast=True)
-    path = record(Workspace(), session, request, open_console=lambda: console).path
+    request = RecordRequest(
+        "free", "file:source.h5", model=session.add_model(small_model("adaptive")), fast=True
+    )
+    path = record(PARADIGMS, Workspace(), session, request, open_console=lambda: console).path
     late = [
         c
         for c in replay(path, settings={"threshold.left": 1}, verify_only=True)["commands"]
@@ -95,10 +100,11 @@ def test_a_what_if_on_a_threshold_outranks_the_operators_and_the_post_mortem_tel
 def test_a_pause_holds_the_schedule_but_not_the_recording(session, monkeypatch):
     monkeypatch.setattr(loop, "_STATUS_EVERY_S", -1)
     changes = {"sim.channels": 4, "sim.rate_hz": 128, "trials_per_class": 1}
-    request = Request("calibration", "sim", fast=True, changes=changes, seed=1)
+    request = RecordRequest("calibration", "sim", fast=True, changes=changes, seed=1)
     console = ScriptedConsole([(12, Action("pause")), (40, Action("resume"))])
     plain, paused = (
-        read(record(Workspace(), session, request, open_console=c).path) for c in (None, lambda: console)
+        read(record(PARADIGMS, Workspace(), session, request, open_console=c).path)
+        for c in (None, lambda: console)
     )
     began, ended = (action.sample for action in paused.actions)
     assert [m.sample for m in paused.markers] == [

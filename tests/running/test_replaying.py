@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 from sessionkit import Workspace
+from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.running.recorder import record
-from sessionkit.running.setup import Request
+from sessionkit.running.setup import RecordRequest
 from sessionkit.storage.hdf import CHECKED_ROWS, _piece_checksums
 from sessionkit.storage.runs import write_run
 from tests.building import CLASSES, cued_run, small_model
@@ -28,9 +29,10 @@ def session(tmp_path_factory):
     write_run(folder / "source.h5", SOURCE)
     models = [session.add_model(small_model(name)) for name in ("mirage91", "adaptive")]
     record(
+        PARADIGMS,
         Workspace(folder),
         session,
-        Request("free", f"file:{folder / 'source.h5'}", model=models[0], fast=True),
+        RecordRequest("free", f"file:{folder / 'source.h5'}", model=models[0], fast=True),
     )
     return session
 

@@ -6,12 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sessionkit.decoding.feeding import decode
 from sessionkit.entries import Action, ClockOffset, Gap, Marker, Mouse
 from sessionkit.errors import SessionkitError
-from sessionkit.running.feeding import decode
 from sessionkit.storage.files import atomic
 from sessionkit.storage.models import load_model, save_model
 from sessionkit.storage.runs import read_run, write_run
+from sessionkit.storage.schema import FORMAT_VERSION
 from tests.building import CLASSES, NAMES, cued_run, small_model
 
 EVENTS = (
@@ -47,7 +48,7 @@ def test_plain_h5py_reads_it(tmp_path):
         assert (file["rate_hz"][()], tuple(file["channels"].asstr())) == (128, NAMES)
         assert read_run(tmp_path / "run.h5").events == EVENTS
         assert file["markers/label"].asstr()[0] == "左"
-        assert (file["samples"].compression, file.attrs["format_version"]) == (None, 1)
+        assert (file["samples"].compression, file.attrs["format_version"]) == (None, 2)
 
 
 @pytest.mark.parametrize("pipeline", ["mirage91", "adaptive", "basket", "switch"])
@@ -79,7 +80,7 @@ def test_nothing_overwrites_a_recording(tmp_path):
 def test_a_file_from_a_newer_version_says_so(tmp_path):
     write_run(tmp_path / "run.h5", RUN)
     with h5py.File(tmp_path / "run.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = FORMAT_VERSION + 1
     with pytest.raises(SessionkitError, match="Upgrade sessionkit"):
         read_run(tmp_path / "run.h5")
 

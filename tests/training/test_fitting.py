@@ -3,15 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sessionkit.decoding.feeding import decode
 from sessionkit.decoding.pipeline import OutlierSettings
 from sessionkit.entries import Action, Gap, Marker
-from sessionkit.paradigms.files import load_pipeline
-from sessionkit.running.feeding import decode
-from sessionkit.training.chance import chance_level
+from sessionkit.protocols.files import load_pipeline
+from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
-from sessionkit.training.material import Day
-from sessionkit.training.outliers import find_outliers
-from sessionkit.training.trials import cue_trials
+from sessionkit.trials.chance import chance_level
+from sessionkit.trials.cutting import cue_trials
+from sessionkit.trials.outliers import find_outliers
 from tests.building import CLASSES, RATE, accuracy, altered, cued_run, rest_run, small_model
 
 BOTH = pytest.mark.parametrize("pipeline", ["mirage91", "adaptive"])
@@ -44,7 +44,7 @@ SPOILERS = {
 @pytest.mark.parametrize("spoiler", SPOILERS)
 def test_what_real_signals_carry_harms_neither_training_nor_decoding(pipeline, spoiler):
     training, rest, test = (altered(run, SPOILERS[spoiler]) for run in (cued_run(1), rest_run(), cued_run(2)))
-    model = fitted(pipeline, Day("day", {"run": training}, rest))
+    model = fitted(pipeline, SessionData("day", {"run": training}, [rest]))
     assert model.provenance["cv_accuracy"] >= 0.85
     assert accuracy(test, model, decode(test, model).decisions) >= 0.85
 
@@ -53,14 +53,14 @@ def test_what_real_signals_carry_harms_neither_training_nor_decoding(pipeline, s
 def test_cross_validation_finds_nothing_in_labels_that_mean_nothing(pipeline):
     run = cued_run(1, ("rest",) * 90)
     cues = tuple(replace(cue, label=CLASSES[index % 3]) for index, cue in enumerate(run.markers))
-    notes = fitted(pipeline, Day("day", {"run": replace(run, events=cues)})).provenance
+    notes = fitted(pipeline, SessionData("day", {"run": replace(run, events=cues)})).provenance
     assert notes["cv_accuracy"] < notes["chance_level"]
 
 
 def test_each_day_is_scaled_by_its_own_rest():
     def day(name, seed, gain):
         run, rest = (replace(r, samples=r.samples * gain) for r in (cued_run(seed), rest_run()))
-        return Day(name, {"run": run}, rest, carried=name == "first")
+        return SessionData(name, {"run": run}, [rest], carried=name == "first")
 
     gains = np.float32([1, 0.5, 2, 0.25, 1, 0.5, 2, 1, 0.5])
     same, scaled = (fitted("mirage91", day("first", 1, gain), day("second", 2, 1)) for gain in (1, gains))
@@ -128,7 +128,7 @@ def test_the_defaults_probabilities_are_as_often_right_as_they_claim():
             cued_run(seed, CLASSES * 30), lambda samples: samples.__iadd__(16 * noise(samples.shape))
         )
 
-    model, test = fitted("adaptive", Day("day", {"run": weak(1)})), weak(2)
+    model, test = fitted("adaptive", SessionData("day", {"run": weak(1)})), weak(2)
     decisions = decode(test, model).decisions
     rows = np.array(
         [decisions["probabilities"][cue.sample // 8 + 32 : cue.sample // 8 + 64] for cue in test.markers]

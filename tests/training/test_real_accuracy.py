@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.recordings import SETS, accuracy, replayed, splits, trained
-from sessionkit.paradigms.files import load_pipeline
+from sessionkit.protocols.files import load_pipeline
 
 
 @pytest.mark.parametrize(("name", "reference"), [("eegmmidb", 0.650), ("ds003810", 0.744)])
@@ -33,5 +33,5 @@ def test_shuffled_labels_give_chance(data, pipeline):
             replace(day, runs={name: shuffled(run) for name, run in day.runs.items()}) for day in split.days
         ]
         model = trained(replace(split, days=days), load_pipeline(pipeline))
-        scores += [replayed(test, model)["accuracy"] for test in split.tests]
+        scores += [replayed(test, model).accuracy for test in split.tests]
     assert np.mean(scores) == pytest.approx(0.5, abs=0.06)

@@ -2,22 +2,22 @@ import numpy as np
 import pytest
 
 from sessionkit.channels import describe
+from sessionkit.decoding.feeding import decode
 from sessionkit.entries import Marker
 from sessionkit.errors import SessionkitError
-from sessionkit.paradigms.files import load_pipeline
+from sessionkit.protocols.files import load_pipeline
 from sessionkit.recording import Recording
-from sessionkit.running.feeding import decode
 from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import read_run
+from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
-from sessionkit.training.material import Day
 from tests.switches import train_switch
 
 
 def trained_on_noise(seed=0, every_s=6, **changes):
     cues = [Marker(128 * (2 + every_s * i), ("feet", "rest")[i % 2], cue=True) for i in range(30)]
     samples = np.random.default_rng(seed).normal(0, 5, (cues[-1].sample + 1000, 1))
-    day = Day("day", {"run": Recording(samples, describe(128, ["Cz"]), tuple(cues))})
+    day = SessionData("day", {"run": Recording(samples, describe(128, ["Cz"]), tuple(cues))})
     return fit_model([day], ("feet", "rest"), load_pipeline("switch").changed(changes))
 
 
@@ -27,7 +27,7 @@ def test_the_search_finds_the_rebound_that_the_simulated_pilot_was_given(tmp_pat
     assert rebound_hz[0] <= np.mean(model.pipeline.signal.bands_hz) <= rebound_hz[1]
     assert 2 <= model.pipeline.training.feature_times_s[0] <= 3
     assert np.shape(model.provenance["search"]["accuracy"]) == (33, 10)
-    assert sorted(model.front.derivation[:, 0]) == [-0.25] * 4 + [1]
+    assert sorted(model.preprocessing.derivation[:, 0]) == [-0.25] * 4 + [1]
 
 
 @pytest.mark.parametrize("rule", ["peak", "cell"])

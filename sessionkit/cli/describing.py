@@ -1,0 +1,144 @@
+"""What `sessionkit info` says of a file, as JSON and as lines for people."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from sessionkit.cli.printing import table
+from sessionkit.cli.train import accuracy_line, runs_trained_on
+from sessionkit.decoding.model import Model
+from sessionkit.entries import Marker
+from sessionkit.errors import warn
+from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.reading import is_journal, read, relabelled
+from sessionkit.recording import Recording, RunLog
+from sessionkit.storage import hdf
+from sessionkit.storage.files import is_hdf5
+from sessionkit.storage.models import load_model
+from sessionkit.storage.runs import RunFile
+from sessionkit.times import clock
+from sessionkit.units import UnitUnclearError
+
+_MOST_ROWS = 30
+
+
+def describe_file(path: Path, options: ReadOptions) -> tuple[dict[str, object], Iterable[str]]:
+    if not is_hdf5(path):
+        run = _read(path, options)
+        name = "journal" if is_journal(path) else run.about.details.get("format", "")
+        return _run_json(path, name, run), _run_lines(path, name, run, None)
+    if hdf.kind_of(path) == hdf.MODEL:
+        model = load_model(path)
+        empty: dict[str, object] = {"path": path, "format": "model", "samples": 0, "markers": [], "gaps": []}
+        return empty | _model_json(model), _model_lines(path, model)
+    with RunFile(path) as stored:  # Its samples are not read.
+        stored.layout, stored.events = relabelled(stored, options, path.name)
+        decoder = {"model": _model_json(stored.model) if stored.model else None}
+        return _run_json(path, "recording", stored) | decoder, list(
+            _run_lines(path, "recording", stored, stored.model)
+        )
+
+
+def _read(path: Path, options: ReadOptions) -> Recording:
+    try:
+        return read(path, options)
+    except UnitUnclearError as error:
+        warn(str(error))  # Nothing that is shown here depends on the unit.
+        return read(path, replace(options, unit="uV"))
+
+
+def _run_json(path: Path, format_name: str, run: RunLog) -> dict[str, object]:
+    return {
+        "path": path,
+        "format": format_name,
+        "rate": run.rate,
+        "channels": run.channels,
+        "channel_kinds": run.layout.kinds,
+        "samples": run.length,
+        "markers": [{"sample": m.sample, "label": m.label, "cue": m.cue, "raw": m.raw} for m in run.markers],
+        "gaps": [{"sample": gap.sample, "missing": gap.missing, "reason": gap.reason} for gap in run.gaps],
+        "actions": [
+            {"sample": a.sample, "name": a.name, "target": a.target, "value": a.value}
+            for a in run.actions
+            if a.name != "note"
+        ],
+        "notes": [{"sample": a.sample, "text": a.target} for a in run.actions if a.name == "note"],
+        **{
+            key: getattr(run.about, key)
+            for key in ("kind", "pilot", "session", "started", "source", "simulated")
+        },
+    }
+
+
+def _model_json(model: Model) -> dict[str, object]:
+    notes = model.provenance
+    return {
+        "pipeline": model.pipeline.name,
+        "classes": model.classes,
+        "rate": model.rate,
+        "channels": model.channels,
+        "thresholds": model.thresholds,
+        "dwell_s": model.pipeline.decision.dwell_s,
+        "tuned_on": notes["tuned"]["runs"] if "tuned" in notes else [],
+        **{key: notes.get(key) for key in ("trials", "cv_accuracy", "chance_level", "simulated")},
+        "runs": runs_trained_on(model),
+    }
+
+
+def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -> Iterator[str]:
+    about, ours = run.about, format_name in ("recording", "journal")
+    yield f"{path}: {f'{about.kind} ' * ours}{format_name}{', simulated' * about.simulated}"
+    if ours:
+        yield f"Pilot {about.pilot}, session {about.session}, from {about.source}"
+    if about.started:
+        yield f"Started {about.started[:19].replace('T', ' ')}"
+    yield f"{clock(run.length / run.rate)} at {run.rate:g} Hz: {run.length} samples"
+    for kind, count in Counter(run.layout.kinds).items():
+        yield f"Channels, {kind} ({count}): {', '.join(run.layout.names[i] for i in run.layout.of_kind(kind))}"
+    if model:
+        yield f"Decoded live by {model.pipeline.name}: {', '.join(model.classes)}"
+    yield from _marker_lines(run.markers)
+    if gaps := run.gaps:
+        lost_s = sum(gap.missing for gap in gaps) / run.rate
+        places = ", ".join(clock(gap.sample / run.rate) for gap in gaps[:8]) + ", …" * (len(gaps) > 8)
+        yield f"Gaps ({len(gaps)}): {lost_s:.2f} s known to be lost, at {places}"
+    if done := Counter(action.name for action in run.actions if action.name != "note"):
+        yield "Operator: " + ", ".join(f"{name} ({count})" for name, count in done.items())
+    yield from (f"Note at {clock(a.sample / run.rate)}: {a.target}" for a in run.actions if a.name == "note")
+    if format_name == "journal":
+        yield "Not sealed yet. If its run is over: sessionkit recover"
+
+
+def _marker_lines(markers: Sequence[Marker]) -> Iterator[str]:
+    counts = Counter((not m.cue, m.raw or m.label, m.label) for m in markers)
+    yield f"Markers ({len(markers)}){':' * bool(markers)}"
+    rows = [
+        (f"{count}×", raw[:60], "" if plain and raw == label else f"{'' if plain else 'cue: '}{label[:60]}")
+        for (plain, raw, label), count in sorted(counts.items(), key=lambda item: (item[0][0], -item[1]))
+    ]
+    yield from table(rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        yield f"  and {len(rows) - _MOST_ROWS} others: see --json"
+    if markers and not any(marker.cue for marker in markers):
+        yield "None is a cue. Name each class's marker with --label MARKER=CLASS."
+
+
+def _model_lines(path: Path, model: Model) -> Iterator[str]:
+    notes, columns = model.provenance, ("new", "carried", "rejected")
+    yield f"{path}: model, pipeline {model.pipeline.name}{', simulated' * notes.get('simulated', False)}"
+    yield f"Channels at {model.rate:g} Hz ({len(model.channels)}): {', '.join(model.channels)}"
+    rows = [
+        (name, *(notes.get("trials", {}).get(name, {}).get(key, "") for key in columns), f"{threshold:.2f}")
+        for name, threshold in model.thresholds.items()
+    ]
+    yield from table([("class", *columns, "threshold"), *rows])
+    if "cv_accuracy" in notes:
+        yield accuracy_line(model)
+    if "tuned" in notes:
+        yield (
+            f"Thresholds and dwell ({model.pipeline.decision.dwell_s:g} s) "
+            f"tuned on {', '.join(notes['tuned']['runs'])}"
+        )
+    if runs := notes.get("runs"):
+        yield "Trained on " + ", ".join(f"{run['session']}/{run['run']}" for run in runs)

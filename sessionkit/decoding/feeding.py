@@ -1,0 +1,60 @@
+"""Feeding a stored log to the engine, in the order in which it was written."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sessionkit.decoding.decisions import joined
+from sessionkit.decoding.engine import Engine
+from sessionkit.decoding.model import Adaptation, InitialState, Model
+from sessionkit.entries import Action, Event, Gap, Mouse
+from sessionkit.recording import Recording
+
+_BATCH = 2048
+
+
+def run_log(
+    engine: Engine,
+    blocks: Iterable[np.ndarray],
+    events: Iterable[Event],
+    block: int | None = None,
+    features: list[np.ndarray] | None = None,
+) -> Iterator[np.ndarray]:
+    """The decisions, in batches. Each event is handed over after the samples that had come before it."""
+    waiting = sorted((e for e in events if isinstance(e, Gap | Action | Mouse)), key=lambda e: e.arrived)[
+        ::-1
+    ]
+    batch, size = [], 0
+    for values in blocks:
+        while len(values):
+            while waiting and waiting[-1].arrived <= engine.count:
+                engine.handle(waiting.pop())
+            take = min(block or len(values), waiting[-1].arrived - engine.count if waiting else len(values))
+            decisions, values = engine.feed(values[:take], features), values[take:]
+            if len(decisions):
+                batch.append(decisions)
+                size += len(decisions)
+            if size >= _BATCH:
+                yield joined(batch, engine.dtype)
+                batch, size = [], 0
+    if batch:
+        yield joined(batch, engine.dtype)
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    decisions: np.ndarray
+    features: np.ndarray
+    """Decisions × features."""
+    adaptation: Adaptation | None = None
+    """What a next run would start from."""
+
+
+def decode(
+    recording: Recording, model: Model, start: InitialState | None = None, block: int | None = None
+) -> Decoded:
+    """A whole run that is in memory."""
+    engine, features = Engine(model, recording.layout, start), [np.empty((0, len(model.weights)))]
+    batches = list(run_log(engine, [recording.samples], recording.events, block, features))
+    return Decoded(joined(batches, engine.dtype), np.concatenate(features), engine.adaptation)

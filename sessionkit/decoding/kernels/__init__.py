@@ -1,0 +1,1 @@
+"""The compiled arithmetic of the engine's stages. It gives the same bits on every processor."""

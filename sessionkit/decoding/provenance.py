@@ -1,0 +1,56 @@
+"""What a model records of its training. Users get it as the plain dict `Model.provenance`."""
+
+from collections.abc import Mapping
+from typing import NotRequired, TypedDict
+
+
+class TrialNote(TypedDict):
+    sample: int
+    label: str
+    rejected: str
+    """The reason, or an empty string."""
+
+
+class RunNote(TypedDict):
+    session: str
+    run: str
+    carried: bool
+    opening: str
+    prefix_hashes: NotRequired[dict[str, str]]
+    """With `opening`, the run's `RunIdentity`."""
+    trials: list[TrialNote]
+
+
+class SearchNote(TypedDict):
+    """The fields of `training.methods.search.Search`."""
+
+    bands_hz: list[list[float]]
+    ends_s: list[float]
+    accuracy: list[list[float]]
+    best: list[int]
+    nested_accuracy: float
+
+
+class TuningNote(TypedDict):
+    runs: list[str]
+    before: Mapping[str, object] | None
+    after: Mapping[str, object] | None
+    held_out: Mapping[str, object] | None
+
+
+class Provenance(TypedDict, total=False):
+    simulated: bool
+    runs: list[RunNote]
+    excluded: list[str]
+    """The runs that the user left out, each as SESSION/RUN."""
+    trials: dict[str, dict[str, int]]
+    """For each class, the numbers of new, carried and rejected trials."""
+    channels_aside: dict[str, str]
+    """The bad channels, each with its reason."""
+    cv_accuracy: float
+    chance_level: float
+    class_accuracy: dict[str, float]
+    bias: dict[str, dict[str, float]]
+    """For each class, the mean and the SD of its probability."""
+    search: SearchNote
+    tuned: TuningNote

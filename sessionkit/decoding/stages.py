@@ -1,0 +1,267 @@
+"""The engine's stages, in the order in which a tile of samples passes through them.
+
+Each holds its buffers and its state, and calls the arithmetic in `kernels`. Training runs the first stage too.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sessionkit.channels import Layout
+from sessionkit.decoding.adaptation.whitening import TINY
+from sessionkit.decoding.decisions import NO_COMMAND
+from sessionkit.decoding.kernels.arithmetic import product
+from sessionkit.decoding.kernels.classifier import hop_power, take_log_power, take_softmax, window_mean
+from sessionkit.decoding.kernels.guard import hold_blocks, judge_blinks, judge_deviation, judge_signal
+from sessionkit.decoding.kernels.preprocessing import clean_channels, pick_channels, run_filter
+from sessionkit.decoding.kernels.rules import click_rule, dwell_rule
+from sessionkit.decoding.kernels.simd import pad, padded, zeros
+from sessionkit.decoding.model import Grid, Model, Preprocessing, RestStatistics
+from sessionkit.decoding.pipeline import Pipeline
+
+_TILE_VALUES = 32_768
+_FLAT_S = 0.5
+
+
+class Tile(NamedTuple):
+    """A whole number of hops on their way through the stages. The next tile overwrites the arrays."""
+
+    clean: np.ndarray
+    """Samples × channels, without the starting offset and without jumps."""
+    signals: np.ndarray
+    bands: list[np.ndarray]
+    """For each band, samples × signals."""
+    activity: np.ndarray
+    """Hops × channels: the sum of squared steps from sample to sample."""
+    broken: np.ndarray
+    """Hops × channels: how many samples were not numbers, or jumped."""
+
+
+class PreprocessingStage:
+    """Picks and cleans the channels, derives the signals from them, and band-passes those."""
+
+    def __init__(self, preprocessing: Preprocessing, layout: Layout, hop: int, max_step_uv: float) -> None:
+        self._columns = preprocessing.columns_in(layout)
+        self._hop, self._max_step = hop, float(max_step_uv)
+        channels, signals = len(preprocessing.channels), len(preprocessing.signals)
+        hops = max(1, _TILE_VALUES // max(channels, 16) // hop)
+        self.tile_samples = hops * hop
+        self._sos = [np.array(sos) for sos in preprocessing.bands]
+        self._derivation = None if preprocessing.derivation is None else pad(preprocessing.derivation)
+        self._started = False
+        self._last_and_level = zeros(2, channels)
+        self._band_states = [zeros(len(sos), 2, signals) for sos in self._sos]
+        self._clean = zeros(self.tile_samples, channels)
+        self._signals = self._clean if preprocessing.derivation is None else zeros(self.tile_samples, signals)
+        self._bands = [zeros(self.tile_samples, signals) for _ in self._sos]
+        self._activity, self._broken = zeros(hops, channels), zeros(hops, channels)
+
+    def run(self, values: np.ndarray) -> Tile:
+        """`values` are whole hops, at most `tile_samples`."""
+        count, hops = len(values), len(values) // self._hop
+        bands = [band[:count] for band in self._bands]
+        tile = Tile(
+            self._clean[:count], self._signals[:count], bands, self._activity[:hops], self._broken[:hops]
+        )
+        # Another layout or a read-only array would have numba compile the kernel again, mid-run.
+        if not (values.flags.carray and values.dtype in (np.float32, np.float64)):
+            values = np.array(values, np.float32 if values.dtype == np.float32 else np.float64, order="C")
+        pick_channels(values, self._columns, tile.clean)
+        if count and not self._started:
+            self._last_and_level[0], self._started = tile.clean[0], True
+        clean_channels(
+            tile.clean, self._hop, self._max_step, self._last_and_level, tile.activity, tile.broken
+        )
+        if self._derivation is not None:
+            product(tile.clean, self._derivation, tile.signals)
+        for sos, state, out in zip(self._sos, self._band_states, bands, strict=True):
+            run_filter(tile.signals, sos, state, out)
+        return tile
+
+
+def tiles(
+    preprocessing: Preprocessing, pipeline: Pipeline, layout: Layout, samples: np.ndarray
+) -> Iterator[Tile]:
+    """A whole run through the first stage."""
+    hop = Grid.of(pipeline, preprocessing.rate_hz).hop
+    stage, whole = (
+        PreprocessingStage(preprocessing, layout, hop, pipeline.signal.max_step_uv),
+        len(samples) // hop * hop,
+    )
+    for first in range(0, whole, stage.tile_samples):
+        yield stage.run(samples[first : min(first + stage.tile_samples, whole)])
+
+
+class GuardFilters:
+    """The two signals that the guard judges. Fitting it on a rest run uses the same ones."""
+
+    def __init__(self, preprocessing: Preprocessing, order: int, tile_samples: int) -> None:
+        channels = len(preprocessing.channels)
+        self._order, self._channel = order, preprocessing.blink_channel
+        self._high_pass, self._blink_band = (
+            np.array(preprocessing.high_pass),
+            np.array(preprocessing.blink_band),
+        )
+        self._high_state, self._blink_state = (
+            zeros(len(preprocessing.high_pass), 2, channels),
+            zeros(len(preprocessing.blink_band), 2, 1),
+        )
+        self._level, self._count = zeros(order + tile_samples, channels), 0
+        self._blink_in, self._blink_out = zeros(tile_samples, 1), zeros(tile_samples, 1)
+
+    def run(self, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The high-passed channels, after `order` earlier samples; and the blink band, in column 0."""
+        order, count = self._order, len(clean)
+        self._level[:order] = self._level[self._count : self._count + order]
+        self._count = count
+        run_filter(clean, self._high_pass, self._high_state, self._level[order : order + count])
+        if self._channel >= 0:
+            self._blink_in[:count, 0] = clean[:, self._channel]
+            run_filter(self._blink_in[:count], self._blink_band, self._blink_state, self._blink_out)
+        return self._level[: order + count], self._blink_out[:count]
+
+
+class GuardStage:
+    """Blocks commands during a blink, a deviation from rest, or a broken signal."""
+
+    def __init__(
+        self,
+        preprocessing: Preprocessing,
+        pipeline: Pipeline,
+        rest: RestStatistics,
+        tile_samples: int,
+        ignored: list[int],
+    ) -> None:
+        self._settings, self._grid = pipeline.guard, Grid.of(pipeline, preprocessing.rate_hz)
+        grid, channels = self._grid, len(preprocessing.channels)
+        self._filters = GuardFilters(preprocessing, len(rest.predictor), tile_samples)
+        self._watched = np.array([c for c in range(channels) if c not in ignored], dtype=np.int64)
+        self._blink_channel = preprocessing.blink_channel
+        self._watch_blinks = preprocessing.blink_channel in self._watched
+        self._predictor = pad(rest.predictor)
+        self._errors = zeros(tile_samples // grid.hop, channels)
+        self._error_ring = zeros(grid.hops(self._settings.rms_window_s), channels)
+        self._error_levels = pad(np.array([rest.error_power, rest.error_power, np.zeros(channels)]))
+        self._blink_ring = np.zeros(len(self._error_ring))
+        self._blink_levels = np.array([rest.blink[0], rest.blink[0], 0.0])
+        self._blink_spread = float(rest.blink[1] / max(rest.blink[0], TINY))
+        self._still_and_age = np.zeros((2, channels), dtype=np.int64)
+        self._holds = np.zeros(3, dtype=np.int64)
+        self._hold = grid.hops(pipeline.signal.window_s)
+        self._patience, self._flat = grid.hops(self._settings.patience_s), grid.hops(_FLAT_S)
+        self._follow = 1.0 / grid.hops(self._settings.follow_s)
+        self._done = 0
+
+    def run(self, tile: Tile) -> np.ndarray:
+        """The `Block` bits of each hop. A broken signal blocks even where the guard is switched off."""
+        bits, settings, hop = np.zeros(len(tile.activity), dtype=np.uint8), self._settings, self._grid.hop
+        judge_signal(
+            tile.activity, tile.broken, self._watched, self._flat, self._patience, self._still_and_age, bits
+        )
+        if settings.enabled:
+            level, blink = self._filters.run(tile.clean)
+            pace = (self._done, self._follow, self._patience)
+            judge_deviation(
+                level, hop, self._predictor, self._watched, settings.deviation_sd * settings.deviation_sd,
+                tile.activity, self._errors, self._error_ring, self._error_levels, pace, bits,
+            )  # fmt: skip
+            if self._watch_blinks:
+                limit = 1.0 + settings.blink_sd * self._blink_spread
+                moved = tile.activity[:, self._blink_channel] > 0.0
+                judge_blinks(blink, moved, hop, limit, self._blink_ring, self._blink_levels, pace, bits)
+        hold_blocks(bits, self._hold, self._holds)
+        self._done += len(bits)
+        return bits
+
+
+class ClassifierStage:
+    """Turns band-passed signals into class probabilities, by spatial filters, log power and a linear classifier."""
+
+    def __init__(self, model: Model, tile_hops: int) -> None:
+        grid = model.grid
+        self._hop, self._classes = grid.hop, len(model.classes)
+        self._bands, _, self._filters = model.filters.shape
+        self._width = padded(self._filters)
+        weights = zeros(self._bands, self._width, self._classes)
+        weights[:, : self._filters, : self._classes] = model.weights.reshape(self._bands, self._filters, -1)
+        self._weights, self._bias = weights.reshape(self._bands * self._width, -1), np.array(model.bias)
+        self._power = zeros(tile_hops, len(self._weights))
+        self._features = zeros(tile_hops, len(self._weights))
+        self._power_ring = zeros(grid.hops(model.pipeline.signal.window_s), len(self._weights))
+        self._probabilities, self._smoothed = zeros(tile_hops, self._classes), zeros(tile_hops, self._classes)
+        self._probability_ring = zeros(grid.hops(model.pipeline.decision.smoothing_s), self._classes)
+        self._done = 0
+
+    def measure(self, bands: list[np.ndarray], filters: list[np.ndarray], first: int, end: int) -> None:
+        """Take the power of the tile's hops from `first` to `end` through these filters."""
+        for index, (band, matrix) in enumerate(zip(bands, filters, strict=True)):
+            hop_power(band, matrix, self._hop, first, end, self._power, index * self._width)
+
+    def classify(self, decisions: np.ndarray) -> None:
+        """Fill in `probabilities`, `smoothed` and the linear `control` for the hops measured."""
+        count, classes = len(decisions), self._classes
+        features, probabilities = self._features[:count], self._probabilities[:count]
+        window_mean(self._power[:count], self._power_ring, self._done, features)
+        take_log_power(features, self._hop)
+        product(features, self._weights, probabilities)
+        probabilities[:, :classes] += self._bias
+        if classes == 2:
+            decisions["control"] = probabilities[:, 0] - probabilities[:, 1]
+        take_softmax(probabilities, classes)
+        window_mean(probabilities, self._probability_ring, self._done, self._smoothed)
+        decisions["probabilities"] = probabilities[:, :classes]
+        decisions["smoothed"] = self._smoothed[:count, :classes]
+        self._done += count
+
+    def features(self, count: int) -> np.ndarray:
+        """A copy of the last tile's features, hops × features."""
+        spaced = self._features[:count].reshape(count, self._bands, self._width)
+        return np.array(spaced[:, :, : self._filters]).reshape(count, self._bands * self._filters)
+
+
+class DecisionRule:
+    """Turns the classifier's output into commands, or into continuous control.
+
+    `run` reads only `smoothed`, `control` and `blocked`, so it can also be run again on stored decisions.
+    """
+
+    def __init__(self, model: Model) -> None:
+        settings, grid = model.pipeline.decision, model.grid
+        self._rule = settings.rule
+        self.thresholds = np.array(list(model.thresholds.values()))
+        self._gains = [settings.gain.get(name, 1.0) for name in model.classes]
+        self._silent = np.array([name in settings.silent for name in model.classes])
+        self._dwell, self._refractory = grid.hops(settings.dwell_s), grid.hops(settings.refractory_s)
+        # Hops over the threshold for each class, then hops until the next command may leave.
+        self._state = np.zeros(len(model.classes) + 1, dtype=np.int64)
+
+    def run(self, decisions: np.ndarray) -> None:
+        """Fill in `command`, and for continuous control scale `control` to the range from −1 to 1."""
+        commands = np.full(len(decisions), NO_COMMAND, dtype=np.int8)
+        blocked = np.array(decisions["blocked"])
+        if self._rule == "race":
+            smoothed = np.array(decisions["smoothed"])
+            dwell_rule(
+                smoothed,
+                blocked,
+                self.thresholds,
+                self._silent,
+                self._dwell,
+                self._refractory,
+                self._state,
+                commands,
+            )
+        elif self._rule == "switch":
+            click_rule(
+                np.array(decisions["control"]),
+                blocked,
+                self.thresholds[0],
+                self._refractory,
+                self._state,
+                commands,
+            )
+        else:
+            output = decisions["control"]
+            decisions["control"] = np.clip(-output * np.where(output > 0, *self._gains), -1.0, 1.0)
+        decisions["command"] = commands

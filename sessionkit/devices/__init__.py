@@ -1,0 +1,1 @@
+"""Everything on a wire, in or out: amplifiers, mice, games and pointers."""

@@ -1,0 +1,1 @@
+"""The bytes that other programs' games send and receive."""

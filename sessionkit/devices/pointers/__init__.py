@@ -1,0 +1,1 @@
+"""The devices of the hybrid pointer: a mouse to read, and pointers to move."""

@@ -1,0 +1,1 @@
+"""A client for TiA, the protocol of the TOBI SignalServer."""

@@ -1,0 +1,1 @@
+"""Comparing ways of training, and the offline analysis behind the screening reports."""

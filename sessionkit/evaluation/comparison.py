@@ -1,0 +1,195 @@
+"""How little calibration does a pilot need? Ways of training, scored on the later runs of each session."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+from joblib import Parallel, delayed
+
+from sessionkit.decoding.feeding import decode
+from sessionkit.decoding.model import InitialState, Model
+from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.errors import OnProgress, SessionkitError, each_warning_once, warn
+from sessionkit.recording import Recording
+from sessionkit.storage.runs import read_run
+from sessionkit.storage.workspace import Session
+from sessionkit.training.dataset import SessionData
+from sessionkit.training.fitting import fit_model
+from sessionkit.training.run_selection import are_alike, calibration_runs, choose_classes, load_day
+from sessionkit.trials.cutting import MIN_TRIALS
+from sessionkit.trials.rest_run import choose_rest
+from sessionkit.trials.scoring import UNSEEN, TrialScorer
+
+_NEW_TRIALS = (0, 5, 10, 20, 30, 50)
+_GOOD_ENOUGH = 0.03
+
+
+@dataclass(frozen=True)
+class TrainingCondition:
+    pipeline: str
+    carry_over: bool
+    rest_scaling: bool
+    new_trials: int
+    """For each class, from the start of the session."""
+
+
+@dataclass(frozen=True)
+class ConditionScore:
+    condition: TrainingCondition
+    right: int
+    trials: int
+
+    @property
+    def accuracy(self) -> float:
+        return self.right / self.trials
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Wilson's, at 95%."""
+        from scipy.stats import binomtest
+
+        low, high = binomtest(self.right, self.trials).proportion_ci(method="wilson")
+        return float(low), float(high)
+
+
+@dataclass(frozen=True, eq=False)
+class SessionSplit:
+    """One session: what it may train on, and the later runs that it is scored on."""
+
+    day: SessionData
+    earlier: SessionData | None
+    tests: dict[str, Recording]
+
+
+@dataclass(frozen=True)
+class CalibrationComparison:
+    scores: list[ConditionScore]
+    classes: tuple[str, ...]
+    tested_on: dict[str, list[str]]
+    """Run names by session."""
+    simulated: bool
+
+    @property
+    def best(self) -> ConditionScore:
+        return max(self.scores, key=lambda score: (score.accuracy, -score.condition.new_trials))
+
+    @property
+    def least(self) -> ConditionScore:
+        """Of the ways within three points of the best, the one with the fewest new trials."""
+        near = [score for score in self.scores if score.accuracy >= self.best.accuracy - _GOOD_ENOUGH]
+        return min(near, key=lambda score: (score.condition.new_trials, -score.accuracy))
+
+
+def compare(
+    sessions: Sequence[Session],
+    pipelines: Sequence[Pipeline],
+    asked: Sequence[str],
+    pilots_own: Sequence[str],
+    most_sessions: int,
+    progress: OnProgress,
+) -> CalibrationComparison:
+    """`sessions` are oldest first. Every way is scored on the same trials, which come after all it learned."""
+    with each_warning_once():
+        splits = _splits(sessions, pipelines[0], most_sessions)
+        classes = choose_classes(splits[-1].day, asked, pilots_own, pipelines[0])
+        available = min(_count(split.day, name) for split in splits for name in classes)
+        counts = sorted({count for count in (*_NEW_TRIALS, available) if count <= available})
+        carries = (True, False) if splits[0].earlier else (False,)
+        jobs = [
+            (TrainingCondition(pipeline.name, carry, scaling, count), pipeline)
+            for pipeline, carry, scaling, count in product(pipelines, carries, (True, False), counts)
+            if carry or count >= MIN_TRIALS
+        ]
+        if not jobs:
+            raise SessionkitError(
+                f"With its last run set aside for scoring, a session has under {MIN_TRIALS} trials per class. "
+                "Record another calibration run, or choose other --classes."
+            )
+        # Re-centring undoes any scaling of a channel, so there the two settings are one model.
+        distinct = [job for job in jobs if not (job[1].adaptation.recentre and job[0].rest_scaling)]
+        work = Parallel(n_jobs=-1, prefer="threads", return_as="generator")
+        found = {}
+        for (condition, _), score in zip(
+            distinct, work(delayed(_score)(*job, splits, classes) for job in distinct), strict=True
+        ):
+            found[condition] = score
+            progress(len(found), len(distinct))
+    paired = [
+        (condition, found[condition if condition in found else replace(condition, rest_scaling=False)])
+        for condition, _ in jobs
+    ]
+    scores = [replace(score, condition=condition) for condition, score in paired if score]
+    if not scores:
+        raise SessionkitError(
+            "No way of training worked with each session's last run set aside. The warnings say why."
+        )
+    simulated = any(test.about.simulated for split in splits for test in split.tests.values())
+    return CalibrationComparison(
+        scores, classes, {split.day.name: list(split.tests) for split in splits}, simulated
+    )
+
+
+def _splits(sessions: Sequence[Session], pipeline: Pipeline, most: int) -> list[SessionSplit]:
+    """The newest sessions that follow another. Failing those, one session alone, without carry-over."""
+    listed = [
+        (session, runs, calibration_runs(runs, pipeline)) for session in sessions for runs in [session.runs()]
+    ]
+    listed = [each for each in listed if each[2]]
+    listed = [each for each in listed if are_alike(each[2][-1], listed[-1][2][-1])]
+    splits: list[SessionSplit] = []
+    for index, (session, runs, chosen) in reversed(list(enumerate(listed))):
+        if len(splits) == most or (splits and not index):
+            break
+        first_test = len(chosen) - max(1, len(chosen) // 3)
+        if not first_test:
+            continue
+        before = runs[: runs.index(chosen[first_test])]
+        later = [run for run in runs[len(before) :] if run in chosen or (run.kind == "feedback" and run.cues)]
+        earlier = None
+        if index:
+            other, its_runs, its_chosen = listed[index - 1]
+            earlier = load_day(other, its_chosen, its_runs, carried=True)
+        tests = {run.path.stem: read_run(run.path) for run in later}
+        splits.insert(0, SessionSplit(load_day(session, chosen[:first_test], before), earlier, tests))
+    if not splits:
+        raise SessionkitError(
+            "Comparing needs a session with two calibration runs or more: the last is kept for scoring. "
+            "Record another: sessionkit record calibration"
+        )
+    return splits
+
+
+def _count(day: SessionData, name: str) -> int:
+    return sum(marker.label == name for run in day.runs.values() for marker in run.markers)
+
+
+def _score(
+    condition: TrainingCondition, pipeline: Pipeline, splits: Sequence[SessionSplit], classes: tuple[str, ...]
+) -> ConditionScore | None:
+    pipeline = pipeline.changed({"signal.rest_scaling": condition.rest_scaling, "guard.enabled": False})
+    right = []
+    try:
+        for split in splits:
+            days = [replace(split.day, limit=condition.new_trials)]
+            if condition.carry_over and split.earlier:
+                days.insert(0, replace(split.earlier, limit=pipeline.training.carried_trials))
+            model = fit_model(days, classes, pipeline, assess=False)
+            right += _predictions(model, split)
+    except SessionkitError as error:
+        warn(f"Some ways of training are left out. {error}")
+        return None
+    return ConditionScore(condition, sum(right), len(right)) if right else None
+
+
+def _predictions(model: Model, split: SessionSplit) -> list[bool]:
+    """Whether each trial was right, had the runs gone live: from the session's rest, adapting from one to the next."""
+    rest = (
+        choose_rest(split.day.rests, model.preprocessing, model.pipeline, model.start.rest)
+        or model.start.rest
+    )
+    right, adaptation = [], model.start.adaptation
+    for test in split.tests.values():
+        decoded, scorer = decode(test, model, InitialState(rest, adaptation)), TrialScorer(test, model)
+        adaptation, predicted = decoded.adaptation or adaptation, scorer.predictions(decoded.decisions)
+        right += (predicted == scorer.truth)[predicted != UNSEEN].tolist()
+    return right

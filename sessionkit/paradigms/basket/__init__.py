@@ -1,0 +1,1 @@
+"""The basket game, in which the pilot steers a falling ball."""

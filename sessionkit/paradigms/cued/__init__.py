@@ -1,0 +1,1 @@
+"""Cued trials, and the reports on the three stages that use them."""

@@ -1,0 +1,1 @@
+"""The hybrid pointer's button test, and the report on its brain switch."""

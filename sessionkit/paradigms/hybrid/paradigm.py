@@ -1,0 +1,26 @@
+"""The hybrid pointer's button test, as the table of paradigms knows it."""
+
+from sessionkit.decoding.kinds import SWITCH
+from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.paradigms.hybrid.buttons import ButtonTest
+from sessionkit.paradigms.hybrid.simulated_mouse import SimulatedMouse
+from sessionkit.protocols.paradigm import Paradigm
+from sessionkit.protocols.protocol import Protocol
+from sessionkit.protocols.scenario import Scenario, SideInput
+
+
+class Buttons(Paradigm[Protocol]):
+    name = "buttons"
+    model_kind = SWITCH
+    calibration = "switch-calibration"
+    has_cues = False
+    reports = {"switch": f"{__package__}.switch_report", "hybrid": f"{__package__}.report"}
+
+    def scenario(self, protocol: Protocol, rate_hz: float, seed: int) -> Scenario:
+        return ButtonTest(Pipeline().changed(protocol.decoder).fusion.screen_px, rate_hz)
+
+    def simulated_mouse(self, rate_hz: float, seed: int) -> SideInput:
+        return SimulatedMouse(rate_hz, seed)
+
+
+PARADIGM = Buttons()

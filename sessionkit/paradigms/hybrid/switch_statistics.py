@@ -1,0 +1,116 @@
+"""How a brain switch clicks through cued runs, at its own threshold and at others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from sessionkit.decoding.decisions import NO_COMMAND
+from sessionkit.decoding.model import Model
+from sessionkit.decoding.stages import DecisionRule
+from sessionkit.evaluation.erds import WINDOW_S, Map, erds_map
+from sessionkit.recording import Recording
+from sessionkit.trials.cutting import MIN_TRIALS, cue_trials
+from sessionkit.trials.scoring import TrialScorer
+
+REFERENCE_S = (-2.0, -0.5)
+
+
+@dataclass(frozen=True)
+class Clicks:
+    """A trial's first click is its hit, and further ones are double. A click outside the trials is false."""
+
+    hits: int = 0
+    misses: int = 0
+    double_clicks: int = 0
+    false_clicks: int = 0
+    outside_s: float = 0.0
+
+    @property
+    def false_clicks_per_min(self) -> float:
+        return 60 * self.false_clicks / self.outside_s if self.outside_s else 0.0
+
+    @classmethod
+    def total(cls, parts: Sequence["Clicks"]) -> "Clicks":
+        return cls(*(sum(getattr(part, field.name) for part in parts) for field in fields(cls)))
+
+
+class Trace:
+    """One run through the switch. Which trials count, and which of them were hits, is for `TrialScorer` to say."""
+
+    def __init__(self, recording: Recording, model: Model, decisions: np.ndarray) -> None:
+        self.model, self.decisions, self._scorer = model, decisions, TrialScorer(recording, model)
+        scorer, samples = self._scorer, decisions["sample"]
+        rows = np.column_stack(
+            [np.searchsorted(samples, scorer.firsts), np.searchsorted(samples, scorer.lasts, "right")]
+        )
+        self._asked = scorer.counted & (scorer.truth == 0)
+        self.spans = rows[self._asked]
+        """For each trial that asks for a click: its first row of `decisions`, and the one past its last."""
+        self._left_out = rows[~scorer.counted & (scorer.truth == 0)]
+
+    def with_threshold(self, threshold: float) -> np.ndarray:
+        """The decisions, with the clicks that this threshold gives."""
+        rule, again = DecisionRule(self.model), self.decisions.copy()
+        rule.thresholds[0] = threshold
+        rule.run(again)
+        return again
+
+    def clicks(self, threshold: float) -> Clicks:
+        """A click in a trial that asked for one, but does not count, is neither a hit nor false."""
+        decisions = self.with_threshold(threshold)
+        hits = int(np.sum(self._scorer.predictions(decisions)[self._asked] == 0))
+        rows, every_span = (
+            np.flatnonzero(decisions["command"] != NO_COMMAND),
+            np.vstack([self.spans, self._left_out]),
+        )
+        inside, wanted = (
+            int(np.diff(np.searchsorted(rows, spans)).sum()) for spans in (self.spans, every_span)
+        )
+        outside_s = (len(decisions) - int(np.diff(every_span).sum())) * self.model.grid.hop_s
+        return Clicks(hits, len(self.spans) - hits, inside - hits, len(rows) - wanted, outside_s)
+
+
+def other_thresholds(traces: Sequence[Trace], count: int = 40) -> dict[float, Clicks]:
+    """From the output's median up to its top."""
+    outputs = np.concatenate([trace.decisions["control"] for trace in traces])
+    low, high = np.quantile(outputs, [0.5, 0.999])
+    levels = np.unique(np.linspace(low, high, count).round(2)).tolist()
+    return {level: Clicks.total([trace.clicks(level) for trace in traces]) for level in levels}
+
+
+def fewest_errors(options: dict[float, Clicks]) -> float:
+    """The threshold with the fewest misses and false clicks together; of equals, the middle one."""
+    errors = {level: clicks.misses + clicks.false_clicks for level, clicks in options.items()}
+    best = [level for level, count in errors.items() if count == min(errors.values())]
+    return best[len(best) // 2]
+
+
+def map_trials(recording: Recording, model: Model) -> dict[str, list[np.ndarray]]:
+    """For each class its whole trials in the switch's signal, cut for `rebound_maps`."""
+    from scipy.signal import detrend
+
+    preprocessing, (first_s, last_s) = model.preprocessing, _cut_s(model)
+    values = recording.samples[:, preprocessing.columns_in(recording.layout)].astype(float)
+    signal = values[:, 0] if preprocessing.derivation is None else values @ preprocessing.derivation[:, 0]
+    trials: dict[str, list[np.ndarray]] = {name: [] for name in model.classes}
+    for trial in cue_trials(recording, model.classes, (first_s, last_s)):
+        cut = signal[trial.sample + round(first_s * model.rate) : trial.sample + round(last_s * model.rate)]
+        if not trial.rejected and np.isfinite(cut).all():
+            trials[trial.label].append(detrend(cut))
+    return trials
+
+
+def rebound_maps(runs: Sequence[dict[str, list[np.ndarray]]], model: Model) -> dict[str, Map]:
+    (first_s, last_s), range_hz = _cut_s(model), model.pipeline.search.range_hz
+    span_s = first_s + WINDOW_S / 2, last_s - WINDOW_S / 2
+    pooled = {name: [trial for run in runs for trial in run[name]] for name in model.classes}
+    return {
+        name: erds_map(np.array(trials), model.rate, first_s, span_s, REFERENCE_S, range_hz)
+        for name, trials in pooled.items()
+        if len(trials) >= MIN_TRIALS
+    }
+
+
+def _cut_s(model: Model) -> tuple[float, float]:
+    return REFERENCE_S[0] - WINDOW_S, max(model.pipeline.training.epoch_s[1], 0.0) + WINDOW_S / 2

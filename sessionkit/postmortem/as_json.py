@@ -1,0 +1,72 @@
+"""A replay and its diagnosis as the keys of `replay --json`, which `sessionkit.replay` returns too."""
+
+from dataclasses import asdict
+
+from sessionkit.postmortem.batch import Failure, Result
+from sessionkit.postmortem.findings import ABSORBED, Finding
+from sessionkit.postmortem.what_ifs import Performance
+from sessionkit.running.tally import Figures
+from sessionkit.running.verifying import Difference
+
+
+def replay_json(result: Result | Failure) -> dict[str, object]:
+    if isinstance(result, Failure):
+        return {"path": str(result.path), "error": result.error}
+    replay, figures, diagnosis = result.replay, result.replay.figures, result.diagnosis
+    difference, heart_rate = replay.first_difference, diagnosis.heart_rate if diagnosis else None
+    return {
+        "path": str(replay.path),
+        "simulated": replay.about.simulated,
+        "duration_s": replay.duration_s,
+        "verified": replay.verified,
+        "verified_until": replay.verified_until,
+        "first_difference": _difference(difference, replay.rate_hz) if difference else None,
+        "digest": figures.digest,
+        "trials": [{key: value for key, value in vars(t).items() if value != ""} for t in figures.trials],
+        **_shares(figures),
+        "commands": [{"sample": sample, "class": name} for sample, name in figures.commands],
+        **result.performance.outcome.figures,
+        "findings": [_finding(finding) for finding in diagnosis.findings] if diagnosis else [],
+        "heart_rate": heart_rate and [{"time_s": time_s, "bpm": bpm} for time_s, bpm in heart_rate],
+        "what_ifs": [_what_if(each) for each in diagnosis.what_ifs] if diagnosis else [],
+        "set": list(result.settings),
+    }
+
+
+def _shares(figures: Figures) -> dict[str, object]:
+    return {
+        "accuracy": figures.accuracy,
+        "class_share": figures.class_share,
+        "blocked_share": figures.blocked_share,
+    }
+
+
+def _difference(difference: Difference, rate_hz: float) -> dict[str, object]:
+    sample, output = difference.sample, asdict(difference.output) if difference.output else {}
+    return {
+        "sample": sample,
+        "time_s": None if sample is None else sample / rate_hz,
+        **output,
+        "text": difference.text,
+    }
+
+
+def _finding(finding: Finding) -> dict[str, object]:
+    return {
+        "kind": finding.kind,
+        "onset_s": finding.onset_s,
+        "channels": list(finding.channels),
+        "text": finding.text,
+        "absorbed": finding.rank == ABSORBED,
+        **({"toward": finding.toward} if finding.kind == "shift" else {}),
+    }
+
+
+def _what_if(performance: Performance) -> dict[str, object]:
+    right, sent = performance.commands
+    return {
+        "set": list(performance.settings),
+        **_shares(performance.figures),
+        "commands": sent,
+        "commands_right": right,
+    }

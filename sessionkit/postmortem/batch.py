@@ -1,0 +1,131 @@
+"""Replaying and diagnosing many files or settings, on all cores where that pays."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from sessionkit.decoding.model import Model
+from sessionkit.errors import OnProgress, SessionkitError, logger, warn
+from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.reading import is_journal
+from sessionkit.postmortem.diagnosis import Diagnosis, diagnose, examine
+from sessionkit.postmortem.what_ifs import Performance
+from sessionkit.protocols.paradigm import ParadigmTable
+from sessionkit.running.replaying import ReplayResult, WhatIf, replay_file
+
+_WORTH_PROCESSES_S = 10.0
+"""Each process spends some seconds on imports."""
+_REPLAYED_BYTES_PER_S, _DIAGNOSED_BYTES_PER_S = 3e8, 2e7
+_DIAGNOSIS_S = 0.5
+
+
+@dataclass(frozen=True)
+class Job:
+    paradigms: ParadigmTable
+    path: Path
+    changes: Sequence[Mapping[str, object]] = ({},)
+    """One replay for each."""
+    model: Model | None = None
+    options: ReadOptions = field(default_factory=ReadOptions)
+    block: int | None = None
+    diagnose: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    replay: ReplayResult
+    settings: tuple[str, ...]
+    """What was changed, each as it followed `--set`."""
+    diagnosis: Diagnosis | None = None
+
+    @property
+    def performance(self) -> Performance:
+        diagnosed = self.diagnosis.performance if self.diagnosis else None
+        return diagnosed or Performance((), self.replay.figures)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A file that could not be replayed."""
+
+    path: Path
+    error: str
+
+
+def run_job(job: Job, sink: Callable[[Model, np.ndarray], None] | None = None) -> Iterator[Result]:
+    """Raises what goes wrong."""
+    if is_journal(job.path):
+        raise SessionkitError(
+            f"{job.path} is the journal of a run that is not sealed. If it was cut off, seal it first: "
+            f"sessionkit recover {job.path}"
+        )
+    signals = None
+    for changes in job.changes:
+        replayed = replay_file(
+            job.path, WhatIf(job.model, changes), job.options, job.block, job.diagnose, sink
+        )
+        diagnosis = None
+        if replayed.recording:
+            signals = signals or examine(replayed.recording, replayed.model)
+            diagnosis = diagnose(job.paradigms, replayed, signals)
+        yield Result(replayed.result, tuple(f"{key}={value}" for key, value in changes.items()), diagnosis)
+
+
+def run_jobs(jobs: Sequence[Job], progress: OnProgress) -> list[Result | Failure]:
+    """In the order given. A bad file stops no other."""
+    cores = _cores() if sum(map(_cost_s, jobs)) > _WORTH_PROCESSES_S else 1
+    jobs = [part for job in jobs for part in _split(job, -(-cores // len(jobs)))]
+    done = map(_attempt, jobs)
+    if min(cores, len(jobs)) > 1:
+        from joblib import Parallel, delayed
+
+        parallel = Parallel(min(cores, len(jobs)), return_as="generator", max_nbytes=None)
+        done = parallel(delayed(_attempt)(job) for job in jobs)
+    results: list[Result | Failure] = []
+    for count, (found, warnings) in enumerate(done, 1):
+        for message in dict.fromkeys(warnings):
+            warn(message)
+        results += found
+        progress(count, len(jobs))
+    return results
+
+
+def _cores() -> int:
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+def _cost_s(job: Job) -> float:
+    size = job.path.stat().st_size if job.path.is_file() else 0
+    diagnosing_s = job.diagnose * (_DIAGNOSIS_S + size / _DIAGNOSED_BYTES_PER_S)
+    return len(job.changes) * (size / _REPLAYED_BYTES_PER_S + diagnosing_s / 3) + 2 * diagnosing_s / 3
+
+
+def _split(job: Job, parts: int) -> list[Job]:
+    size = -(-len(job.changes) // parts)
+    return [replace(job, changes=job.changes[at : at + size]) for at in range(0, len(job.changes), size)]
+
+
+class _Collector(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.messages: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+def _attempt(job: Job) -> tuple[list[Result | Failure], list[str]]:
+    """Warnings come back with the results, since another process cannot print them as the command does."""
+    collector, handlers = _Collector(), logger.handlers
+    logger.handlers = [collector]
+    try:
+        return list(run_job(job)), collector.messages
+    except (SessionkitError, OSError) as error:
+        return [Failure(job.path, str(error))], collector.messages
+    finally:
+        logger.handlers = handlers

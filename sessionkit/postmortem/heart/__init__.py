@@ -1,0 +1,1 @@
+"""The heart rate, from an ECG or from the EEG alone."""

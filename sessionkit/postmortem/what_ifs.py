@@ -1,0 +1,90 @@
+"""What a run came to, and what it would have come to with the obvious remedies."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sessionkit.decoding.adjusting import adjusted
+from sessionkit.decoding.feeding import Decoded, decode
+from sessionkit.decoding.model import InitialState, Model
+from sessionkit.postmortem.shifts import DriftSeries
+from sessionkit.protocols.paradigm import Outcome, ParadigmTable
+from sessionkit.recording import Recording
+from sessionkit.running.tally import Figures, Tally
+
+RECENTRE = "recentre=true"
+FIXED = "recentre=false"
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    """How a decoder did in one run, under some settings."""
+
+    settings: tuple[str, ...]
+    """As they would follow `--set`. There are none for the run as it was replayed."""
+    figures: Figures
+    outcome: Outcome = field(default_factory=Outcome)
+    drift: DriftSeries | None = None
+
+    @property
+    def commands(self) -> tuple[int | None, int]:
+        """How many commands were right, where the paradigm can judge that, and how many were sent."""
+        return self.outcome.commands or (None, len(self.figures.commands))
+
+
+def performance_of(
+    paradigms: ParadigmTable, settings: Sequence[str], recording: Recording, model: Model, decoded: Decoded
+) -> Performance:
+    figures = Tally(recording, model).add(decoded.decisions).figures()
+    outcome = paradigms.outcome(recording, model, decoded.decisions)
+    return Performance(tuple(settings), figures, outcome, DriftSeries.of(model, decoded))
+
+
+def what_if(
+    paradigms: ParadigmTable,
+    settings: Sequence[str],
+    recording: Recording,
+    model: Model,
+    start: InitialState | None,
+) -> Performance:
+    """The run through the engine again, as `replay --set` would have it."""
+    changed = adjusted(model, dict(setting.split("=", 1) for setting in settings))
+    return performance_of(paradigms, settings, recording, changed, decode(recording, changed, start))
+
+
+def drop_setting(model: Model, channels: Sequence[str]) -> str:
+    """The setting that leaves these out as well; empty where the decoder cannot do without them."""
+    names = list(dict.fromkeys([*model.pipeline.signal.drop, *channels]))
+    own = model.preprocessing.derivation is None and set(channels) <= set(model.preprocessing.signals)
+    if not own or not set(channels) - set(model.pipeline.signal.drop) or 2 * len(names) > len(model.channels):
+        return ""
+    plain = all(name.replace(".", "").replace("-", "").isalnum() and not name.isdigit() for name in names)
+    if plain:
+        return f"drop={names[0]}" if len(names) == 1 else f"drop=[{','.join(names)}]"
+    return f"drop={json.dumps(names, ensure_ascii=False)}"
+
+
+def side_by_side(named: Sequence[tuple[str, Performance]]) -> list[list[str]]:
+    """A header and then a row for each, for the terminal and the page alike. No name means the run as it was."""
+    first = named[0][1]
+    commands = "commands right" if first.outcome.commands else "commands"
+    rows = [
+        [
+            "what if",
+            "trials right",
+            commands,
+            *(f"{name} led" for name in first.figures.class_share),
+            "blocked",
+        ]
+    ]
+    for name, performance in named:
+        figures, (right, sent) = performance.figures, performance.commands
+        rows.append(
+            [
+                name or "as it was",
+                "–" if figures.accuracy is None else f"{figures.accuracy:.0%}",
+                str(sent) if right is None else f"{right} of {sent}",
+                *(f"{share:.0%}" for share in (*figures.class_share.values(), figures.blocked_share)),
+            ]
+        )
+    return rows

@@ -1,0 +1,1 @@
+"""Protocol files, their common settings, and the interface that every paradigm implements."""

@@ -1,0 +1,74 @@
+"""What a model is trained from, in memory: sessions, their runs, and the trials taken from each."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from sessionkit.recording import Recording
+from sessionkit.trials.cutting import Trial, cue_trials
+from sessionkit.trials.overlap import without_copies
+
+
+@dataclass(frozen=True, eq=False)
+class SessionData:
+    """One session's part."""
+
+    name: str
+    runs: Mapping[str, Recording]
+    """By name, oldest first."""
+    rests: Sequence[Path | Recording] = ()
+    """The candidates for its rest run, oldest first."""
+    carried: bool = False
+    limit: int | None = None
+    """Trials for each class: a carried day gives its last, and another its first."""
+
+
+@dataclass(eq=False)
+class RunTrials:
+    day: SessionData
+    name: str
+    recording: Recording
+    trials: list[Trial] = field(default_factory=list)
+    """Those taken, the rejected ones included."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.day.name}/{self.name}"
+
+    @property
+    def used(self) -> list[Trial]:
+        return [trial for trial in self.trials if not trial.rejected]
+
+
+def distinct_runs(days: Sequence[SessionData]) -> list[SessionData]:
+    """The days, without any run that is a copy of another."""
+    kept = without_copies({f"{day.name}/{name}": run for day in days for name, run in day.runs.items()})
+    return [
+        replace(day, runs={n: run for n, run in day.runs.items() if f"{day.name}/{n}" in kept})
+        for day in days
+    ]
+
+
+def take_trials(day: SessionData, classes: Sequence[str], window_s: tuple[float, float]) -> list[RunTrials]:
+    """The day's runs that give trials, oldest first. Trials that are rejected from the start fill no place."""
+    runs = [RunTrials(day, name, recording) for name, recording in day.runs.items()]
+    found = [(run, trial) for run in runs for trial in cue_trials(run.recording, classes, window_s)]
+    taken: Counter[str] = Counter()
+    for run, trial in reversed(found) if day.carried else found:
+        if day.limit is None or taken[trial.label] < day.limit:
+            taken[trial.label] += not trial.rejected
+            run.trials.append(trial)
+    for run in runs:
+        run.trials.sort(key=lambda trial: trial.sample)
+    return [run for run in runs if run.trials]
+
+
+def trial_counts(runs: Sequence[RunTrials], classes: Sequence[str]) -> dict[str, dict[str, int]]:
+    counts = {name: {"new": 0, "carried": 0, "rejected": 0} for name in classes}
+    for run in runs:
+        for trial in run.trials:
+            counts[trial.label][
+                "rejected" if trial.rejected else "carried" if run.day.carried else "new"
+            ] += 1
+    return counts

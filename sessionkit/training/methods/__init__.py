@@ -1,0 +1,1 @@
+"""The spatial filters and classifiers that training can fit."""

@@ -1,0 +1,78 @@
+"""Cutting a run into trials, and saying which of them count. Training, replay and reports all ask here."""
+
+import bisect
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sessionkit.errors import SessionkitError
+from sessionkit.labels import without_echoes
+from sessionkit.recording import RunLog
+
+MAX_LOST_SHARE = 0.1
+MIN_TRIALS = 5
+"""Of each class, to train on."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    sample: int
+    """The cue's."""
+    label: str
+    span: int
+    """Samples until the next cue, or the end of the run."""
+    rejected: str = ""
+    """Why it does not count, or an empty string."""
+
+
+def cue_trials(
+    recording: RunLog, classes: Sequence[str], window_s: tuple[float, float], least_s: float | None = None
+) -> list[Trial]:
+    """One trial for each marker of `classes`, in order. Those that do not count say why in `rejected`.
+
+    `window_s` is the time from the cue that will be read. The run must last to its end, or to `least_s`.
+    """
+    length, rate = recording.length, recording.rate
+    cues = without_echoes([m for m in recording.markers if m.cue or m.label in classes], rate)
+    starts = [cue.sample for cue in cues]
+    spoiled = {
+        bisect.bisect(starts, action.sample) - 1 for action in recording.actions if action.name == "bad-trial"
+    }
+    pauses = sorted(action.sample for action in recording.actions if action.name == "pause")
+    gaps = sorted((gap.sample, gap.missing) for gap in recording.gaps)
+    before, after = round(window_s[0] * rate), round(window_s[1] * rate)
+    trials = []
+    for index, cue in enumerate(cues):
+        if cue.label not in classes:
+            continue
+        first, end = cue.sample + before, cue.sample + after
+        # Loss between the cue and the window shifts the window just the same.
+        since = min(first, cue.sample)
+        lost = gaps[bisect.bisect_left(gaps, (since + 1, -1)) : bisect.bisect_left(gaps, (end, -1))]
+        reasons = {
+            "marked bad": index in spoiled,
+            "outside the run": first < 0
+            or (end if least_s is None else cue.sample + round(least_s * rate)) > length,
+            "paused": bisect.bisect_left(pauses, since) < bisect.bisect_left(pauses, end),
+            "lost samples": sum(missing or length for _, missing in lost) > MAX_LOST_SHARE * (end - first),
+        }
+        later = bisect.bisect(starts, cue.sample)
+        span = min(starts[later] if later < len(starts) else length, length) - cue.sample
+        trials.append(
+            Trial(cue.sample, cue.label, span, next((why for why, so in reasons.items() if so), ""))
+        )
+    return trials
+
+
+def require_trials(trials: Sequence[Trial], classes: Sequence[str]) -> None:
+    """Refuse to go on with a class of which too few trials count."""
+    for name in classes:
+        reasons = Counter(trial.rejected for trial in trials if trial.label == name)
+        if (usable := reasons.pop("", 0)) < MIN_TRIALS:
+            why = f" (rejected: {', '.join(f'{n} {reason}' for reason, n in reasons.items())})" * bool(
+                reasons
+            )
+            raise SessionkitError(
+                f"Too few trials of {name}: {usable} usable{why}, and {MIN_TRIALS} are the least. Record another "
+                "calibration run, or leave the class out with --classes."
+            )

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+from sessionkit.decoding.model import Model, Preprocessing
+from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.paradigms.race.tuning import tune
+from tests.paradigms.race.built_races import CLASSES, RATE_HZ, built_race
+
+
+def rule_only(**changes):
+    """All of a model that its decision rule reads."""
+    preprocessing = Preprocessing(RATE_HZ, (), (), None, None, None, None, -1)
+    return Model(Pipeline().changed(changes), CLASSES, preprocessing, None, False, None, None, None, None)
+
+
+def race_with(levels):
+    """From 2 to 6 s on each pad its class is at its level. Otherwise feet idles at 0.55."""
+    race = built_race(CLASSES * 2)
+    smoothed = race.decisions["smoothed"]
+    smoothed[:] = [0.1, 0.55, 0.1, 0.1]
+    for pad in race.pads:
+        smoothed[pad.first + 2 * RATE_HZ : pad.first + 6 * RATE_HZ, CLASSES.index(pad.task)] = levels[
+            pad.task
+        ]
+    return race
+
+
+LEVELS = {"hand": 0.4, "feet": 0.9, "sub": 0.7, "rest": 0.1}
+
+
+def test_tuning_raises_a_biased_classs_threshold_and_lowers_a_weak_ones():
+    tuning = tune(rule_only(), [race_with(LEVELS)] * 2)
+    hand, feet, sub, _ = tuning.new.thresholds
+    assert tuning.before.wrong > 50 and tuning.before.missed == 4
+    assert 0.1 < hand < 0.4 and 0.55 <= feet < 0.9 and sub < 0.7
+    assert (tuning.after.wrong, tuning.after.missed, tuning.after.triggered) == (0, 0, 12)
+    assert tuning.held_out == tuning.after
+
+
+def test_a_longer_dwell_is_found_where_only_length_tells_a_task_from_a_flicker():
+    race = race_with(dict.fromkeys(CLASSES, 0.99))
+    race.decisions["smoothed"][:, 1][race.decisions["smoothed"][:, 1] == 0.55] = 0.1
+    for pad in race.pads[3::4]:
+        for first in (pad.first + 5, pad.first + 18):
+            race.decisions["smoothed"][first : first + 6, 0] = 1.0
+    tuning = tune(rule_only(), [race])
+    assert tuning.before.wrong > 0 == tuning.after.wrong
+    assert tuning.new.dwell_s == 0.5 and tuning.held_out is None
+
+
+def test_settings_that_cannot_be_bettered_stay():
+    model = rule_only(threshold={"hand": 0.31, "feet": 0.72, "sub": 0.43, "rest": 0.5}, dwell_s=0.0625)
+    tuning = tune(model, [race_with(LEVELS)])
+    assert tuning.new == tuning.old and tuning.after.median_s == pytest.approx(2.06, abs=0.01)
+
+
+def test_a_held_out_race_has_no_say_in_its_own_settings():
+    weak = race_with(LEVELS | {"sub": 0.2})
+    tuning = tune(rule_only(threshold={"hand": 0.3, "feet": 0.7}), [race_with(LEVELS), weak])
+    assert (tuning.after.missed, tuning.held_out.missed) == (0, 2)
+
+
+def test_no_command_is_tuned_through_the_guard():
+    race = race_with(LEVELS)
+    race.decisions["blocked"] = np.uint8(1)
+    assert tune(rule_only(), [race]).after.right == 0
