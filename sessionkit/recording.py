@@ -1,19 +1,17 @@
 """A run in memory. Private, but for `Recording`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
 from sessionkit.channels import KINDS, VOLTAGE_KINDS, Layout, describe
-from sessionkit.entries import Action, Event, Gap, Marker, is_signal_gap
+from sessionkit.entries import Action, Event, Gap, Marker, annotation, is_signal_gap
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
-
-_GAP_ANNOTATION = "BAD_gap"
 
 
 class Recovery(TypedDict):
@@ -128,9 +126,9 @@ class Recording(RunLog):
 
         kinds: Any = ["stim" if kind == "trigger" else kind for kind in self.layout.kinds]
         info = mne.create_info(self.channels, self.rate, kinds)
-        raw = mne.io.RawArray((self.samples / _per_volt(self.layout)).T, info, verbose="error")
+        raw = mne.io.RawArray((self.samples / _per_volt(self.layout.kinds)).T, info, verbose="error")
         notes = [(m.sample, m.duration, m.label) for m in self.markers]
-        notes += [(gap.sample, 0, _GAP_ANNOTATION) for gap in self.gaps]
+        notes += [(gap.sample, 0, "BAD_gap") for gap in self.gaps]
         annotations = mne.Annotations(
             [sample / self.rate for sample, _, _ in notes],
             [duration / self.rate for _, duration, _ in notes],
@@ -146,19 +144,15 @@ class Recording(RunLog):
         layout = describe(
             raw.info["sfreq"], raw.ch_names, [kind if kind in KINDS else "misc" for kind in types]
         )
-        scale = np.array([1e6 if kind in VOLTAGE_KINDS else 1.0 for kind in types])
-        values = np.ascontiguousarray(raw.get_data().T * scale, dtype=np.float32)
+        values = np.ascontiguousarray(raw.get_data().T * _per_volt(types), dtype=np.float32)
         events: list[Event] = []
         for note in raw.annotations:
             sample = max(0, round((note["onset"] - raw.first_time) * layout.rate_hz))
-            label, duration = str(note["description"]), round(note["duration"] * layout.rate_hz)
-            if label == _GAP_ANNOTATION and not duration:
-                events.append(Gap(sample, 0, "of unknown length", arrived=sample))
-            else:
-                events.append(Marker(sample, label, duration=duration, arrived=sample))
+            event = annotation(sample, str(note["description"]), round(note["duration"] * layout.rate_hz))
+            events.append(replace(event, arrived=sample))
         started = raw.info["meas_date"]
         return cls(values, layout, tuple(events), About(started=started.isoformat() if started else ""))
 
 
-def _per_volt(layout: Layout) -> np.ndarray:
-    return np.array([1e6 if kind in VOLTAGE_KINDS else 1.0 for kind in layout.kinds])
+def _per_volt(kinds: Sequence[str]) -> np.ndarray:
+    return np.array([1e6 if kind in VOLTAGE_KINDS else 1.0 for kind in kinds])

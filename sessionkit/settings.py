@@ -1,13 +1,15 @@
 """Checked settings, and `--set key=value` on top of them. Private."""
 
 import difflib
+import math
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from sessionkit.errors import SessionkitError
+from sessionkit.labels import split_names
 from sessionkit.short_keys import SHORT_KEYS
 
 
@@ -77,6 +79,18 @@ class Settings(BaseModel):
         return self.checked(table, "--set")
 
 
+def rising(least_apart: float = math.ulp(0.0)) -> AfterValidator:
+    """For a pair of numbers, such as a band or a stretch of time, whose first must be the smaller."""
+
+    def checked(pair: tuple[float, float]) -> tuple[float, float]:
+        if pair[1] - pair[0] < least_apart:
+            apart = f", at least {least_apart:g} apart" if least_apart > math.ulp(0.0) else ""
+            raise ValueError(f"give [low, high], with the smaller number first{apart}")
+        return pair
+
+    return AfterValidator(checked)
+
+
 def parse_changes(pairs: Iterable[str]) -> dict[str, str]:
     """`--set` options as a table."""
     changes = {}
@@ -103,5 +117,5 @@ def _typed(text: str, current: object) -> Any:
     except tomllib.TOMLDecodeError:
         value = text
     if isinstance(current, tuple) and not isinstance(value, list):
-        return [part.strip() for part in text.strip("[]").split(",") if part.strip()]
+        return list(split_names(text.strip("[]")))
     return value

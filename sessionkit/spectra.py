@@ -5,7 +5,7 @@ import numpy as np
 TINY_POWER = 1e-12
 
 
-_LARGEST_UV = 1e9
+LARGEST_UV = 1e9
 
 
 _CHUNK_VALUES = 1 << 19
@@ -33,8 +33,19 @@ def second_spectra(
     return spectra
 
 
+def bridged(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """One channel, with straight lines through the samples that are not `known`. It is 0 if none is."""
+    if known.all():
+        return values
+    return (
+        np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+        if known.any()
+        else np.zeros(len(values))
+    )
+
+
 def _levelled(seconds: np.ndarray) -> np.ndarray:
-    sound = np.abs(seconds) < _LARGEST_UV
+    sound = np.abs(seconds) < LARGEST_UV
     if not sound.all():
         counts = sound.sum(axis=1, keepdims=True)
         means = np.where(sound, seconds, 0).sum(axis=1, keepdims=True, dtype=float) / np.maximum(counts, 1)

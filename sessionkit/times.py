@@ -1,4 +1,7 @@
-"""Times and counts, as people read them. Private."""
+"""Times, counts and lists, as people read them. Private."""
+
+import math
+from collections.abc import Sequence
 
 
 def clock(seconds: float) -> str:
@@ -9,3 +12,13 @@ def clock(seconds: float) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 gap" and "2 gaps"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def in_seconds(time_s: float | None) -> str:
+    """Such as "2.5 s", or a dash where there is no time."""
+    return "–" if time_s is None or math.isnan(time_s) else f"{time_s:.1f} s"
+
+
+def first_few(names: Sequence[str], most: int = 8) -> str:
+    """Such as "C3, Cz and 30 more"."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -15,7 +15,7 @@ def command(
         list[Path] | None,
         typer.Argument(metavar="[PATH]...", help="Files or folders. Default: the workspace."),
     ] = None,
-    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    workspace: common.PlainWorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
     session: common.SessionName = None,
     as_json: common.AsJson = False,

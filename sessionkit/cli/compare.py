@@ -4,9 +4,10 @@ from typing import Annotated
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import check_page, open_workspace
+from sessionkit.cli.places import check_page
 from sessionkit.cli.printing import progress_bar, show, table
 from sessionkit.errors import SessionkitError
+from sessionkit.labels import split_names
 
 
 def command(
@@ -31,10 +32,11 @@ def command(
     from sessionkit.protocols.files import load_pipeline
     from sessionkit.reports.page import write_page
     from sessionkit.settings import parse_changes
+    from sessionkit.storage.workspace import Workspace
     from sessionkit.training.run_selection import DEFAULT_PIPELINE
 
     check_page(out, "--out")
-    place = open_workspace(workspace)
+    place = Workspace(workspace)
     newest = place.session(pilot, session)
     names = dict.fromkeys(pipeline or (DEFAULT_PIPELINE, "mirage91"))
     pipelines = [load_pipeline(name).changed(parse_changes(changes or ())) for name in names]
@@ -43,7 +45,7 @@ def command(
     sessions = [each for each in place.sessions(newest.pilot) if each.name <= newest.name]
     with progress_bar("Training and scoring") as progress:
         comparison = compare(
-            sessions, pipelines, common.names(classes), place.pilot_classes(newest.pilot), last, progress
+            sessions, pipelines, split_names(classes), place.pilot_classes(newest.pilot), last, progress
         )
     report = comparison_report(comparison, newest.pilot)
     page = write_page(report.page, out or newest.path / "compare.html")

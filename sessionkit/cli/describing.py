@@ -11,13 +11,13 @@ from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
 from sessionkit.errors import warn
 from sessionkit.formats.common.raw_file import ReadOptions
-from sessionkit.formats.reading import is_journal, read, relabelled
+from sessionkit.formats.reading import read, relabelled
 from sessionkit.recording import Recording, RunLog
 from sessionkit.storage import hdf
-from sessionkit.storage.files import is_hdf5
+from sessionkit.storage.files import is_hdf5, is_journal
 from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import RunFile
-from sessionkit.times import clock
+from sessionkit.times import clock, first_few
 from sessionkit.units import UnitUnclearError
 
 _MOST_ROWS = 30
@@ -101,7 +101,7 @@ def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -
     yield from _marker_lines(run.markers)
     if gaps := run.gaps:
         lost_s = sum(gap.missing for gap in gaps) / run.rate
-        places = ", ".join(clock(gap.sample / run.rate) for gap in gaps[:8]) + ", …" * (len(gaps) > 8)
+        places = first_few([clock(gap.sample / run.rate) for gap in gaps])
         yield f"Gaps ({len(gaps)}): {lost_s:.2f} s known to be lost, at {places}"
     if done := Counter(action.name for action in run.actions if action.name != "note"):
         yield "Operator: " + ", ".join(f"{name} ({count})" for name, count in done.items())

@@ -4,8 +4,7 @@ from typing import Annotated
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import open_workspace
-from sessionkit.cli.printing import INCOMPLETE, progress_bar, show, tell
+from sessionkit.cli.printing import finish, progress_bar, show
 from sessionkit.errors import SessionkitError
 
 
@@ -41,6 +40,7 @@ def command(
     from sessionkit.formats.bids.names import runs_at, runs_of
     from sessionkit.formats.bids.writing import export_bids
     from sessionkit.formats.export import export_run
+    from sessionkit.storage.workspace import Workspace
 
     options = common.read_options(labels, channels, unit, stream)
     file, out, bids = (path and path.expanduser() for path in (file, out, bids))
@@ -53,13 +53,10 @@ def command(
     if file:
         runs = runs_at(file, pilot, anonymize)
     else:
-        place = open_workspace(workspace)
+        place = Workspace(workspace)
         chosen = place.session(pilot, session)
         runs = runs_of([chosen] if session else place.sessions(chosen.pilot), anonymize)
     with progress_bar("Exporting") as progress:
         paths, problems = export_bids(runs, bids, outputs, anonymize, options, progress)
     show({"path": bids, "paths": paths}, [*map(str, paths), f"Runs written to {bids}: {len(paths)}"], as_json)
-    for problem in problems:
-        tell(f"Skipped: {problem}")
-    if problems:
-        raise typer.Exit(INCOMPLETE)
+    finish(problems, "Skipped: ")

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from sessionkit.cli import options
-from sessionkit.cli.places import hint_at_journals
 from sessionkit.cli.printing import show, tell
 from sessionkit.errors import SessionkitError
 
@@ -39,7 +38,6 @@ def command(
     from sessionkit.running.stopping import stop_signals
     from sessionkit.settings import parse_changes
 
-    hint_at_journals(workspace)
     if not _SPEEDS[0] <= speed <= _SPEEDS[1]:
         raise SessionkitError(f"--speed takes a factor from {_SPEEDS[0]:g} to {_SPEEDS[1]:g}, not {speed:g}.")
     protocol = PARADIGMS.load_protocol("race").changed(parse_changes(changes or []))

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import open_workspace
-from sessionkit.cli.printing import INCOMPLETE, progress_bar, show, tell
+from sessionkit.cli.printing import finish, progress_bar, show, tell
 from sessionkit.errors import SessionkitError
 from sessionkit.times import clock
 
@@ -34,9 +33,10 @@ def command(
     """Make runs of GDF, EDF, BDF, XDF, BrainVision, FIF and EEGLAB files."""
     from sessionkit.formats.finding import find_recordings
     from sessionkit.formats.importing import Importer
+    from sessionkit.storage.workspace import Workspace
 
     options = common.read_options(labels, channels, unit, stream)
-    place = open_workspace(workspace)
+    place = Workspace(workspace)
     importer = Importer(place, place.session(pilot, session, create=True), kind.casefold(), options, replace)
     sources = find_recordings(files)
     done: dict[Path, Imported] = {}
@@ -63,10 +63,7 @@ def command(
             {source: each for source, each in done.items() if each.replaced or not each.is_new}
         ):
             tell(line)
-    for reason in skipped.values():
-        tell(f"Skipped: {reason}")
-    if skipped:
-        raise typer.Exit(INCOMPLETE)
+    finish(skipped.values(), "Skipped: ")
 
 
 def _lines(done: dict[Path, "Imported"]) -> Iterator[str]:

@@ -4,7 +4,6 @@ from typing import Annotated
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import hint_at_journals
 from sessionkit.cli.printing import show
 
 
@@ -22,5 +21,4 @@ def command(
     """Show what a recording, a model, a journal or another program's file holds."""
     from sessionkit.cli.describing import describe_file
 
-    hint_at_journals(workspace)
     show(*describe_file(file, common.read_options(labels, channels, unit, stream)), as_json)

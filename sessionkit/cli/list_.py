@@ -2,7 +2,6 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import open_workspace
 from sessionkit.cli.printing import show, table
 from sessionkit.times import clock
 
@@ -17,7 +16,9 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """List pilots, sessions, runs and models."""
-    place = open_workspace(workspace)
+    from sessionkit.storage.workspace import Workspace
+
+    place = Workspace(workspace)
     if pilot or session:
         chosen = place.session(pilot, session)
         found = {chosen.pilot: [chosen] if session else place.sessions(pilot)}

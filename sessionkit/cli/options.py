@@ -1,19 +1,32 @@
 """Options that several commands share. Like every command's module, this imports nothing slow at the top."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from sessionkit.cli.places import hint_at_journals
+from sessionkit.labels import parse_labels, split_names
 
 if TYPE_CHECKING:
     from sessionkit.formats.common.raw_file import ReadOptions
 
 DEFAULT_WORKSPACE = Path("sessions")
 
-WorkspaceDir = Annotated[
-    Path,
-    typer.Option("--workspace", envvar="SESSIONKIT_WORKSPACE", metavar="DIR", help="Where runs are kept."),
-]
+
+def _after_hint(folder: Path) -> Path:
+    hint_at_journals(folder.expanduser())
+    return folder
+
+
+_WORKSPACE = partial(
+    typer.Option, "--workspace", envvar="SESSIONKIT_WORKSPACE", metavar="DIR", help="Where runs are kept."
+)
+WorkspaceDir = Annotated[Path, _WORKSPACE(callback=_after_hint)]
+"""A command with this option begins by saying if a crash has left a journal in the workspace."""
+PlainWorkspaceDir = Annotated[Path, _WORKSPACE()]
+"""For the commands that look for journals themselves."""
 PilotName = Annotated[
     str | None, typer.Option("--pilot", metavar="NAME", help="Default: the only one, or the one used last.")
 ]
@@ -48,11 +61,6 @@ Pipeline = Annotated[
 ]
 
 
-def names(text: str | None) -> tuple[str, ...]:
-    """The items of a comma-separated option."""
-    return tuple(name.strip() for name in (text or "").split(",") if name.strip())
-
-
 def read_options(
     labels: list[str] | None = None,
     channels: str | None = None,
@@ -61,6 +69,5 @@ def read_options(
 ) -> "ReadOptions":
     """What the options above say about a signal that comes in."""
     from sessionkit.formats.common.raw_file import ReadOptions
-    from sessionkit.labels import parse_labels
 
-    return ReadOptions(parse_labels(labels or ()), names(channels), unit, stream)
+    return ReadOptions(parse_labels(labels or ()), split_names(channels), unit, stream)

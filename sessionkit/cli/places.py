@@ -1,23 +1,10 @@
 """Finding the workspace and the files that a command means."""
 
-import glob
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from sessionkit.errors import SessionkitError, warn
-
-if TYPE_CHECKING:
-    from sessionkit.storage.workspace import Workspace
-
-
-def open_workspace(root: Path) -> "Workspace":
-    """Also says if a crash has left a journal there."""
-    from sessionkit.storage.workspace import Workspace
-
-    workspace = Workspace(root)
-    hint_at_journals(workspace.root)
-    return workspace
+from sessionkit.storage.files import matching
 
 
 def hint_at_journals(folder: Path, beside: Iterable[Path] = ()) -> None:
@@ -42,11 +29,7 @@ def folder_meant(root: Path, pilot: str | None, session: str | None) -> Path:
 
 def expanded(paths: Iterable[Path]) -> list[Path]:
     """With patterns filled in, which Windows' shells leave to the program."""
-    found = []
-    for path in map(Path.expanduser, paths):
-        matches = [] if path.exists() else sorted(glob.glob(str(path)))  # noqa: PTH207
-        found += [Path(match) for match in matches] or [path]
-    return found
+    return [match for path in paths for match in matching(path) or [path.expanduser()]]
 
 
 def check_page(page: Path | None, option: str) -> None:

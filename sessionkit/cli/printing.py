@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import is_dataclass
 from typing import Any
 
+import typer
+
 from sessionkit.errors import OnProgress, printable
 
 DIFFERENCE, UNUSABLE, INCOMPLETE = 1, 2, 3
@@ -63,3 +65,10 @@ def _plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def finish(trouble: Iterable[str], prefix: str = "") -> None:
+    """Says what a command had to leave undone, if anything, and then ends it with the status for that."""
+    if lines := [prefix + line for line in trouble]:
+        tell("\n".join(lines))
+        raise typer.Exit(INCOMPLETE)

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import open_workspace
-from sessionkit.cli.printing import INCOMPLETE, show, tell
+from sessionkit.cli.printing import finish, show
 from sessionkit.devices.table import source_usage
 from sessionkit.errors import SessionkitError
 from sessionkit.times import clock, counted
@@ -65,7 +64,9 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Record one run."""
-    place = open_workspace(workspace)
+    from sessionkit.storage.workspace import Workspace
+
+    place = Workspace(workspace)
     today = place.session(pilot, session, create=True)
     if protocol is None and (protocol := _next_step(today, plan, as_json)) is None:
         return
@@ -102,12 +103,9 @@ def command(
         common.read_options(label, channels, unit, stream),
     )
     run = record(PARADIGMS, place, today, request, None if headless or fast else open_screen, open_console)
-    for line in run.trouble:
-        tell(line)
     with suppress(OSError):  # a closed terminal is no failure: the run is sealed
         show(_result(run), _lines(run), as_json)
-    if run.trouble:
-        raise typer.Exit(INCOMPLETE)
+    finish(run.trouble)
 
 
 def _next_step(session: "Session", plan: str, as_json: bool) -> str | None:

@@ -5,7 +5,7 @@ import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.places import folder_meant
-from sessionkit.cli.printing import INCOMPLETE, show, tell
+from sessionkit.cli.printing import finish, show
 from sessionkit.errors import SessionkitError
 
 
@@ -13,7 +13,7 @@ def command(
     path: Annotated[
         Path | None, typer.Argument(help="A journal or a folder. Default: the workspace.")
     ] = None,
-    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    workspace: common.PlainWorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
     session: common.SessionName = None,
     as_json: common.AsJson = False,
@@ -43,8 +43,5 @@ def command(
         trouble += [
             f"{journal} was damaged {loss}. It is kept as {journal.stem}.damaged." for loss in run.losses
         ]
-    for line in trouble:
-        tell(line)
     show({"paths": sealed, "trouble": trouble}, lines or ["Nothing to recover."], as_json)
-    if trouble:
-        raise typer.Exit(INCOMPLETE)
+    finish(trouble)

@@ -41,7 +41,7 @@ def command(
     channels: common.ChannelNames = None,
     unit: common.Unit = None,
     stream: common.StreamName = None,
-    workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
+    workspace: common.PlainWorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.UnusedPilot = None,
     session: common.UnusedSession = None,
     as_json: common.AsJson = False,

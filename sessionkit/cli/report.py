@@ -8,9 +8,10 @@ import typer
 from typer.core import TyperCommand
 
 from sessionkit.cli import options
-from sessionkit.cli.places import check_page, distinct, hint_at_journals
+from sessionkit.cli.places import check_page, distinct
 from sessionkit.cli.printing import progress_bar, show
 from sessionkit.errors import SessionkitError
+from sessionkit.labels import split_names
 
 
 class Help(TyperCommand):
@@ -60,14 +61,13 @@ def command(
     if choose is not None and stage != "screening":
         raise SessionkitError("--choose belongs to: sessionkit report screening")
     check_page(out, "--out")
-    hint_at_journals(workspace)
     with progress_bar(f"Report on {stage}") as progress:
         request = ReportRequest(
             workspace,
             pilot,
             session,
             distinct(runs or ()),
-            tuple(dict.fromkeys(options.names(classes))),
+            tuple(dict.fromkeys(split_names(classes))),
             parse_changes(changes or ()),
             pipeline,
             choose,

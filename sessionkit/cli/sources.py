@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options
-from sessionkit.cli.places import hint_at_journals
 from sessionkit.cli.printing import show, table, tell
 from sessionkit.devices.table import open_source, source_type, source_usage
 from sessionkit.errors import SessionkitError, warn
@@ -37,7 +36,6 @@ def command(
     from sessionkit.devices.checking import check_source
     from sessionkit.devices.source import SourceRequest
 
-    hint_at_journals(workspace)
     if not _SHORTEST_S <= duration <= _LONGEST_S:
         raise SessionkitError(f"--duration takes {_SHORTEST_S} to {_LONGEST_S} seconds, not {duration:g}.")
     request = SourceRequest(source or "lsl", options.read_options(channels=channels, unit=unit))

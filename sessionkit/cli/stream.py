@@ -10,7 +10,6 @@ from typing import Annotated
 import typer
 
 from sessionkit.cli import options
-from sessionkit.cli.places import hint_at_journals
 from sessionkit.cli.printing import show, tell
 from sessionkit.errors import SessionkitError
 
@@ -40,7 +39,6 @@ def command(
     from sessionkit.devices.table import open_source
     from sessionkit.settings import parse_changes
 
-    hint_at_journals(workspace)
     if duration is not None and not 0 < duration < math.inf:
         raise SessionkitError(f"--duration takes a number of seconds above 0, not {duration:g}.")
     library()

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import open_workspace
 from sessionkit.cli.printing import show, table
+from sessionkit.labels import split_names
 
 if TYPE_CHECKING:
     from sessionkit.decoding.model import Model
@@ -35,16 +35,17 @@ def command(
 ) -> None:
     """Train a model on the session's calibration runs and the last session's."""
     from sessionkit.settings import parse_changes
+    from sessionkit.storage.workspace import Workspace
     from sessionkit.training.run_selection import TrainRequest, train_session
 
-    place = open_workspace(workspace)
+    place = Workspace(workspace)
     day = place.session(pilot, session)
     request = TrainRequest(
         carry_over,
         pipeline,
-        common.names(classes),
-        common.names(",".join(exclude or ())),
-        common.names(",".join(include or ())),
+        split_names(classes),
+        split_names(",".join(exclude or ())),
+        split_names(",".join(include or ())),
         parse_changes(changes or ()),
     )
     model = train_session(place, day, request)

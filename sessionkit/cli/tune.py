@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options
-from sessionkit.cli.places import distinct, hint_at_journals
+from sessionkit.cli.places import distinct
 from sessionkit.cli.printing import progress_bar, show, table
 from sessionkit.decoding.provenance import TuningNote
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.times import in_seconds
 
 if TYPE_CHECKING:
     from sessionkit.decoding.model import Model
@@ -41,7 +42,6 @@ def command(
     from sessionkit.reports.request import ReportRequest
     from sessionkit.storage.models import load_model
 
-    hint_at_journals(workspace)
     paths = ReportRequest(workspace, pilot, session, distinct(runs or ())).paths(
         "game", remedy="sessionkit record race"
     )
@@ -132,4 +132,4 @@ def _lines(tuning: "Tuning", classes: Sequence[str]) -> Iterator[str]:
 
 def _cells(score: "CommandScore") -> list[str]:
     counts = (score.right, score.wrong, score.triggered, score.missed)
-    return [*map(str, counts), f"{score.median_s:.1f} s" if score.times_s else "–"]
+    return [*map(str, counts), in_seconds(score.median_s)]

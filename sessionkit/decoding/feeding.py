@@ -1,5 +1,6 @@
 """Feeding a stored log to the engine, in the order in which it was written."""
 
+import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.model import Adaptation, InitialState, Model
 from sessionkit.entries import Action, Event, Gap, Mouse
+from sessionkit.log_order import LogReader
 from sessionkit.recording import Recording
 
 _BATCH = 2048
@@ -22,22 +24,18 @@ def run_log(
     features: list[np.ndarray] | None = None,
 ) -> Iterator[np.ndarray]:
     """The decisions, in batches. Each event is handed over after the samples that had come before it."""
-    waiting = sorted((e for e in events if isinstance(e, Gap | Action | Mouse)), key=lambda e: e.arrived)[
-        ::-1
-    ]
     batch, size = [], 0
-    for values in blocks:
-        while len(values):
-            while waiting and waiting[-1].arrived <= engine.count:
-                engine.handle(waiting.pop())
-            take = min(block or len(values), waiting[-1].arrived - engine.count if waiting else len(values))
-            decisions, values = engine.feed(values[:take], features), values[take:]
-            if len(decisions):
-                batch.append(decisions)
-                size += len(decisions)
-            if size >= _BATCH:
-                yield joined(batch, engine.dtype)
-                batch, size = [], 0
+    for entry in LogReader(blocks, (e for e in events if isinstance(e, Gap | Action | Mouse))).until(
+        sys.maxsize, block
+    ):
+        if not isinstance(entry, np.ndarray):
+            engine.handle(entry)
+        elif len(decisions := engine.feed(entry, features)):
+            batch.append(decisions)
+            size += len(decisions)
+        if size >= _BATCH:
+            yield joined(batch, engine.dtype)
+            batch, size = [], 0
     if batch:
         yield joined(batch, engine.dtype)
 

@@ -13,6 +13,7 @@ from sessionkit.decoding.kinds import ModelKind
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.provenance import Provenance
 from sessionkit.errors import SessionkitError
+from sessionkit.times import first_few
 
 ARITHMETIC = 1
 """The newest version of everything that decides the engine's bits. docs/architecture.md says when it rises."""
@@ -56,14 +57,10 @@ class Preprocessing:
         missing = [name for name, index in zip(self.channels, found, strict=True) if index is None]
         if missing:
             raise SessionkitError(
-                f"The model needs channels that the signal lacks: {_some(missing)}. The signal has "
-                f"{_some(list(layout.names))}. Name them with --channels, or train a model on this montage."
+                f"The model needs channels that the signal lacks: {first_few(missing)}. The signal has "
+                f"{first_few(layout.names)}. Name them with --channels, or train a model on this montage."
             )
         return np.array(found, dtype=np.int64)
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from sessionkit.decoding.kinds import KIND_OF_RULE, ModelKind
-from sessionkit.settings import Settings
+from sessionkit.settings import Settings, rising
 
 Seconds = Annotated[float, Field(gt=0, le=60)]
 Pause = Annotated[float, Field(ge=0, le=600)]
@@ -16,6 +16,8 @@ Percent = Annotated[float, Field(ge=0, le=100)]
 Rate = Annotated[float, Field(ge=0, le=1000)]
 Count = Annotated[int, Field(ge=1, le=1000)]
 TrialTime = Annotated[float, Field(ge=-10, le=30)]
+TrialSpan = Annotated[tuple[TrialTime, TrialTime], rising(0.25)]
+Band = Annotated[tuple[Positive, Positive], rising()]
 
 
 class SignalSettings(Settings):
@@ -23,9 +25,7 @@ class SignalSettings(Settings):
     sites: tuple[str, ...] = ()
     pairs: tuple[tuple[str, str], ...] = ()
     neighbours: tuple[str, ...] = ()
-    bands_hz: tuple[tuple[Positive, Positive], ...] = Field(
-        default=((8.0, 16.0), (16.0, 30.0)), min_length=1, max_length=16
-    )
+    bands_hz: tuple[Band, ...] = Field(default=((8.0, 16.0), (16.0, 30.0)), min_length=1, max_length=16)
     filter_order: int = Field(default=4, ge=1, le=10)
     zero_phase: bool = False
     rest_scaling: bool = True
@@ -33,12 +33,6 @@ class SignalSettings(Settings):
     decisions_per_s: float = Field(default=16.0, ge=0, le=10_000)
     max_step_uv: Positive = 20_000.0
     drop: tuple[str, ...] = ()
-
-    @model_validator(mode="after")
-    def _bands_rise(self) -> Self:
-        if any(low >= high for low, high in self.bands_hz):
-            raise ValueError("each of bands_hz must be [low, high]")
-        return self
 
 
 class AdaptationSettings(Settings):
@@ -55,18 +49,12 @@ class AdaptationSettings(Settings):
 class TrainingSettings(Settings):
     method: Literal["csp", "tangent", "band-power", "search"] = "csp"
     carried_trials: int = Field(default=30, ge=0, le=10_000)
-    epoch_s: tuple[TrialTime, TrialTime] = (1.0, 3.0)
+    epoch_s: TrialSpan = (1.0, 3.0)
     feature_times_s: tuple[TrialTime, ...] = Field(default=(3.0,), min_length=1, max_length=64)
     filters: int = Field(default=4, ge=2, le=64)
     calibrate: bool = False
     folds: int = Field(default=5, ge=2, le=20)
     repeats: int = Field(default=5, ge=1, le=50)
-
-    @model_validator(mode="after")
-    def _epoch_rises(self) -> Self:
-        if self.epoch_s[1] - self.epoch_s[0] < 0.25:
-            raise ValueError("epoch_s must be [start, end], at least 0.25 s apart")
-        return self
 
 
 class SearchSettings(Settings):
@@ -97,19 +85,13 @@ class DecisionSettings(Settings):
 class GuardSettings(Settings):
     enabled: bool = True
     blink_channel: str = "AFz"
-    blink_band_hz: tuple[Positive, Positive] = (1.0, 10.0)
+    blink_band_hz: Band = (1.0, 10.0)
     blink_sd: Positive = 3.0
     ar_order: int = Field(default=10, ge=1, le=32)
     deviation_sd: Positive = 3.0
     rms_window_s: Seconds = 0.25
     follow_s: float = Field(default=60.0, ge=1, le=3600)
     patience_s: Seconds = 8.0
-
-    @model_validator(mode="after")
-    def _band_rises(self) -> Self:
-        if self.blink_band_hz[0] >= self.blink_band_hz[1]:
-            raise ValueError("blink_band_hz must be [low, high]")
-        return self
 
 
 class FusionSettings(Settings):
@@ -139,7 +121,7 @@ class FusionSettings(Settings):
     brain_clicks_window_s: Seconds = 10.0
     brain_idle_s: Pause = 20.0
     eeg_window_s: Seconds = 3.0
-    power_range: tuple[float, float] = (-6.0, 8.0)
+    power_range: Annotated[tuple[float, float], rising()] = (-6.0, 8.0)
     power_change_share: Share = 0.1
     max_amplitude_uv: Positive = 100.0
     mean_amplitude_share: Share = 0.8
@@ -157,8 +139,6 @@ class FusionSettings(Settings):
     def _limits_rise(self) -> Self:
         if self.low_percent >= self.high_percent:
             raise ValueError("low_percent must be under high_percent, or the mode would flutter")
-        if self.power_range[0] >= self.power_range[1]:
-            raise ValueError("power_range must be [low, high]")
         return self
 
 

@@ -23,11 +23,13 @@ SILENCE_S = 1.0
 FIRST_SAMPLES_S = 3.0
 PROBE_S = 0.5
 """How much signal is looked at before the start, to check its unit."""
+BLOCKS_PER_S = 32
+"""How often a file or the simulated pilot delivers samples in real time."""
 _ALARM_S = 1.25
 """Some programs send once a second."""
 _WAIT_S = 0.05
 _MOST_WAITING = 50_000
-_MOST_AT_ONCE = 256
+_MOST_AT_ONCE, _MOST_TOPICS = 256, 10
 _REMINDER_S = 10.0
 _LOSS_WARNING_S = 1.5
 
@@ -110,6 +112,30 @@ class Source:
         return max(0, round(max(guesses, default=self.delivered)))
 
 
+class PacedSource(Source):
+    """A source that has its samples ready. It gives them by the clock, or with `fast` as they are asked for."""
+
+    def __init__(self, fast: bool) -> None:
+        super().__init__()
+        self._fast, self._began_s = fast, time.perf_counter()
+
+    def start(self) -> None:
+        self._began_s = time.perf_counter() - self.delivered / self.layout.rate_hz
+
+    def due_of(self, wanted: int) -> int:
+        """Waits until a small block is due, and says how many of the `wanted` samples are."""
+        if self._fast:
+            return wanted
+        rate_hz = self.layout.rate_hz
+        block = min(wanted, max(1, round(rate_hz / BLOCKS_PER_S)))
+        time.sleep(
+            min(max(self._began_s + (self.delivered + block) / rate_hz - time.perf_counter(), 0), _WAIT_S)
+        )
+        return min(
+            wanted, max(0, int((time.perf_counter() - self._began_s) * rate_hz + 1e-6) - self.delivered)
+        )
+
+
 class Inbox:
     """Carries messages from the receiving threads to the loop."""
 
@@ -154,6 +180,7 @@ class LiveSource(Source):
         """When samples last came."""
         self._alarm_s: float | None = None
         self._suspect = False
+        self._topics: set[object] = set()
         self._untold = 0
         self._told_s = -math.inf
 
@@ -216,6 +243,12 @@ class LiveSource(Source):
     def alarm(self, trouble: str) -> None:
         self._alarm_s = time.perf_counter()
         warn(f"NO SIGNAL: {self.name} {trouble}. Check the amplifier; recording resumes when it is back.")
+
+    def warn_once(self, topic: object, message: str) -> None:
+        """A sender with ever new faults is not reported without end either."""
+        if topic not in self._topics and len(self._topics) < _MOST_TOPICS:
+            self._topics.add(topic)
+            warn(message)
 
     def _mind_silence(self) -> None:
         now_s = time.perf_counter()

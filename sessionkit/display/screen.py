@@ -15,7 +15,7 @@ from typing import IO
 
 from sessionkit.display.messages import Key, Opened, Refused, WindowRequest, receive
 from sessionkit.entries import Action, Mouse
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, undone_on_error, warn
 from sessionkit.protocols.scenes import Scene
 from sessionkit.running.views import Flip
 
@@ -53,11 +53,8 @@ class PilotScreen:
         request = WindowRequest(fullscreen, monitor, mouse)
         threading.Thread(target=self._send, args=(self._process.stdin, request), daemon=True).start()
         threading.Thread(target=self._listen, args=(self._process.stdout,), daemon=True).start()
-        try:
+        with undone_on_error(self.close):
             self._await_window()
-        except BaseException:
-            self.close()
-            raise
 
     @property
     def pid(self) -> int:

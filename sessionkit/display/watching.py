@@ -1,16 +1,15 @@
 """`replay --watch`: a stored run once more on the pilot's screen and the operator's console."""
 
 import time
-from collections import deque
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from sessionkit.decoding.engine import Engine, warm_up
-from sessionkit.devices.source import Source
 from sessionkit.display.restaging import Restaging
 from sessionkit.entries import Action
+from sessionkit.log_order import LogReader
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.protocols.scenes import Scene
 from sessionkit.running.monitor import Monitor
@@ -40,7 +39,7 @@ def watch(
                     return
                 if news in (Action("pause"), Action("resume")):
                     held = news == Action("pause")
-            if playback.count == run.length:
+            if playback.log.count == run.length:
                 return
             step_s = _STEP_S if held else min(_STEP_S, _MOST_PLAYED_A_STEP_S / speed)
             time.sleep(max(1e-6, then_s + step_s - time.perf_counter()))
@@ -54,47 +53,33 @@ class Playback:
     """The decisions shown are the stored ones. The engine runs beside them for its thresholds and drift."""
 
     def __init__(self, paradigms: ParadigmTable, run: RunFile, title: str) -> None:
-        self.count = self._decided = 0
+        self.log, self._decided = LogReader(run.blocks(), run.events), 0
         self._run, self._decisions = run, run.decisions()
         self._staging = Restaging(paradigms, run, self._decisions)
         self._engine = None
         if run.model:
             warm_up(run.model, run.layout, run.header.dtype)
             self._engine = Engine(run.model, run.layout, run.start)
-        source = Source()
-        source.layout, source.simulated = run.layout, run.about.simulated
-        self._monitor = Monitor(title, source, self._engine, run.path.parent)
-        self._events = deque(sorted(run.events, key=lambda event: event.arrived))
-        self._blocks, self._block = run.blocks(), np.empty((0, 0))
+        self._monitor = Monitor(title, run.layout, run.about.simulated, self._engine, run.path.parent)
 
     def play_to(self, sample: int) -> Scene:
-        end = min(sample, self._run.length)
-        self._hear()
-        while self.count < end:
-            if not len(self._block):
-                self._block = next(self._blocks)
-            take = min(end, self._events[0].arrived if self._events else end) - self.count
-            values, self._block = self._block[:take], self._block[take:]
-            self._feed(values)
-            self._hear()
-        return self._staging.scene(self.count)
+        for entry in self.log.until(sample):
+            if isinstance(entry, np.ndarray):
+                self._feed(entry)
+            else:
+                self._monitor.event(entry)
+                if self._engine:
+                    self._engine.handle(entry)
+        return self._staging.scene(self.log.count)
 
     def status(self, held: bool) -> Status:
-        left_s = (self._run.length - self.count) / self._run.layout.rate_hz
+        left_s = (self._run.length - self.log.count) / self._run.layout.rate_hz
         progress = replace(
-            self._staging.progress(), share=self.count / max(self._run.length, 1), left_s=left_s
+            self._staging.progress(), share=self.log.count / max(self._run.length, 1), left_s=left_s
         )
         return replace(self._monitor.status(progress, held, 0.0), free_bytes=None)
 
-    def _hear(self) -> None:
-        while self._events and self._events[0].arrived <= self.count:
-            event = self._events.popleft()
-            self._monitor.event(event)
-            if self._engine:
-                self._engine.handle(event)
-
     def _feed(self, values: np.ndarray) -> None:
-        self.count += len(values)
         self._monitor.samples(values)
         if self._engine and self._decisions is not None:
             features: list[np.ndarray] = []

@@ -5,7 +5,7 @@ from dataclasses import asdict
 import numpy as np
 
 from sessionkit.evaluation.comparison import CalibrationComparison, ConditionScore, TrainingCondition
-from sessionkit.reports.figures import GREY, PALETTE, captioned, label, new_canvas, styled
+from sessionkit.reports.figures import GREY, PALETTE, captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Page, Section, Table, percent
 from sessionkit.reports.request import Report
 from sessionkit.trials.chance import chance_level
@@ -107,9 +107,10 @@ def _row(score: ConditionScore) -> dict[str, object]:
 
 @styled()
 def _figure(comparison: CalibrationComparison, chance: float) -> Figure:
-    lines, canvas = _lines(comparison), new_canvas(3.2)
+    lines = _lines(comparison)
     names = list(dict.fromkeys(name for name, _, _ in lines))
-    panels = dict(zip(names, canvas.subplots(1, len(names), sharey=True, squeeze=False)[0], strict=True))
+    canvas, grid = subplots(3.2, 1, len(names), sharey=True, squeeze=False)
+    panels = dict(zip(names, grid[0], strict=True))
     for (name, carry, scaling), scores in lines.items():
         accuracies = 100 * np.array([score.accuracy for score in scores])
         errors = np.abs(100 * np.array([score.interval for score in scores]).T - accuracies)

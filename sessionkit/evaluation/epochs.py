@@ -10,6 +10,8 @@ from sessionkit.channels import find_channels
 from sessionkit.errors import OnProgress, SessionkitError
 from sessionkit.evaluation.settings import AnalysisPipeline
 from sessionkit.recording import Recording
+from sessionkit.spectra import LARGEST_UV, bridged
+from sessionkit.times import first_few
 from sessionkit.training.design import band_passes
 from sessionkit.trials.channels import bad_channel_notes, check_one_rate, usable_channels
 from sessionkit.trials.classes import check_class_count, cued_classes
@@ -21,7 +23,6 @@ _MARGIN_S = 0.5
 _MAP_FILTER_ORDER = 6
 _SAMPLES_PER_CYCLE = 3.2
 """At the top of the pass band, after thinning. The filter has by then removed what would fold back."""
-_LARGEST_UV = 1e8
 
 
 @dataclass(frozen=True)
@@ -180,10 +181,9 @@ class _Cutter:
 def _mended(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Channels × samples that start at zero, with lines through what is no number; and the broken samples."""
     values = np.array(channels, dtype=np.float64, order="C")
-    missing = ~(np.abs(values) < _LARGEST_UV)
+    missing = ~(np.abs(values) < LARGEST_UV)
     for channel in np.flatnonzero(missing.any(axis=1)):
-        lost, known = np.flatnonzero(missing[channel]), np.flatnonzero(~missing[channel])
-        values[channel, lost] = np.interp(lost, known, values[channel, known]) if len(known) else 0.0
+        values[channel] = bridged(values[channel], ~missing[channel])
     still = np.append(False, (values[:, 1:] == values[:, :-1]).all(axis=0))
     # One quiet channel of a coarse converter repeats a value now and then; only a long standstill counts.
     standing = np.convolve(still, np.ones(8), "same") >= 8
@@ -197,7 +197,7 @@ def _classes(runs: Mapping[str, Recording], asked: Sequence[str], notes: list[st
     rare = [name for name in classes if present[name] < MIN_TRIALS]
     if rare and not asked and len(classes) - len(rare) >= 2:
         notes.append(
-            f"These classes are left out, because they have fewer than {MIN_TRIALS} trials: {', '.join(rare[:20])}."
+            f"These classes are left out, because they have fewer than {MIN_TRIALS} trials: {first_few(rare, 20)}."
         )
         classes = tuple(name for name in classes if name not in rare)
     check_class_count(classes)

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sessionkit.channels import find_channels
+from sessionkit.evaluation.curves import curve_times
 from sessionkit.evaluation.epochs import Epochs
 from sessionkit.montage import laplacian_weights, neighbours
+from sessionkit.trials.chance import ALPHA
 from sessionkit.trials.cutting import MIN_TRIALS
 
 WINDOW_S = 1.0
 """Of the Hann-tapered Fourier transform. Trials must reach half of it beyond the map on both sides."""
-ALPHA = 0.05
-_STEP_S, _STEP_HZ = 0.125, 1.0
+_STEP_HZ = 1.0
 _RESAMPLES = 1000
 
 
@@ -49,7 +50,7 @@ def erds_map(
 
     P is the mean over trials of a cell's power, and R that of the windows centred in `reference_s`.
     """
-    times_s = np.arange(np.ceil(span_s[0] / _STEP_S), np.floor(span_s[1] / _STEP_S) + 1) * _STEP_S
+    times_s = curve_times(span_s)
     frequencies_hz = np.arange(range_hz[0], min(range_hz[1], 0.45 * rate_hz) + 1e-9, _STEP_HZ)
     power = short_time_power(trials, rate_hz, times_s - start_s, frequencies_hz)
     reference = power[..., (times_s >= reference_s[0]) & (times_s <= reference_s[1])].mean(-1, keepdims=True)

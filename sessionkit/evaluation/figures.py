@@ -1,9 +1,9 @@
 """Figures of cued trials: accuracy along the trial, and ERD/S maps."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from sessionkit.evaluation.curves import Curve
 from sessionkit.evaluation.erds import Map
@@ -18,18 +18,15 @@ from sessionkit.reports.figures import (
     class_colours,
     draw_confusion,
     label,
-    new_canvas,
     styled,
+    subplots,
 )
 from sessionkit.reports.page import Figure
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _TIME = "Time from the cue (s)"
 
 
-def draw_trial_axes(axes: "Axes", curve: Curve, chance: float) -> None:
+def draw_trial_axes(axes: Axes, curve: Curve, chance: float) -> None:
     """The cue, the stretch that votes, and the chance level."""
     axes.axvspan(*curve.vote_s, color=PALE, linewidth=0, zorder=0)
     axes.axvline(0, color=INK, linewidth=0.7)
@@ -38,7 +35,7 @@ def draw_trial_axes(axes: "Axes", curve: Curve, chance: float) -> None:
     axes.grid(axis="y")
 
 
-def draw_curve(axes: "Axes", curve: Curve, name: str, colour: str = BLUE, mark_peak: bool = True) -> None:
+def draw_curve(axes: Axes, curve: Curve, name: str, colour: str = BLUE, mark_peak: bool = True) -> None:
     """With a band of one SD, where it has folds."""
     mean = 100 * curve.accuracy
     if len(curve.folds) > 1:
@@ -54,11 +51,12 @@ def draw_curve(axes: "Axes", curve: Curve, name: str, colour: str = BLUE, mark_p
 @styled()
 def curve_and_confusion(curve: Curve, chance: float, caption: str, peak_limit: float | None = None) -> Figure:
     many = len(curve.classes) > 6
-    canvas = new_canvas(3.0 + many * (1.2 + 0.3 * len(curve.classes)))
     if many:
-        left, right = canvas.subplots(2, height_ratios=(8, len(curve.classes) + 2))
+        canvas, (left, right) = subplots(
+            4.2 + 0.3 * len(curve.classes), 2, height_ratios=(8, len(curve.classes) + 2)
+        )
     else:
-        left, right = canvas.subplots(1, 2, width_ratios=(1.75, 1), gridspec_kw={"wspace": 0.08})
+        canvas, (left, right) = subplots(3.0, 1, 2, width_ratios=(1.75, 1), gridspec_kw={"wspace": 0.08})
     draw_curve(left, curve, "mean ± SD")
     draw_trial_axes(left, curve, chance)
     if peak_limit is not None:
@@ -73,8 +71,7 @@ def curve_and_confusion(curve: Curve, chance: float, caption: str, peak_limit: f
 
 @styled()
 def class_curves(curve: Curve, caption: str) -> Figure:
-    canvas = new_canvas(2.7)
-    axes = canvas.subplots()
+    canvas, axes = subplots(2.7)
     draw_trial_axes(axes, curve, np.nan)
     colours = class_colours(curve.classes)
     lines = [
@@ -92,10 +89,15 @@ def maps_figure(maps: Mapping[str, Mapping[str, Map]], reference_s: Sequence[flo
     from matplotlib.colors import TwoSlopeNorm
 
     sites = list(next(iter(maps.values())))
-    canvas = new_canvas(
-        0.6 + (1.25 if len(maps) <= 6 else 1.0) * len(maps), min(WIDTH_IN, 1.8 + 2.2 * len(sites))
+    canvas, grid = subplots(
+        0.6 + (1.25 if len(maps) <= 6 else 1.0) * len(maps),
+        len(maps),
+        len(sites),
+        min(WIDTH_IN, 1.8 + 2.2 * len(sites)),
+        sharex=True,
+        sharey=True,
+        squeeze=False,
     )
-    grid = canvas.subplots(len(maps), len(sites), sharex=True, sharey=True, squeeze=False)
     for row, (name, by_site) in zip(grid, maps.items(), strict=True):
         for axes, one in zip(row, by_site.values(), strict=True):
             shown = np.ma.masked_where(~one.significant, one.percent)

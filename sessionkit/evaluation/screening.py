@@ -12,10 +12,9 @@ from sessionkit.evaluation.curves import Curve
 from sessionkit.evaluation.epochs import Epochs
 from sessionkit.evaluation.validation import cross_validate
 from sessionkit.training.methods.folds import fold_count
-from sessionkit.trials.chance import chance_level
+from sessionkit.trials.chance import ALPHA, chance_level
 
 MAX_SETS = 1000
-ALPHA = 0.05
 
 
 @dataclass(frozen=True)

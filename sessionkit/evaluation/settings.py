@@ -1,33 +1,27 @@
 """The settings of the offline analyses: a pipeline's, and those that only a report needs."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from sessionkit.decoding.pipeline import Pipeline, Positive, TrialTime
+from sessionkit.decoding.pipeline import Pipeline, Positive, TrialSpan
 from sessionkit.errors import SessionkitError
 from sessionkit.protocols.files import load_pipeline
-from sessionkit.settings import Settings
-
-Span = tuple[TrialTime, TrialTime]
+from sessionkit.settings import Settings, rising
 
 
 class AnalysisSettings(Settings):
-    trial_s: Span = (-3.0, 5.0)
-    vote_s: Span = (1.0, 4.0)
+    trial_s: TrialSpan = (-3.0, 5.0)
+    vote_s: TrialSpan = (1.0, 4.0)
     set_size: int = Field(default=4, ge=2, le=16)
     shuffles: int = Field(default=199, ge=19, le=9999)
-    reference_s: Span = (-2.0, -1.0)
+    reference_s: TrialSpan = (-2.0, -1.0)
     map_sites: tuple[str, ...] = Field(default=("C3", "Cz", "C4"), min_length=1, max_length=6)
-    map_range_hz: tuple[Positive, Positive] = (2.0, 40.0)
+    map_range_hz: Annotated[tuple[Positive, Positive], rising(2)] = (2.0, 40.0)
 
     @model_validator(mode="after")
     def _spans_fit(self) -> Self:
-        for name in ("trial_s", "vote_s", "reference_s", "map_range_hz"):
-            low, high = getattr(self, name)
-            if high - low < (2 if name == "map_range_hz" else 0.25):
-                raise ValueError(f"{name} must be [start, end], and not so narrow")
         start, end = self.trial_s
         if not (start <= 0 and end >= 1):
             raise ValueError("trial_s must reach from the cue or before to at least 1 s after it")

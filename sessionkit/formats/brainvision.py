@@ -4,7 +4,6 @@ People edit them by hand, save them in any encoding, and rename the three files 
 names inside.
 """
 
-import codecs
 import re
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
@@ -14,6 +13,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.raw_file import FileFormat, RawFile, ReadOptions, beside, no_samples
 from sessionkit.formats.common.records import damaged
 from sessionkit.formats.common.through_mne import quiet_mne, raw_file_of
+from sessionkit.text_files import decoded
 from sessionkit.units import microvolts_per
 
 _VALUE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
@@ -50,15 +50,7 @@ def tidy_copy(header: Path, folder: Path) -> tuple[Path, Path]:
 def _text(path: Path) -> str:
     if path.stat().st_size > _MOST_TEXT_BYTES:
         raise damaged(path.name, "it is far too long for a BrainVision text file")
-    raw = path.read_bytes()
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", "replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    return decoded(path.read_bytes())[0]
 
 
 def _sections(path: Path) -> _Sections:

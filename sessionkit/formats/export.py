@@ -11,11 +11,11 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats import output_channels
 from sessionkit.formats.common.raw_file import SIGNATURE, ReadOptions, no_samples
 from sessionkit.formats.common.staging import staging_folder
-from sessionkit.formats.reading import AS_IT_IS, is_journal, read
+from sessionkit.formats.reading import AS_IT_IS, read
 from sessionkit.formats.table import FORMATS
 from sessionkit.recording import About, Recording
-from sessionkit.storage.files import is_hdf5, sync_folder
-from sessionkit.storage.runs import RunFile
+from sessionkit.storage.files import first_bytes, is_hdf5, is_journal, sync_folder
+from sessionkit.storage.runs import live_outputs
 
 _WRITERS = {
     suffix: each.write
@@ -65,18 +65,12 @@ def prepared(
 
 def _check_target(source: Path, out: Path) -> None:
     """Only an earlier export is replaced: any other file may be somebody's only copy of a recording."""
-    if not out.exists():
-        return
-    if (
-        out.is_file()
-        and not (source.exists() and out.samefile(source))
-        and not (is_hdf5(out) or is_journal(out))
-    ):
-        with out.open("rb") as file:
-            head = file.read(4096)
-        if not head or SIGNATURE.encode() in head:
-            return
-    raise SessionkitError(f"{out} exists, and is the source or no earlier export. Choose another name.")
+    head = first_bytes(out, 4096)
+    earlier = (
+        out.is_file() and (not head or SIGNATURE.encode() in head) and not (is_hdf5(out) or is_journal(out))
+    )
+    if out.exists() and (not earlier or (source.exists() and out.samefile(source))):
+        raise SessionkitError(f"{out} exists, and is the source or no earlier export. Choose another name.")
 
 
 def _extra_channels(
@@ -87,19 +81,18 @@ def _extra_channels(
         return columns
     if any(isinstance(event, Mouse) for event in recording.events):
         columns |= output_channels.mouse_channels(recording)
-    model, length = None, len(recording.samples)
-    if is_hdf5(source):
-        with RunFile(source) as run:
-            model, decisions = run.model, run.decisions()
-    if model is None or decisions is None:
+    if not (live := is_hdf5(source) and live_outputs(source)):
         if outputs:
             warn(f"Nothing was decoded in {source.name}, so --outputs adds no decoder channels.")
         return columns
+    _, model, decisions = live
     if "mode" in (decisions.dtype.names or ()):
         columns = output_channels.mouse_channels(recording) | output_channels.hybrid_channels(
-            decisions, length
+            decisions, recording.length
         )
-    return columns | (output_channels.decoder_channels(decisions, model.classes, length) if outputs else {})
+    return columns | (
+        output_channels.decoder_channels(decisions, model.classes, recording.length) if outputs else {}
+    )
 
 
 def _anonymous(recording: Recording) -> Recording:

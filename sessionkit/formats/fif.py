@@ -9,7 +9,7 @@ import numpy as np
 
 from sessionkit.errors import warn
 from sessionkit.formats.common.annotations import annotations_of
-from sessionkit.formats.common.header_text import channel_labels, start_time, warn_of_renaming
+from sessionkit.formats.common.header_text import channel_labels, start_time
 from sessionkit.formats.common.raw_file import SIGNATURE, FileFormat, RawFile, ReadOptions
 from sessionkit.formats.common.through_mne import quiet_mne, raw_file_of
 from sessionkit.recording import Recording
@@ -19,8 +19,7 @@ if TYPE_CHECKING:
 
 
 def write_fif(recording: Recording, path: Path) -> None:
-    labels = channel_labels(recording.channels, width=200)
-    warn_of_renaming(recording.channels, labels, path.name)
+    labels = channel_labels(recording.channels, 200, path.name)
     # MNE keeps this word for the colons that would part its list of annotations.
     notes = [(at, span, text.replace("{COLON}", ":") or " ") for at, span, text in annotations_of(recording)]
     raw = as_raw(replace(recording, layout=replace(recording.layout, names=tuple(labels))), notes, path.name)

@@ -1,12 +1,12 @@
 """The recordings that a command line names: files, folders and patterns."""
 
-import glob
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from sessionkit.formats.reading import main_file
 from sessionkit.formats.table import SUFFIXES
+from sessionkit.storage.files import matching, natural_order
 
 
 def find_recordings(arguments: Iterable[str]) -> list[Path]:
@@ -24,13 +24,14 @@ def _expanded(argument: str) -> list[Path]:
         visible = (
             p for p in path.rglob("*") if not any(n.startswith(".") for n in p.relative_to(path).parts)
         )
-        return sorted(filter(_is_recording, visible), key=_natural)
+        return sorted(filter(_is_recording, visible), key=natural_order)
     if path.exists():
         return [path]
-    # Windows shells leave patterns to the program.
-    matches = sorted(map(Path, glob.glob(str(path), recursive=True)), key=_natural)  # noqa: PTH207
     return [
-        file for match in matches if match.is_dir() or _is_recording(match) for file in _expanded(str(match))
+        file
+        for match in matching(path)
+        if match.is_dir() or _is_recording(match)
+        for file in _expanded(str(match))
     ]
 
 
@@ -39,10 +40,3 @@ def _is_recording(path: Path) -> bool:
     first_part = path.with_name(re.sub(r"-\d+(?=\.fif$)", "", path.name))
     is_later_part = first_part != path and first_part.exists() and first_part.stat().st_size > 1 << 30
     return path.name.casefold().endswith(SUFFIXES) and path.is_file() and not is_later_part
-
-
-def _natural(path: Path) -> list[tuple[int, str]]:
-    """run2 before run10."""
-    return [
-        (int(number or -1), text) for number, text in re.findall(r"([0-9]+)|([^0-9]+)", str(path).casefold())
-    ]

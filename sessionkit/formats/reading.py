@@ -12,7 +12,7 @@ from sessionkit.formats.common.markers import warn_of_unused_labels, with_cues
 from sessionkit.formats.common.raw_file import RawFile, ReadOptions, beside, renamed, to_recording
 from sessionkit.formats.table import FORMATS, format_of
 from sessionkit.recording import Recording, RunLog
-from sessionkit.storage.files import JOURNAL_MAGIC, is_hdf5
+from sessionkit.storage.files import first_bytes, is_hdf5, is_journal
 from sessionkit.storage.runs import read_run
 from sessionkit.units import parse_unit_option
 
@@ -37,17 +37,8 @@ def main_file(path: Path) -> Path:
     return (beside(path, path.stem + suffix) or path) if suffix and path.is_file() else path
 
 
-def is_journal(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(4) == JOURNAL_MAGIC or path.suffix == ".journal"
-
-
 def _raw_file(path: Path, options: ReadOptions) -> RawFile:
-    with path.open("rb") as file:
-        head = file.read(16)
-    if not head:
+    if not (head := first_bytes(path, 16)):
         raise SessionkitError(f"{path.name} is empty: it holds no samples. Copy it again from its source.")
     if found := format_of(path.name, head):
         return found.read(path, options)

@@ -1,8 +1,9 @@
 """Replaying and diagnosing many files or settings, on all cores where that pays."""
 
-import logging
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,11 @@ import numpy as np
 from sessionkit.decoding.model import Model
 from sessionkit.errors import OnProgress, SessionkitError, logger, warn
 from sessionkit.formats.common.raw_file import ReadOptions
-from sessionkit.formats.reading import is_journal
 from sessionkit.postmortem.diagnosis import Diagnosis, diagnose, examine
 from sessionkit.postmortem.what_ifs import Performance
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.running.replaying import ReplayResult, WhatIf, replay_file
+from sessionkit.storage.files import is_journal
 
 _WORTH_PROCESSES_S = 10.0
 """Each process spends some seconds on imports."""
@@ -110,22 +111,14 @@ def _split(job: Job, parts: int) -> list[Job]:
     return [replace(job, changes=job.changes[at : at + size]) for at in range(0, len(job.changes), size)]
 
 
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(record.getMessage())
-
-
 def _attempt(job: Job) -> tuple[list[Result | Failure], list[str]]:
     """Warnings come back with the results, since another process cannot print them as the command does."""
-    collector, handlers = _Collector(), logger.handlers
+    collector, handlers = BufferingHandler(sys.maxsize), logger.handlers
     logger.handlers = [collector]
     try:
-        return list(run_job(job)), collector.messages
+        results: list[Result | Failure] = list(run_job(job))
     except (SessionkitError, OSError) as error:
-        return [Failure(job.path, str(error))], collector.messages
+        results = [Failure(job.path, str(error))]
     finally:
         logger.handlers = handlers
+    return results, [record.getMessage() for record in collector.buffer]

@@ -9,7 +9,7 @@ from sessionkit.decoding.decisions import stretches
 from sessionkit.decoding.model import Model
 from sessionkit.postmortem.changepoints import fit_rise
 from sessionkit.recording import Recording
-from sessionkit.times import clock
+from sessionkit.times import clock, first_few
 from sessionkit.trials.overlap import trained_on
 
 _RISE_BPM, _RISE_RATIO, _HIGH_BPM = 20.0, 1.2, 120.0
@@ -50,7 +50,7 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     """With EDF's padding dots left off."""
     names = [name.rstrip(".") or name for name in names]
     if len(names) > most:
-        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
+        return first_few(names, most - 1)
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 

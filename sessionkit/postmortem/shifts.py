@@ -43,7 +43,7 @@ class Effect:
 
 @dataclass(frozen=True, eq=False)
 class DriftSeries:
-    """A decoded run, second by second, beside the model's yardstick."""
+    """A decoded run, second by second, beside the model's drift reference."""
 
     model: Model
     seconds: PerSecondFeatures
@@ -146,12 +146,12 @@ def _along_shift(drift: DriftSeries, during: slice) -> np.ndarray:
     return drift.offsets @ direction
 
 
-def pull_on_classes(drift: DriftSeries, first_s: float, end_s: float) -> np.ndarray:
-    """Bands × classes: how far the shift in each band raised each class's score above the mean score."""
+def feature_shift(drift: DriftSeries, first_s: float, end_s: float) -> tuple[np.ndarray, np.ndarray]:
+    """Bands × filters: how far each feature moved; and × classes: how far that raised each score over the mean."""
     model = drift.model
     moved = np.median(drift.seconds.features[drift.between(first_s, end_s)], axis=0) - drift.reference.centre
     pulls = moved[:, None] * (model.weights - model.weights.mean(axis=1, keepdims=True))
-    return pulls.reshape(len(model.filters), -1, len(model.classes)).sum(axis=1)
+    return moved.reshape(len(model.filters), -1), pulls.reshape(len(model.filters), -1, len(model.classes))
 
 
 @dataclass(frozen=True)
@@ -168,11 +168,8 @@ def trace_shift(drift: DriftSeries, shift: Shift, recording: Recording, start: I
     covariance, as the filter v sees it, is ΔC·v. Each counts by what its feature adds to the shift.
     """
     model, (first_s, end_s) = drift.model, shift.settled
-    effect, inside = drift.effect(first_s, end_s), drift.between(first_s, end_s)
-    moved = np.median(drift.seconds.features[inside], axis=0) - drift.reference.centre
-    weights = model.weights - model.weights.mean(axis=1, keepdims=True)
-    pulls = moved * (weights[:, model.classes.index(effect.toward)] if effect.biased else moved)
-    pulls = pulls.reshape(len(model.filters), -1)
+    effect, (moved, by_class) = drift.effect(first_s, end_s), feature_shift(drift, first_s, end_s)
+    pulls = by_class[..., model.classes.index(effect.toward)] if effect.biased else moved * moved
     band = int(pulls.sum(axis=1).argmax())
     assert model.start.adaptation is not None
     before = model.start.adaptation.covariance[band]

@@ -13,7 +13,7 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.entries import Marker
 from sessionkit.errors import SessionkitError
 from sessionkit.recording import About
-from sessionkit.settings import Settings
+from sessionkit.settings import Settings, rising
 
 COMMANDS = (1, 2, 3)
 SILENT = 0
@@ -33,17 +33,11 @@ def _file_word(text: str) -> str:
     return text
 
 
-def rising(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] > pair[1]:
-        raise ValueError("the smaller number comes first")
-    return pair
-
-
 Colour = Annotated[str, AfterValidator(_colour)]
 FileWord = Annotated[str, AfterValidator(_file_word)]
 Duration = Annotated[float, Field(ge=0.1, le=600)]
 Wait = Annotated[float, Field(ge=0, le=86_400)]
-Span = Annotated[tuple[Wait, Wait], AfterValidator(rising)]
+Span = Annotated[tuple[Wait, Wait], rising(0)]
 Port = Annotated[int, Field(ge=1, le=65_535)]
 
 

@@ -10,16 +10,15 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Canvas
 
 from sessionkit.errors import printable
 from sessionkit.reports.page import Figure
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure as Canvas
 
 WIDTH_IN = 7.2
 """The width of a page of text."""
@@ -63,7 +62,6 @@ _STYLE: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    from matplotlib import style
 
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         # Text stays text in the file, so the browser's fonts draw what matplotlib's lack.
@@ -71,14 +69,15 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_canvas(height_in: float = 3.0, width_in: float = WIDTH_IN) -> "Canvas":
-    """A matplotlib figure that needs no window system."""
-    from matplotlib.figure import Figure as Canvas
+def subplots(
+    height_in: float, rows: int = 1, columns: int = 1, width_in: float = WIDTH_IN, **grid: Any
+) -> tuple[Canvas, Any]:
+    """As `pyplot.subplots`, for a figure on a page. It needs no window system."""
+    canvas = Canvas(figsize=(width_in, height_in), layout="constrained")
+    return canvas, canvas.subplots(rows, columns, **grid)
 
-    return Canvas(figsize=(width_in, height_in), layout="constrained")
 
-
-def captioned(canvas: "Canvas", caption: str) -> Figure:
+def captioned(canvas: Canvas, caption: str) -> Figure:
     text = io.StringIO()
     canvas.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = text.getvalue()
@@ -99,7 +98,7 @@ def class_colours(classes: Sequence[str]) -> dict[str, str]:
 
 
 def draw_confusion(
-    axes: "Axes",
+    axes: Axes,
     counts: np.ndarray,
     rows: Sequence[str],
     columns: Sequence[str] | None = None,

@@ -68,7 +68,9 @@ class Loop:
             max(1, round(each * rate_hz)) if each else None for each in limits
         )
         self._block = _OPEN_LOOP_BLOCK if open_loop else max(1, round(rate_hz / _TURNS_PER_S))
-        self._monitor = Monitor(title, parts.source, parts.engine, journal.path.parent)
+        self._monitor = Monitor(
+            title, parts.source.layout, parts.source.simulated, parts.engine, journal.path.parent
+        )
         self._cues, self._scene = WaitingCues(), Scene(Message())
         self._fresh: list[np.ndarray] = []
         self._paused, self._paused_samples = False, 0

@@ -3,15 +3,16 @@
 import shutil
 from collections import Counter, deque
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from sessionkit.channels import Layout
 from sessionkit.decoding.adaptation.drift import DriftWatch
 from sessionkit.decoding.decisions import NO_COMMAND
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.kinds import DISCRETE
-from sessionkit.devices.source import Source
 from sessionkit.entries import Action, Event, Gap, Marker, is_signal_gap
 from sessionkit.protocols.scenario import Progress
 from sessionkit.running.views import Status
@@ -20,8 +21,10 @@ _RECENT_S = 2.0
 
 
 class Monitor:
-    def __init__(self, title: str, source: Source, engine: Engine | None, folder: Path) -> None:
-        self._title, self._source, self._engine, self._folder = title, source, engine, folder
+    def __init__(
+        self, title: str, layout: Layout, simulated: bool, engine: Engine | None, folder: Path
+    ) -> None:
+        self._blank, self._engine, self._folder = Status(title, layout, simulated), engine, folder
         self._drift = DriftWatch(engine.model) if engine else None
         self._recent: deque[np.ndarray] = deque()
         self._count = self._recent_count = self._bad_trials = 0
@@ -33,7 +36,7 @@ class Monitor:
     def samples(self, values: np.ndarray) -> None:
         self._recent.append(values)
         self._count, self._recent_count = self._count + len(values), self._recent_count + len(values)
-        while self._recent_count - len(self._recent[0]) >= _RECENT_S * self._source.layout.rate_hz:
+        while self._recent_count - len(self._recent[0]) >= _RECENT_S * self._blank.layout.rate_hz:
             self._recent_count -= len(self._recent.popleft())
 
     def decisions(self, decisions: np.ndarray, features: np.ndarray) -> None:
@@ -41,7 +44,7 @@ class Monitor:
         self._decision = decisions[-1]
         for row in decisions[decisions["command"] != NO_COMMAND][-1:]:
             self._last_command = (
-                row["sample"] / self._source.layout.rate_hz,
+                row["sample"] / self._blank.layout.rate_hz,
                 self._engine.model.classes[row["command"]],
             )
         self._drift.update(decisions, features)
@@ -55,16 +58,14 @@ class Monitor:
             self._bad_trials += 1
 
     def status(self, progress: Progress, paused: bool, silent_s: float) -> Status:
-        source, engine, free_bytes = self._source, self._engine, None
+        engine, free_bytes = self._engine, None
         with suppress(OSError):
             free_bytes = shutil.disk_usage(self._folder).free
         recentring = engine.recentring if engine else None
         adapts = engine and engine.model.pipeline.adaptation.recentre
-        return Status(
-            self._title,
-            source.layout,
-            simulated=source.simulated,
-            elapsed_s=self._count / source.layout.rate_hz,
+        return replace(
+            self._blank,
+            elapsed_s=self._count / self._blank.layout.rate_hz,
             progress=progress,
             paused=paused,
             silent_s=silent_s,

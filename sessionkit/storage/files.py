@@ -1,6 +1,8 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Finding files, telling ours from others, and writing one so that it appears whole or not at all."""
 
+import glob
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,7 +21,9 @@ def atomic(path: Path, replace: bool = True) -> Iterator[Path]:
     """
     if not path.parent.is_dir():
         raise SessionkitError(f"There is no folder {path.parent}. Make it, or choose another place.")
-    if path.exists() and (not replace or path.is_dir() or _is_ours(path)):
+    if path.exists() and (
+        not replace or not path.is_file() or first_bytes(path) in (_HDF5_MAGIC, JOURNAL_MAGIC)
+    ):
         raise SessionkitError(f"{path} exists, and is not to be overwritten. Choose another name.")
     temporary = path.with_name(f".{path.stem[:100]}.{secrets.token_hex(4)}.partial{path.suffix}")
     try:
@@ -53,13 +57,6 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def _is_ours(path: Path) -> bool:
-    if not path.is_file():
-        return True
-    with path.open("rb") as file:
-        return file.read(4) in (_HDF5_MAGIC, JOURNAL_MAGIC)
-
-
 def _rename_unless_taken(temporary: Path, path: Path) -> None:
     try:
         os.link(temporary, path)
@@ -71,9 +68,35 @@ def _rename_unless_taken(temporary: Path, path: Path) -> None:
         temporary.rename(path)
 
 
-def is_hdf5(path: Path) -> bool:
-    """By its extension, or else its first bytes."""
-    if path.suffix.lower() in (".h5", ".hdf5") or not path.is_file():
-        return path.suffix.lower() in (".h5", ".hdf5")
+def first_bytes(path: Path, count: int = 4) -> bytes:
+    """How a file begins. Anything that is no file gives no bytes."""
+    if not path.is_file():
+        return b""
     with path.open("rb") as file:
-        return file.read(4) == _HDF5_MAGIC
+        return file.read(count)
+
+
+def is_hdf5(path: Path) -> bool:
+    """By its extension, or else by its first bytes."""
+    return path.suffix.lower() in (".h5", ".hdf5") or first_bytes(path) == _HDF5_MAGIC
+
+
+def is_journal(path: Path) -> bool:
+    return first_bytes(path) == JOURNAL_MAGIC or (path.suffix == ".journal" and path.is_file())
+
+
+def matching(pattern: Path) -> list[Path]:
+    """The path itself if it exists, or else what it matches. Windows' shells leave patterns to the program."""
+    path = pattern.expanduser()
+    return (
+        [path]
+        if path.exists()
+        else sorted(map(Path, glob.glob(str(path), recursive=True)), key=natural_order)
+    )  # noqa: PTH207
+
+
+def natural_order(path: Path) -> list[tuple[int, str]]:
+    """A key by which run2 comes before run10."""
+    return [
+        (int(number or -1), text) for number, text in re.findall(r"([0-9]+)|([^0-9]+)", str(path).casefold())
+    ]

@@ -5,8 +5,9 @@ written and read in pieces, and have one for every `CHECKED_ROWS` rows, which al
 """
 
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +17,7 @@ import h5py
 import numpy as np
 import xxhash
 
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, undone_on_error
 from sessionkit.storage.schema import FORMAT_VERSION, Value, Values
 from sessionkit.storage.upgrades import upgraded
 
@@ -148,11 +149,8 @@ def open_file(path: Path, kind: str | None) -> tuple[h5py.File, str, int]:
         raise SessionkitError(f"There is no file {path}. See what there is: sessionkit list")
     with damage_reported(path):
         file = _opened(path)
-        try:
+        with undone_on_error(file.close):
             return file, *_checked_kind(path, file.attrs, kind)
-        except BaseException:
-            file.close()
-            raise
 
 
 def kind_of(path: Path) -> str:
@@ -174,21 +172,15 @@ class Reader:
         self.path = path
         self._file, self.kind, self._version = open_file(path, kind)
         self.damage: list[Damage] = []
-        try:
-            with damage_reported(path):
-                table = json.loads(read_text(self._file[_TABLE]))
-                self._stored = {name: self._short(name) for name in table}
-                self.damage += [
-                    Damage(name) for name in table if _checksum(self._stored[name]) != table[name]
-                ]
-                self._pieces = inside(_PIECES.rstrip("/"), self._stored)
-                self.long = {name: self._dataset(name) for name in self._pieces}
-                for name, dataset in self.long.items():
-                    if -(-len(dataset) // CHECKED_ROWS) != len(self._pieces[name]):
-                        self.damage.append(Damage(name))
-        except BaseException:
-            self.close()
-            raise
+        with undone_on_error(self.close), damage_reported(path):
+            table = json.loads(read_text(self._file[_TABLE]))
+            self._stored = {name: self._short(name) for name in table}
+            self.damage += [Damage(name) for name in table if _checksum(self._stored[name]) != table[name]]
+            self._pieces = inside(_PIECES.rstrip("/"), self._stored)
+            self.long = {name: self._dataset(name) for name in self._pieces}
+            for name, dataset in self.long.items():
+                if -(-len(dataset) // CHECKED_ROWS) != len(self._pieces[name]):
+                    self.damage.append(Damage(name))
 
     @cached_property
     def values(self) -> dict[str, Any]:
@@ -227,6 +219,12 @@ class Reader:
         for first in range(0, len(dataset), step):
             yield self.rows(name, first, first + step)
 
+    def check(self, names: Iterable[str]) -> list[Damage]:
+        """Read those of these long datasets that the file has. Returns all the damage found so far."""
+        for name in filter(self.long.__contains__, names):
+            deque(self.pieces(name), maxlen=0)
+        return self.damage
+
     def require_sound(self) -> None:
         if self.damage:
             raise DamagedFileError(self.path, str(self.damage[0]))
@@ -237,14 +235,8 @@ class Reader:
 
 def find_damage(path: Path) -> list[Damage]:
     """Read all of a recording or a model against its checksums."""
-    reader = Reader(path, None)
-    try:
-        for name in reader.long:
-            for _ in reader.pieces(name):
-                pass
-        return reader.damage
-    finally:
-        reader.close()
+    with closing(Reader(path, None)) as reader:
+        return reader.check(reader.long)
 
 
 def _opened(path: Path) -> h5py.File:

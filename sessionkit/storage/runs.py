@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from sessionkit.entries import (
     count_cues,
     is_signal_gap,
 )
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, undone_on_error
 from sessionkit.recording import About, Recording, RunLog
 from sessionkit.storage import hdf
 from sessionkit.storage.files import atomic
@@ -149,19 +149,15 @@ class RunFile(RunLog):
     def __init__(self, path: Path, strict: bool = True) -> None:
         self.path, self._strict = path, strict
         self._reader = Reader(path, RECORDING)
-        try:
+        with undone_on_error(self.close), damage_reported(path):
             self._check()
-            with damage_reported(path):
-                self.header = Header.from_json(self._reader.values["header"])
-                if self._reader.long["samples"].shape[1:] != (len(self.header.layout.names),):
-                    raise ValueError("the samples do not fit the channels")
-                self.events = _events_from(self._reader.values)
-                until = self._reader.values.get("decoded_until")
-                self.decoded_until = None if until is None else int(until)
-                """Where a crash, damage or a failed decoder cut the live outputs short."""
-        except BaseException:
-            self.close()
-            raise
+            self.header = Header.from_json(self._reader.values["header"])
+            if self._reader.long["samples"].shape[1:] != (len(self.header.layout.names),):
+                raise ValueError("the samples do not fit the channels")
+            self.events = _events_from(self._reader.values)
+            until = self._reader.values.get("decoded_until")
+            self.decoded_until = None if until is None else int(until)
+            """Where a crash, damage or a failed decoder cut the live outputs short."""
         self.layout, self.about = self.header.layout, self.header.about
 
     def __enter__(self) -> Self:
@@ -211,9 +207,8 @@ class RunFile(RunLog):
 
     def check(self, names: Iterable[str]) -> None:
         """Read those of these long datasets that the run has against their checksums."""
-        for name in filter(self._reader.long.__contains__, names):
-            for _ in self._reader.pieces(name):
-                self._check()
+        self._reader.check(names)
+        self._check()
 
     def decision_blocks(self) -> Iterator[np.ndarray]:
         """The live outputs, some thousands at a time."""
@@ -246,6 +241,22 @@ class RunFile(RunLog):
     def _check(self) -> None:
         if self._strict:
             self._reader.require_sound()
+
+
+class LiveOutputs(NamedTuple):
+    """What the decoder put out while a run was recorded."""
+
+    run: RunLog
+    """Its file is closed, so its samples cannot be read."""
+    model: Model
+    decisions: np.ndarray
+
+
+def live_outputs(path: Path) -> LiveOutputs | None:
+    """None where nothing was decoded."""
+    with RunFile(path) as run:
+        decisions = run.decisions()
+        return LiveOutputs(run, run.model, decisions) if run.model and decisions is not None else None
 
 
 def read_run(path: Path) -> Recording:

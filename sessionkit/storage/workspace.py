@@ -4,7 +4,6 @@ import datetime
 import json
 import os
 import re
-import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.storage.files import atomic
+from sessionkit.text_files import read_toml
 
 if TYPE_CHECKING:
     import numpy as np
@@ -231,12 +231,7 @@ class Workspace:
     def pilot_classes(self, pilot: str | None = None) -> tuple[str, ...]:
         """The tasks that the pilot chose after screening; empty before that."""
         path = self._pilot_folder(pilot) / _PILOT_SETTINGS
-        if not path.exists():
-            return ()
-        try:
-            classes = tomllib.loads(path.read_text("utf-8-sig")).get("classes", [])
-        except ValueError as error:
-            raise SessionkitError(f"{path} is not TOML in UTF-8 ({error}). Mend it, or delete it.") from None
+        classes = read_toml(path).get("classes", []) if path.exists() else []
         if not isinstance(classes, list) or not all(isinstance(name, str) for name in classes):
             raise SessionkitError(f'{path}: classes must be a list, such as ["hand", "feet"].')
         return tuple(classes)

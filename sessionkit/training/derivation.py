@@ -9,6 +9,7 @@ from sessionkit.channels import channel_key, find_channels
 from sessionkit.decoding.pipeline import SignalSettings
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.montage import laplacian_weights, neighbours, positions
+from sessionkit.times import first_few
 
 _PAIR_REACH_M = 0.075
 _PAIR_OFFSET_M = 0.015
@@ -83,6 +84,6 @@ def _laplacian(site: str, names: Sequence[str], settings: SignalSettings) -> _Re
 
 def _no_such(site: str, names: Sequence[str]) -> SessionkitError:
     return SessionkitError(
-        f"The pipeline needs {site}, but the usable channels are {', '.join(names[:12])}{'…' * (len(names) > 12)}. "
+        f"The pipeline needs {site}, but the usable channels are {first_few(names, 12)}. "
         "Import the runs with --channels, or choose others with --set sites=… or --set pairs=…"
     )

@@ -2,6 +2,8 @@
 
 import math
 
+ALPHA = 0.05
+"""The level of every test of significance."""
 _Z_95 = 1.645
 
 

@@ -6,6 +6,7 @@ from sessionkit.entries import count_cues
 from sessionkit.errors import SessionkitError
 from sessionkit.labels import TASKS
 from sessionkit.recording import RunLog
+from sessionkit.times import first_few
 
 MAX_CLASSES = 16
 
@@ -19,7 +20,7 @@ def cued_classes(
     """
     markers = [marker for run in runs for marker in run.markers]
     cued, present = set(count_cues(markers)), {marker.label for marker in markers}
-    listed = ", ".join(sorted(cued or present)[:20]) or "none"
+    listed = first_few(sorted(cued or present), 20) or "none"
     for name in asked:
         if name not in present:
             raise SessionkitError(f"No trials of {name!r} in {origin}. They have: {listed}. Check --classes.")
@@ -36,6 +37,6 @@ def cued_classes(
 def check_class_count(classes: Sequence[str]) -> None:
     if not 2 <= len(classes) <= MAX_CLASSES:
         raise SessionkitError(
-            f"A decoder needs 2 to {MAX_CLASSES} classes, and there are {len(classes)} ({', '.join(classes[:20])}). "
+            f"A decoder needs 2 to {MAX_CLASSES} classes, and there are {len(classes)} ({first_few(classes, 20)}). "
             "Name them with --classes, or map markers with --label when you import."
         )

@@ -1,7 +1,8 @@
+import time
+
 import numpy as np
 import pytest
 
-from sessionkit.devices import file
 from sessionkit.devices.file import FileSource
 from sessionkit.entries import Gap, Marker, Samples
 from sessionkit.formats.common.raw_file import ReadOptions
@@ -36,8 +37,8 @@ def test_every_event_comes_just_before_its_sample_whatever_the_block(path, wante
 
 def test_without_fast_no_sample_comes_before_its_time(path, monkeypatch):
     source, now = FileSource(path, ReadOptions(), fast=False), [0.0]
-    monkeypatch.setattr(file.time, "perf_counter", lambda: now[0])
-    monkeypatch.setattr(file.time, "sleep", lambda seconds: now.append(now.pop() + seconds + 1e-4))
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(time, "sleep", lambda seconds: now.append(now.pop() + seconds + 1e-4))
     source.start()
     for _ in range(1000):
         source.read(32)

@@ -3,7 +3,7 @@ import xml.etree.ElementTree as ElementTree
 import numpy as np
 import pytest
 
-from sessionkit.reports.figures import captioned, class_colours, draw_confusion, new_canvas, styled
+from sessionkit.reports.figures import captioned, class_colours, draw_confusion, styled, subplots
 from sessionkit.reports.page import Bullets, Page, Section, Table, render_page
 
 AWKWARD = ["<b>x</b>", r"$\frac{$", "手\x1b&"]
@@ -12,8 +12,8 @@ AWKWARD = ["<b>x</b>", r"$\frac{$", "手\x1b&"]
 @pytest.fixture(scope="module")
 def figure():
     with styled():
-        canvas = new_canvas(3.0)
-        draw_confusion(canvas.subplots(), np.array([[3, 1, 0], [0, 0, 0], [1, 1, 8]]), AWKWARD)
+        canvas, axes = subplots(3.0)
+        draw_confusion(axes, np.array([[3, 1, 0], [0, 0, 0], [1, 1, 8]]), AWKWARD)
         return captioned(canvas, "Caption <i>")
 
 

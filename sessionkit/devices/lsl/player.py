@@ -11,11 +11,10 @@ import numpy as np
 
 from sessionkit.channels import MICROVOLT, VOLTAGE_KINDS
 from sessionkit.devices.lsl.streams import TASK_TYPE, LslStream, library, open_outlet
-from sessionkit.devices.source import Source
+from sessionkit.devices.source import BLOCKS_PER_S, Source
 from sessionkit.entries import Entry, Marker, Samples, is_signal_gap
 from sessionkit.protocols.scenes import Message, Scene
 
-_BLOCKS_PER_S = 32
 _LONGEST_GAP_S = 5.0
 _TASK_LASTS_S = 2.0
 
@@ -96,7 +95,7 @@ class Player:
 
     def _entries(self, length: float, follower: TaskFollower | None) -> Iterator[Entry]:
         source = self._source
-        block = max(1, round(source.layout.rate_hz / _BLOCKS_PER_S))
+        block = max(1, round(source.layout.rate_hz / BLOCKS_PER_S))
         while not source.ended and self.sent < length:
             if follower:
                 source.watch(Scene(Message(), follower.task))

@@ -16,7 +16,7 @@ from sessionkit.devices.lsl.stamp_line import StampLine
 from sessionkit.devices.lsl.streams import LslStream, library
 from sessionkit.devices.source import FIRST_SAMPLES_S, PROBE_S, SILENCE_S, LiveSource, Source, SourceRequest
 from sessionkit.entries import ClockOffset, Entry, Gap, Marker, Samples
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, undone_on_error, warn
 from sessionkit.formats.common.markers import with_cues
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.formats.common.stamps import CLOCK_RESET
@@ -64,7 +64,6 @@ class LslSource(LiveSource):
             Link(stream, self.inbox, is_signal=False): MarkerReader(stream) for stream in marking
         }
         self._offsets_s: dict[Link, float] = {}
-        self._said: set[object] = set()
         self._line: StampLine | None = None
         self._age_s = self._least_age_s = math.inf
         """A block's age is its arrival on our clock minus its last stamp."""
@@ -74,11 +73,8 @@ class LslSource(LiveSource):
         self._hold_until_s = self._reviewed_s = 0.0
         self._waiting: list[_Waiting] = []
         self._unsent: list[Entry] = []
-        try:
+        with undone_on_error(self.inbox.close):
             self._open(options, required=bool(marker_streams))
-        except BaseException:
-            self.inbox.close()
-            raise
 
     def _open(self, options: ReadOptions, required: bool) -> None:
         headers, first = self._listen()
@@ -276,7 +272,7 @@ class LslSource(LiveSource):
         arrival = marker.at_s - self._least_age_s
         if min(arrival, line.newest) - _UNRELATED_S < stamp < arrival + _UNRELATED_S:
             return stamp
-        self._say_once(
+        self.warn_once(
             marker.link,
             f"The stamps of {marker.link.stream.name} are not on the clock of the EEG, so its markers are "
             "placed as they arrive, which is less exact. Stamp both with LSL's local_clock().",
@@ -285,16 +281,11 @@ class LslSource(LiveSource):
 
     def _mind_rate(self, line: StampLine) -> None:
         if line.measured and abs(line.period_s * self.layout.rate_hz - 1) > 0.01:
-            self._say_once(
+            self.warn_once(
                 "rate",
                 f"{self.name} declares {self.layout.rate_hz:g} Hz, but by its stamps {1 / line.period_s:.4g} "
                 "samples come a second. Check its rate and its radio link. Markers follow the stamps.",
             )
-
-    def _say_once(self, topic: object, message: str) -> None:
-        if topic not in self._said:
-            self._said.add(topic)
-            warn(message)
 
 
 def _lsl_clock_ahead_s() -> float:

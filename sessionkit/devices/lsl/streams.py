@@ -11,13 +11,13 @@ from typing import Any
 from xml.etree import ElementTree
 
 from sessionkit.errors import SessionkitError
+from sessionkit.formats.xdf.reading import MARKER_TYPES
 
 RECORDER_ID = "sessionkit-recorder"
 """How the source id of every stream that a recorder publishes begins."""
 THIS_RECORDER_ID = f"{RECORDER_ID}-{uuid.uuid4().hex[:12]}"
 TASK_TYPE = "Task"
 
-_MARKER_TYPES = ("marker", "markers", "event", "events", "trigger", "triggers", "stim", "stimulations")
 _NUMBER_FORMATS = {1: "float32", 2: "float64", 4: "int32", 5: "int16", 6: "int8", 7: "int64"}
 _SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 # pylsl makes up a missing source id from a hash that differs in every process.
@@ -75,7 +75,7 @@ class LslStream:
 
     @property
     def marks(self) -> bool:
-        return not self.dtype or self.type.casefold() in _MARKER_TYPES
+        return not self.dtype or self.type.casefold() in MARKER_TYPES
 
     @property
     def sampled(self) -> bool:

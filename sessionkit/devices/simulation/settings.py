@@ -1,10 +1,11 @@
 """What `--set sim.KEY=` reaches."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, field_validator
 
-from sessionkit.settings import Settings
+from sessionkit.labels import split_names
+from sessionkit.settings import Settings, rising
 
 MAX_CHANNELS = 256
 Microvolts = Annotated[float, Field(ge=0, le=10_000)]
@@ -20,7 +21,7 @@ class SimulationSettings(Settings):
 
     skill: float = Field(default=1.0, ge=0, le=5)
     best: tuple[str, ...] = ("hand", "feet", "sub", "rest")
-    rebound_hz: tuple[Hertz, Hertz] = (22.0, 26.0)
+    rebound_hz: Annotated[tuple[Hertz, Hertz], rising(0.5)] = (22.0, 26.0)
     day_change: float = Field(default=1.0, ge=0, le=5)
 
     blinks_per_min: float = Field(default=2.0, ge=0, le=60)
@@ -41,16 +42,10 @@ class SimulationSettings(Settings):
     @classmethod
     def _count_or_names(cls, value: Any) -> Any:
         if isinstance(value, str):
-            value = [name.strip() for name in value.strip("[]").split(",") if name.strip()]
+            value = list(split_names(value.strip("[]")))
         if isinstance(value, list) and len(value) == 1 and str(value[0]).isdecimal():
             value = int(value[0])
         count = len(value) if isinstance(value, list | tuple) else value
         if type(count) is not int or not 1 <= count <= MAX_CHANNELS:
             raise ValueError(f"give a count from 1 to {MAX_CHANNELS}, or names such as C3,Cz,C4")
         return value
-
-    @model_validator(mode="after")
-    def _band_rises(self) -> Self:
-        if self.rebound_hz[1] - self.rebound_hz[0] < 0.5:
-            raise ValueError("rebound_hz must be [low, high], at least 0.5 Hz apart")
-        return self

@@ -1,7 +1,6 @@
 """The simulated pilot as a source."""
 
 import re
-import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,18 +11,17 @@ from sessionkit.devices.simulation.imagery import Imagery
 from sessionkit.devices.simulation.ongoing import Ongoing
 from sessionkit.devices.simulation.settings import SimulationSettings
 from sessionkit.devices.simulation.shifts import Shifts
-from sessionkit.devices.source import Source, SourceRequest
+from sessionkit.devices.source import PacedSource, Source, SourceRequest
 from sessionkit.entries import Entry, Samples
 from sessionkit.errors import SessionkitError
 from sessionkit.protocols.scenes import Scene
 
 _STEPS_IN_A_STRETCH = 16
-_BLOCKS_PER_S = 32
 _LONGEST_READ_S = 60
 _RUN_CHANGE = 0.02
 
 
-class SimulatedSource(Source):
+class SimulatedSource(PacedSource):
     """The signal is made in fixed steps of one reaction time, so how it is read changes no bit of it."""
 
     simulated = True
@@ -31,8 +29,8 @@ class SimulatedSource(Source):
     def __init__(
         self, settings: SimulationSettings, pilot_seed: int, day: str, run_seed: int, fast: bool
     ) -> None:
-        super().__init__()
-        self._settings, self._fast = settings, fast
+        super().__init__(fast)
+        self._settings = settings
         head = make_head(settings, pilot_seed, day)
         names, kinds = (
             [*head.names, *["ECG"] * settings.ecg],
@@ -53,17 +51,12 @@ class SimulatedSource(Source):
         self._shifts = Shifts(settings, head, shifts)
         self._steps = self._make_steps()
         self._waiting = np.empty((0, len(names)), np.float32)
-        self._started_s: float | None = None
-
-    def start(self) -> None:
-        self._started_s = time.perf_counter() - self.delivered / self.layout.rate_hz
 
     def watch(self, scene: Scene) -> None:
         self._imagery.ask(self.delivered, scene.task, brisk=scene.brisk)
 
     def read(self, wanted: int) -> list[Entry]:
-        wanted = min(wanted, int(_LONGEST_READ_S * self.layout.rate_hz))
-        count = wanted if self._fast else self._wait_for(wanted)
+        count = self.due_of(min(wanted, int(_LONGEST_READ_S * self.layout.rate_hz)))
         if count <= 0:
             return []
         pieces, held = [self._waiting], len(self._waiting)
@@ -74,18 +67,6 @@ class SimulatedSource(Source):
         self._waiting = ready[count:]
         self.count(count)
         return [Samples(ready[:count])]
-
-    def _wait_for(self, wanted: int) -> int:
-        """Waits until a small block is due by the clock, and says how many samples are."""
-        if self._started_s is None:
-            self.start()
-        assert self._started_s is not None
-        rate_hz = self.layout.rate_hz
-        block = min(wanted, round(rate_hz / _BLOCKS_PER_S))
-        time.sleep(max(0.0, self._started_s + (self.delivered + block) / rate_hz - time.perf_counter()))
-        return min(
-            wanted, max(block, int((time.perf_counter() - self._started_s) * rate_hz) - self.delivered)
-        )
 
     def _make_steps(self) -> Iterator[np.ndarray]:
         step, first = self._imagery.ahead, 0

@@ -12,7 +12,7 @@ from sessionkit.devices.tia.link import Connection
 from sessionkit.devices.tia.signals import Follower, MouseReader
 from sessionkit.devices.tia.wire import Packet, TiaSignal, WireError, parse_packet
 from sessionkit.entries import Entry, Gap, Samples
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, undone_on_error, warn
 from sessionkit.formats.common.raw_file import Channel, ReadOptions
 
 _RETRY_S = 0.3
@@ -53,13 +53,9 @@ class TiaSource(LiveSource):
         self._last_id: int | None = None
         self._lead_id: int | None = None
         self._break = ""
-        self._told: set[str] = set()
         self.inbox.fill_from(lambda: self._receive(connection))
-        try:
+        with undone_on_error(self.inbox.close):
             self._open(options)
-        except BaseException:
-            self.inbox.close()
-            raise
 
     def _connect(self) -> Connection:
         try:
@@ -162,9 +158,8 @@ class TiaSource(LiveSource):
         if trouble.disconnected:
             self._break, self._last_id = "disconnected", None
             self.alarm(f"has disconnected ({trouble.text})")
-        elif trouble.text not in self._told and len(self._told) < 10:
-            self._told.add(trouble.text)
-            warn(f"{self.name}: {trouble.text}. Check the server's settings.")
+        else:
+            self.warn_once(trouble.text, f"{self.name}: {trouble.text}. Check the server's settings.")
 
     def _is_next(self, arrival: _Arrival) -> bool:
         """False for a datagram that comes twice or too late. Ids that leap mean a restarted server."""

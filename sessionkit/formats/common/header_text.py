@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from sessionkit.errors import warn
+from sessionkit.times import first_few
 
 
 def ascii_text(text: str, width: int) -> str:
@@ -14,8 +15,8 @@ def ascii_text(text: str, width: int) -> str:
     ].strip()
 
 
-def channel_labels(names: Sequence[str], width: int = 16) -> list[str]:
-    """Plain, short enough, and still distinct."""
+def channel_labels(names: Sequence[str], width: int = 16, file: str = "") -> list[str]:
+    """Plain, short enough, and still distinct. Given the `file` that has no other place for them, it warns of changes."""
     labels: dict[str, str] = {"edf annotations": "", "bdf annotations": ""}
     for number, name in enumerate(names, 1):
         label = ascii_text(name, width)
@@ -23,12 +24,10 @@ def channel_labels(names: Sequence[str], width: int = 16) -> list[str]:
             label = f"{label[: width - 6]}#{number}"
             number += 1
         labels[label.casefold()] = label
-    return [label for label in labels.values() if label]
-
-
-def warn_of_renaming(names: Sequence[str], labels: Sequence[str], file: str) -> None:
-    if changed := [f"{old} is {new}" for old, new in zip(names, labels, strict=True) if old != new]:
-        warn(f"{file} cannot hold every channel's name: {', '.join(changed[:8])}.")
+    made = [label for label in labels.values() if label]
+    if file and (changed := [f"{old} is {new}" for old, new in zip(names, made, strict=True) if old != new]):
+        warn(f"{file} cannot hold every channel's name: {first_few(changed)}.")
+    return made
 
 
 def start_time(started: str) -> datetime | None:

@@ -13,6 +13,7 @@ from sessionkit.entries import Event, Marker
 from sessionkit.errors import warn
 from sessionkit.formats.common.codes import FURTHER_CLASSES
 from sessionkit.labels import labelled, marker_key
+from sessionkit.times import first_few
 
 _BRAINVISION = re.compile(r"(?:Stimulus|Response|Comment)/(.+)")
 _STIMULUS = re.compile(r"(?:Stimulus/)?S\s*(\d+)")
@@ -117,6 +118,5 @@ def _listing(markers: Sequence[Marker]) -> str:
     counts = _counts(markers)
     if not counts:
         return "It has no markers."
-    shown = ", ".join(f"{text[:40]} ({count}×)" for text, count in counts.most_common(_MOST_LISTED))
-    more = f" and {len(counts) - _MOST_LISTED} more" if len(counts) > _MOST_LISTED else ""
-    return f"Its markers are {shown}{more}."
+    listed = [f"{text[:40]} ({count}×)" for text, count in counts.most_common()]
+    return f"Its markers are {first_few(listed, _MOST_LISTED)}."

@@ -12,6 +12,8 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.markers import trigger_markers, with_cues
 from sessionkit.identity import fingerprint
 from sessionkit.recording import About, Recording, RunDetails
+from sessionkit.text_files import decoded
+from sessionkit.times import first_few
 from sessionkit.units import microvolts_per, parse_unit_option, settle_scale
 
 SIGNATURE = "sessionkit"
@@ -66,12 +68,8 @@ class RawFile:
 
 
 def decode_text(raw: bytes) -> str:
-    """A header field or an annotation: UTF-8 where it is that, or else Western Windows."""
-    raw = raw.partition(b"\0")[0]
-    try:
-        return raw.decode().strip()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace").strip()
+    """A header field or an annotation, which ends at a zero byte."""
+    return decoded(raw.partition(b"\0")[0])[0].strip()
 
 
 def to_recording(raw_file: RawFile, options: ReadOptions, origin: str) -> Recording:
@@ -139,7 +137,7 @@ def _without_held(layout: Layout, channels: Sequence[Channel], origin: str) -> L
         return layout
     warn(
         f"{origin}: not stored at {layout.rate_hz:g} Hz, so each value stands until the next, and is not "
-        f"decoded: {', '.join(layout.names[index] for index in held[:8])}{', …' * (len(held) > 8)}."
+        f"decoded: {first_few([layout.names[index] for index in held])}."
     )
     kinds = ["misc" if kind == "eeg" and i in held else kind for i, kind in enumerate(layout.kinds)]
     return replace(layout, kinds=tuple(kinds))

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from sessionkit.channels import VOLTAGE_KINDS
+from sessionkit.decoding.decisions import stretches
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.annotations import annotations_of, one_line
-from sessionkit.formats.common.header_text import ascii_text, channel_labels, start_time, warn_of_renaming
+from sessionkit.formats.common.header_text import ascii_text, channel_labels, start_time
 from sessionkit.formats.common.raw_file import SIGNATURE
 from sessionkit.formats.edf.reading import PADDING
 from sessionkit.recording import Recording
@@ -35,8 +36,7 @@ def write_edf(recording: Recording, path: Path) -> None:
 
     wide = path.suffix.casefold() == ".bdf"
     records = _records(recording.rate, len(recording.samples))
-    labels = channel_labels(recording.channels)
-    warn_of_renaming(recording.channels, labels, path.name)
+    labels = channel_labels(recording.channels, file=path.name)
     signals = [_signal(recording, index, label, records, wide) for index, label in enumerate(labels)]
     _warn_if_coarse(recording, signals, path.name, wide)
     notes = [*annotations_of(recording), *_invented(recording, records.length, path.name)]
@@ -113,10 +113,9 @@ def _invented(recording: Recording, length: int, name: str) -> list[tuple[int, i
     """An annotation for every stretch that `_filled` made up."""
     real = len(recording.samples)
     bad = ~np.isfinite(recording.samples).all(axis=1)
-    stretches = np.flatnonzero(np.diff(bad, prepend=False, append=False)).reshape(-1, 2).tolist()
-    if stretches:
+    if bad.any():
         warn(f"{name} cannot hold NaN: {bad.sum()} samples repeat the value before, marked BAD_not_a_number.")
-    notes = [(start, end - start, "BAD_not_a_number") for start, end in stretches]
+    notes = [(start, end - start, "BAD_not_a_number") for start, end in stretches(bad).tolist()]
     return notes + [(real, length - real, PADDING)] * (length > real)
 
 

@@ -19,9 +19,10 @@ from sessionkit.formats.common.records import damaged
 from sessionkit.formats.common.stamps import SampleTimes, place, sample_times
 from sessionkit.formats.xdf.chunks import XdfStream, as_file, sound_streams
 from sessionkit.recording import RunDetails
+from sessionkit.storage.files import first_bytes
 
-_MARKER_TYPES = ("marker", "markers", "event", "events", "trigger", "triggers", "stim", "stimulations")
-_OTHER_KINDS = dict.fromkeys(_MARKER_TYPES, "trigger") | {"ekg": "ecg", "aux": "misc", "acc": "misc"}
+MARKER_TYPES = ("marker", "markers", "event", "events", "trigger", "triggers", "stim", "stimulations")
+_OTHER_KINDS = dict.fromkeys(MARKER_TYPES, "trigger") | {"ekg": "ecg", "aux": "misc", "acc": "misc"}
 _MOST_INFLATION = 200
 _MOST_MARKER_CHANNELS = 2
 
@@ -57,10 +58,8 @@ def read_xdf(path: Path, wanted: str | None) -> RawFile:
 
 
 def _content(path: Path) -> bytes:
-    with path.open("rb") as file:
-        if file.read(4) == b"XDF:":
-            file.seek(0)
-            return file.read()
+    if first_bytes(path) == b"XDF:":
+        return path.read_bytes()
     content, limit = bytearray(), max(1 << 26, _MOST_INFLATION * path.stat().st_size)
     try:
         with gzip.open(path) as packed:
@@ -74,7 +73,7 @@ def _content(path: Path) -> bytes:
 
 
 def _marks(stream: XdfStream) -> bool:
-    if not stream.value_bytes or stream.text("type").casefold() in _MARKER_TYPES:
+    if not stream.value_bytes or stream.text("type").casefold() in MARKER_TYPES:
         return True
     return not stream.rate_hz and stream.width <= _MOST_MARKER_CHANNELS
 

@@ -21,7 +21,7 @@ from sessionkit.protocols.schedule import PlannedTrials, shuffled
 
 
 @dataclass(frozen=True)
-class _Planned:
+class _PlannedBall:
     """One trial, in samples."""
 
     label: str
@@ -45,7 +45,7 @@ class BasketGame(PlannedTrials):
         self._hits = 0
         self._x = 0.0
 
-    def _markers_of(self, trial: _Planned) -> Iterator[Marker]:
+    def _markers_of(self, trial: _PlannedBall) -> Iterator[Marker]:
         yield self._protocol.marker(trial.cue, trial.label, cue=True, duration=trial.landing - trial.cue)
         yield self._protocol.marker(trial.fall, FALL)
         yield self._protocol.marker(trial.end, TRIAL_END)
@@ -115,11 +115,11 @@ def next_fall_s(hit_rate: float, times: BasketSettings) -> float:
     return times.fall_s
 
 
-def _plan(protocol: BasketProtocol, rate_hz: float, random: Random) -> Iterator[_Planned]:
+def _plan(protocol: BasketProtocol, rate_hz: float, random: Random) -> Iterator[_PlannedBall]:
     times, cue = protocol.basket, round(protocol.lead_in_s * rate_hz)
     for label in shuffled(protocol.classes, protocol.trials_per_class, random):
         fall = cue + round(times.ready_s * rate_hz)
         landing = fall + max(1, round(times.fall_s * rate_hz))
         end = landing + round(times.result_s * rate_hz)
-        yield _Planned(label, -1 if label == protocol.classes[0] else 1, cue, fall, landing, end)
+        yield _PlannedBall(label, -1 if label == protocol.classes[0] else 1, cue, fall, landing, end)
         cue = end + round(random.uniform(*times.between_s) * rate_hz)

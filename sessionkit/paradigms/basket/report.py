@@ -11,16 +11,16 @@ from sessionkit.decoding.kinds import CONTINUOUS
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.paradigms.basket.settings import BasketProtocol
 from sessionkit.paradigms.basket.statistics import Balls, BasketScore, balls_of, best_score, by_fall
-from sessionkit.reports.figures import BLUE, GREY, INK, ORANGE, captioned, label, new_canvas, styled
+from sessionkit.reports.figures import BLUE, GREY, INK, ORANGE, captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Page, Section, Table, percent
 from sessionkit.reports.request import Report, ReportRequest, run_names
-from sessionkit.storage.runs import RunFile
+from sessionkit.storage.runs import live_outputs
 
 _PATH_COLUMNS, _MOST_PATH_PANELS = 3, 12
 
 
 @dataclass(frozen=True)
-class _Run:
+class _BasketRun:
     name: str
     balls: Balls
     classes: tuple[str, ...]
@@ -62,23 +62,17 @@ def build(request: ReportRequest) -> Report:
     return Report([*lines, verdict, estimate], result, page)
 
 
-def _read(path: Path, name: str) -> _Run | None:
-    with RunFile(path) as run:
-        model, decisions = run.model, run.decisions()
-    if (
-        model
-        and decisions is not None
-        and model.kind == CONTINUOUS
-        and (balls := balls_of(run.markers, decisions, model.classes[0], model.rate))
-    ):
-        return _Run(
-            name, balls, model.classes, BasketProtocol.of_run(run.about).basket.pause_s, run.about.simulated
-        )
+def _read(path: Path, name: str) -> _BasketRun | None:
+    if (live := live_outputs(path)) and live.model.kind == CONTINUOUS:
+        run, model, decisions = live
+        if balls := balls_of(run.markers, decisions, model.classes[0], model.rate):
+            pause_s = BasketProtocol.of_run(run.about).basket.pause_s
+            return _BasketRun(name, balls, model.classes, pause_s, run.about.simulated)
     warn(f"No ball landed in {name}, so it is left out.")
     return None
 
 
-def _figures(run: _Run) -> dict[str, object]:
+def _figures(run: _BasketRun) -> dict[str, object]:
     score = run.balls.score
     return {"run": run.name, **score.as_json()} | {
         "bits_per_min_with_pauses": score.bits_per_min(run.pause_s),
@@ -100,14 +94,16 @@ def _verdict(pooled: Sequence[BasketScore], best: BasketScore | None) -> str:
     return f"The best fall time gave {_in_words(best)}."
 
 
-def _estimate(run: _Run) -> str:
+def _estimate(run: _BasketRun) -> str:
     best = best_score([*run.balls.shorter, run.balls.score])
     if best is None or best is run.balls.score:
         return f"By an open-loop estimate, no shorter fall would have done better in {run.name}."
     return f"By an open-loop estimate, {run.name} would have done best with {_in_words(best)}."
 
 
-def _sections(runs: Sequence[_Run], pooled: Sequence[BasketScore], best: BasketScore | None) -> list[Section]:
+def _sections(
+    runs: Sequence[_BasketRun], pooled: Sequence[BasketScore], best: BasketScore | None
+) -> list[Section]:
     header = ("Fall", "Hits", "Hit rate", "bit/min")
     last = runs[-1].balls
     shorter = [*last.shorter, last.score]
@@ -132,7 +128,7 @@ def _row(score: BasketScore) -> list[str]:
     return [f"{score.fall_s:g} s", hits, percent(score.hit_rate), f"{score.bits_per_min():.1f}"]
 
 
-def _runs_table(runs: Sequence[_Run]) -> Table:
+def _runs_table(runs: Sequence[_BasketRun]) -> Table:
     rows = [
         [
             run.name,
@@ -153,8 +149,7 @@ def _runs_table(runs: Sequence[_Run]) -> Table:
 
 
 def _two_axes(xlabel: str) -> tuple[Any, Any, Any]:
-    canvas = new_canvas(2.7)
-    hits, bits = canvas.subplots(1, 2)
+    canvas, (hits, bits) = subplots(2.7, 1, 2)
     hits.set(xlabel=xlabel, ylabel="Hit rate (%)", ylim=(0, 104))
     hits.axhline(50, color=GREY, linewidth=0.8, linestyle=":")
     bits.set(xlabel=xlabel, ylabel="Transfer rate (bit/min)")
@@ -171,7 +166,7 @@ def _plot(
 
 
 @styled()
-def _runs_figure(runs: Sequence[_Run]) -> Figure:
+def _runs_figure(runs: Sequence[_BasketRun]) -> Figure:
     canvas, hits, bits = _two_axes("Run")
     _plot(hits, bits, range(1, len(runs) + 1), [run.balls.score for run in runs], "o-", color=BLUE)
     for axes in (hits, bits):
@@ -181,7 +176,7 @@ def _runs_figure(runs: Sequence[_Run]) -> Figure:
 
 
 @styled()
-def _length_figure(runs: Sequence[_Run], pooled: Sequence[BasketScore]) -> Figure:
+def _length_figure(runs: Sequence[_BasketRun], pooled: Sequence[BasketScore]) -> Figure:
     canvas, hits, bits = _two_axes("Fall time (s)")
     last = runs[-1].balls
     for scores, form, style in (
@@ -196,12 +191,14 @@ def _length_figure(runs: Sequence[_Run], pooled: Sequence[BasketScore]) -> Figur
 
 
 @styled()
-def _paths_figure(runs: Sequence[_Run]) -> Figure:
+def _paths_figure(runs: Sequence[_BasketRun]) -> Figure:
     columns = min(len(runs), _PATH_COLUMNS)
     rows = -(-len(runs) // columns)
-    canvas = new_canvas(0.5 + 2.3 * rows, min(7.2, 1.8 + 2.4 * columns))
-    for index, run in enumerate(runs):
-        axes, balls = canvas.add_subplot(rows, columns, index + 1), run.balls
+    canvas, grid = subplots(0.5 + 2.3 * rows, rows, columns, min(7.2, 1.8 + 2.4 * columns), squeeze=False)
+    for spare in grid.flat[len(runs) :]:
+        spare.remove()
+    for axes, run in zip(grid.flat, runs, strict=False):
+        balls = run.balls
         times_s = np.linspace(0, balls.fall_s, balls.paths.shape[1])
         for side, name, colour, dashes in zip((-1, 1), run.classes, (BLUE, ORANGE), ("-", "--"), strict=True):
             if len(own := balls.paths[balls.goals == side]):

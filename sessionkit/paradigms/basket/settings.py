@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from sessionkit.protocols.protocol import Duration, Protocol, Span, rising
-from sessionkit.settings import Settings
+from sessionkit.protocols.protocol import Duration, Protocol, Span
+from sessionkit.settings import Settings, rising
 
 
 class BasketSettings(Settings):
@@ -15,7 +15,7 @@ class BasketSettings(Settings):
     between_s: Span = (1.0, 2.0)
     show_ball: bool = True
     fall_step_s: Duration = 0.5
-    fall_range_s: Annotated[tuple[Duration, Duration], AfterValidator(rising)] = (1.0, 5.0)
+    fall_range_s: Annotated[tuple[Duration, Duration], rising(0)] = (1.0, 5.0)
     shorten_from: float = Field(default=0.8, ge=0, le=1)
     lengthen_below: float = Field(default=0.65, ge=0, le=1)
 

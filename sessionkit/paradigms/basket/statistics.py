@@ -8,11 +8,11 @@ import numpy as np
 
 from sessionkit.entries import Marker
 from sessionkit.paradigms.basket.transfer_rate import bits_per_minute, mutual_information_bits, wolpaw_bits
+from sessionkit.trials.chance import ALPHA
 
 FALL, HIT, MISS = "fall", "hit", "miss"
 
 _STEP_S = 0.5
-_ALPHA = 0.05
 _PATH_POINTS = 81
 
 
@@ -110,7 +110,7 @@ def best_score(scores: Sequence[BasketScore]) -> BasketScore | None:
     """The one that moved most information, of those with more hits than guessing gives (binomial test)."""
     from scipy.special import bdtr
 
-    sure = [score for score in scores if bdtr(score.played - score.hits, score.played, 0.5) < _ALPHA]
+    sure = [score for score in scores if bdtr(score.played - score.hits, score.played, 0.5) < ALPHA]
     return max(sure, key=BasketScore.bits_per_min, default=None)
 
 

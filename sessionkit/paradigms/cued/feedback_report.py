@@ -14,11 +14,11 @@ from sessionkit.evaluation.settings import AnalysisPipeline, load_analysis_pipel
 from sessionkit.evaluation.validation import cross_validate, held_out_curve
 from sessionkit.paradigms.cued import sections as shared
 from sessionkit.recording import Recording
-from sessionkit.reports.figures import BLUE, GREY, captioned, draw_confusion, new_canvas, styled
+from sessionkit.reports.figures import BLUE, GREY, captioned, draw_confusion, styled, subplots
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, load_runs, run_names
 from sessionkit.storage.files import is_hdf5
-from sessionkit.storage.runs import RunFile
+from sessionkit.storage.runs import live_outputs
 from sessionkit.storage.workspace import without_rehearsals
 from sessionkit.trials.cutting import MIN_TRIALS
 from sessionkit.trials.scoring import UNSEEN, TrialScorer, scored_span_s
@@ -88,12 +88,9 @@ def _paths(request: ReportRequest) -> list[Path]:
 
 def _live(name: str, path: Path, recording: Recording, plan: AnalysisPipeline) -> _Live | None:
     """None for a run in which nothing was decoded, such as an import."""
-    if not is_hdf5(path):
+    if not (live := is_hdf5(path) and live_outputs(path)):
         return None
-    with RunFile(path) as run:
-        model, decisions = run.model, run.decisions()
-    if model is None or decisions is None:
-        return None
+    _, model, decisions = live
     scorer = TrialScorer(recording, model, plan.analysis.vote_s)
     by_trial, by_time = (
         scorer.predictions(decisions),
@@ -206,8 +203,8 @@ def _runs_section(lives: Sequence[_Live], plan: AnalysisPipeline) -> Section:
 
 @styled()
 def _curves_figure(curves: dict[str, Curve]) -> Figure:
-    canvas = new_canvas(3.1)
-    axes, main = canvas.subplots(), next(iter(curves.values()))
+    canvas, axes = subplots(3.1)
+    main = next(iter(curves.values()))
     for name, curve in reversed(curves.items()):
         draw_curve(axes, curve, _TITLES[name].lower(), BLUE if curve is main else GREY)
     draw_trial_axes(axes, main, shared.chance_of(main))
@@ -218,10 +215,10 @@ def _curves_figure(curves: dict[str, Curve]) -> Figure:
 
 @styled()
 def _confusions(curves: dict[str, Curve]) -> Figure:
-    canvas = new_canvas(1.3 + 0.4 * min(len(next(iter(curves.values())).classes), 7))
-    for axes, (name, curve) in zip(
-        canvas.subplots(1, len(curves), squeeze=False)[0], curves.items(), strict=True
-    ):
+    canvas, grid = subplots(
+        1.3 + 0.4 * min(len(next(iter(curves.values())).classes), 7), 1, len(curves), squeeze=False
+    )
+    for axes, (name, curve) in zip(grid[0], curves.items(), strict=True):
         draw_confusion(axes, curve.confusion, curve.classes)
         axes.set_title(_TITLES[name])
     return captioned(

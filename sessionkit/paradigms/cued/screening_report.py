@@ -9,9 +9,19 @@ from sessionkit.evaluation.epochs import Epochs
 from sessionkit.evaluation.figures import curve_and_confusion
 from sessionkit.evaluation.screening import Ranked, corrected_chance_level, screen, task_means
 from sessionkit.evaluation.settings import AnalysisPipeline, load_analysis_pipeline
+from sessionkit.labels import split_names
 from sessionkit.paradigms.cued import sections as shared
 from sessionkit.recording import Recording
-from sessionkit.reports.figures import BLUE, GREY, RED, captioned, class_colours, label, new_canvas, styled
+from sessionkit.reports.figures import (
+    BLUE,
+    GREY,
+    RED,
+    captioned,
+    class_colours,
+    label,
+    styled,
+    subplots,
+)
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, load_runs
 from sessionkit.settings import suggestion
@@ -84,7 +94,7 @@ def _set_size(request: ReportRequest, epochs: Epochs) -> int:
 
 
 def _chosen(text: str, ranking: Sequence[Ranked], classes: Sequence[str]) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(name.strip() for name in text.split(",") if name.strip()))
+    names = tuple(dict.fromkeys(split_names(text)))
     if len(names) == 1 and names[0].isdecimal() and len(names[0]) < 9 and 1 <= int(names[0]) <= len(ranking):
         return ranking[int(names[0]) - 1].curve.classes
     if len(names) < 2:
@@ -182,8 +192,9 @@ def _ranking_figure(ranking: Sequence[Ranked], tasks: Sequence[str], limit: floa
         class_colours(tasks),
         ranking[:_DRAWN],
     )
-    canvas = new_canvas(3.0 + 0.17 * len(tasks))
-    top, bottom = canvas.subplots(2, sharex=True, height_ratios=(2.3, 0.17 * len(tasks)))
+    canvas, (top, bottom) = subplots(
+        3.0 + 0.17 * len(tasks), 2, sharex=True, height_ratios=(2.3, 0.17 * len(tasks))
+    )
     ranks, size = np.arange(1, len(shown) + 1), float(np.clip(260 / len(shown), 2, 5))
     peaks, spreads, medians = (
         100 * np.array([(r.curve.peak, r.curve.peak_sd, r.curve.median) for r in shown]).T

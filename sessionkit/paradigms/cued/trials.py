@@ -16,7 +16,7 @@ from sessionkit.protocols.schedule import PlannedTrials, Prompts, shuffled
 
 
 @dataclass(frozen=True)
-class _Planned:
+class _PlannedTrial:
     """One trial, in samples."""
 
     label: str
@@ -41,7 +41,7 @@ class CuedTrials(PlannedTrials):
         super().__init__(protocol, rate_hz, markers, changes, self._trials[-1].end)
         self._leaders: deque[tuple[int, int]] = deque()
 
-    def _markers_of(self, trial: _Planned) -> Iterator[Marker]:
+    def _markers_of(self, trial: _PlannedTrial) -> Iterator[Marker]:
         marker = self._protocol.marker
         yield marker(trial.cross, TRIAL_START)
         if self._protocol.trial.beep:
@@ -80,7 +80,7 @@ class CuedTrials(PlannedTrials):
         )
         return Scene(view, trial.label if now < trial.task_end else "", beeps)
 
-    def _bar(self, trial: _Planned) -> float | None:
+    def _bar(self, trial: _PlannedTrial) -> float | None:
         """The share of the last decisions that named the cued class."""
         first_s, last_s = self._protocol.trial.bar_s
         if not (self._leaders and first_s <= (self.now - trial.cue) / self.rate_hz < last_s):
@@ -89,7 +89,7 @@ class CuedTrials(PlannedTrials):
         return sum(leader == wanted for _, leader in self._leaders) / len(self._leaders)
 
 
-def _plan(protocol: CuedProtocol, rate_hz: float, random: Random) -> Iterator[_Planned]:
+def _plan(protocol: CuedProtocol, rate_hz: float, random: Random) -> Iterator[_PlannedTrial]:
     times, prompts = protocol.trial, Prompts(protocol.look, random)
     task_s = min(times.brisk_s or times.imagery_s, times.imagery_s)
     offsets_s = (times.cross_s, times.beep_s, 0.0, min(times.cue_s, times.imagery_s), task_s, times.imagery_s)
@@ -98,5 +98,5 @@ def _plan(protocol: CuedProtocol, rate_hz: float, random: Random) -> Iterator[_P
         cue_s = start_s - times.cross_s
         cue = round(cue_s * rate_hz)
         samples = (max(0, cue + round(offset_s * rate_hz)) for offset_s in offsets_s)
-        yield _Planned(label, prompts.draw(label), *samples)
+        yield _PlannedTrial(label, prompts.draw(label), *samples)
         start_s = cue_s + times.imagery_s + random.uniform(*times.pause_s)

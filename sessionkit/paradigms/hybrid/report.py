@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -11,11 +10,11 @@ from sessionkit.decoding.decisions import MODES, QUALITIES, stretches
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.paradigms.hybrid.buttons import LABELS, lay_out, middle
 from sessionkit.paradigms.hybrid.statistics import QUALITY_NAMES, Click, Cost, HybridRun, ModeChange, ModeUse
-from sessionkit.reports.figures import GREY, INK, PALE, PALETTE, RED, captioned, new_canvas, styled
+from sessionkit.reports.figures import GREY, INK, PALE, PALETTE, RED, captioned, styled, subplots
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table
 from sessionkit.reports.request import Report, ReportRequest, run_names
-from sessionkit.storage.runs import RunFile
-from sessionkit.times import counted
+from sessionkit.storage.runs import live_outputs
+from sessionkit.times import counted, in_seconds
 
 _MOST_POINTS = 3000
 _MOST_LINES = 8
@@ -45,13 +44,14 @@ def build(request: ReportRequest) -> Report:
     results: list[_Result] = []
     sections, simulated = [], False
     for path, name in zip(paths, run_names(paths), strict=True):
-        run, is_simulated = _read(path)
-        if run is None:
+        live = live_outputs(path)
+        if not (live and live.model.pipeline.fusion.fuse and len(live.decisions)):
             warn(f"The hybrid pointer did not run in {name}, so it is left out.")
             continue
+        run = HybridRun(live.model, live.decisions, live.run.events)
         results.append(_Result.of(name, run))
         sections.append(Section(name, list(_blocks(run, results[-1]))))
-        simulated |= is_simulated
+        simulated |= live.run.about.simulated
     if not results:
         raise SessionkitError(
             "The hybrid pointer ran in none of these runs. Record one: sessionkit record hybrid"
@@ -59,7 +59,7 @@ def build(request: ReportRequest) -> Report:
     last, modes = results[-1], _modes_together(results)
     facts = [
         ("Buttons", f"{last.buttons} of {len(LABELS)}"),
-        ("Start to End", _seconds(last.test_time_s)),
+        ("Start to End", in_seconds(last.test_time_s)),
         ("Clicks", str(len(last.clicks))),
         ("Changes of mode", str(len(last.changes))),
     ]
@@ -76,24 +76,12 @@ def build(request: ReportRequest) -> Report:
     return Report(list(_lines(results, modes)), {"runs": results, "modes": modes}, page)
 
 
-def _read(path: Path) -> tuple[HybridRun | None, bool]:
-    with RunFile(path) as run:
-        decisions = run.decisions() if run.model and run.model.pipeline.fusion.fuse else None
-        if not run.model or decisions is None or not len(decisions):
-            return None, False
-        return HybridRun(run.model, decisions, run.events), run.about.simulated
-
-
 def _modes_together(results: Sequence[_Result]) -> list[ModeUse]:
     clicks = [click for result in results for click in result.clicks]
     return [
         ModeUse.of(mode, sum(result.modes[index].time_s for result in results), clicks)
         for index, mode in enumerate(MODES)
     ]
-
-
-def _seconds(value: float | None) -> str:
-    return "–" if value is None else f"{value:.1f} s"
 
 
 def _summary(result: _Result) -> str:
@@ -121,10 +109,10 @@ def _modes_table(modes: Sequence[ModeUse]) -> Table:
     rows = [
         [
             f"{u.mode}: {MODES[u.mode]}",
-            _seconds(u.time_s),
+            in_seconds(u.time_s),
             u.clicks,
             u.buttons,
-            _seconds(u.mean_button_s),
+            in_seconds(u.mean_button_s),
         ]
         for u in modes
     ]
@@ -135,7 +123,7 @@ def _modes_table(modes: Sequence[ModeUse]) -> Table:
 
 
 def _runs_table(results: Sequence[_Result]) -> list[Table]:
-    rows = [[r.run, r.buttons, _seconds(r.test_time_s), len(r.clicks), len(r.changes)] for r in results]
+    rows = [[r.run, r.buttons, in_seconds(r.test_time_s), len(r.clicks), len(r.changes)] for r in results]
     return [Table(("Run", "Buttons", "Start to End", "Clicks", "Changes of mode"), rows)] * (len(rows) > 1)
 
 
@@ -144,20 +132,21 @@ def _blocks(run: HybridRun, result: _Result) -> Iterator[PageBlock]:
     yield _summary(result)
     yield _timeline(run, clicks)
     if result.changes:
-        rows = [[_seconds(c.time_s), f"{c.before} → {c.after}", c.why] for c in result.changes]
+        rows = [[in_seconds(c.time_s), f"{c.before} → {c.after}", c.why] for c in result.changes]
         yield Table(("Time", "Mode", "Reason"), rows, "Each change of mode.")
     if result.rules:
         rows = [
-            [QUALITY_NAMES[c.quality], c.rule, str(c.clicks or "–"), _seconds(c.time_s)] for c in result.rules
+            [QUALITY_NAMES[c.quality], c.rule, str(c.clicks or "–"), in_seconds(c.time_s)]
+            for c in result.rules
         ]
         yield Table(("Quality", "Rule", "Clicks", "Time"), rows, "The rules that held.")
     if clicks:
         yield _click_figure(run, clicks)
         rows = [
             [
-                _seconds(c.time_s),
+                in_seconds(c.time_s),
                 c.button or "none",
-                _seconds(c.took_s),
+                in_seconds(c.took_s),
                 f"{c.x:.0f}",
                 f"{c.y:.0f}",
                 str(c.mode),
@@ -170,8 +159,7 @@ def _blocks(run: HybridRun, result: _Result) -> Iterator[PageBlock]:
 @styled()
 def _timeline(run: HybridRun, clicks: Sequence[Click]) -> Figure:
     decisions, times_s, settings = run.decisions, run.times_s, run.model.pipeline.fusion
-    canvas = new_canvas(3.7)
-    levels, modes = canvas.subplots(2, sharex=True, height_ratios=(2.2, 1))
+    canvas, (levels, modes) = subplots(3.7, 2, sharex=True, height_ratios=(2.2, 1))
     turning = np.flatnonzero(decisions["mode"] != run.modes_before)
     rows = np.union1d(
         np.arange(0, len(times_s), len(times_s) // _MOST_POINTS + 1), [*turning, len(times_s) - 1]
@@ -205,8 +193,8 @@ def _draw_clicks(axes: Any, clicks: Sequence[Click], places: Sequence[tuple[floa
 def _click_figure(run: HybridRun, clicks: Sequence[Click]) -> Figure:
     from matplotlib.patches import Rectangle
 
-    canvas, size = new_canvas(2.5), run.model.pipeline.fusion.screen_px
-    screen, bars = canvas.subplots(1, 2)
+    canvas, (screen, bars) = subplots(2.5, 1, 2)
+    size = run.model.pipeline.fusion.screen_px
     for button in lay_out(size):
         screen.add_patch(Rectangle(button.box[:2], *button.box[2:], color=PALE, linewidth=0))
         screen.text(middle(button)[0], button.box[1], button.label, ha="center", va="top", color=GREY, size=7)

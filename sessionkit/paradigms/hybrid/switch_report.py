@@ -16,7 +16,17 @@ from sessionkit.paradigms.hybrid import switch_statistics as switch
 from sessionkit.paradigms.hybrid.switch_statistics import Clicks, Trace
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.recording import Recording
-from sessionkit.reports.figures import BLUE, GREEN, GREY, INK, RED, captioned, label, new_canvas, styled
+from sessionkit.reports.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    captioned,
+    label,
+    styled,
+    subplots,
+)
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, load_runs
 from sessionkit.training.dataset import SessionData
@@ -30,7 +40,7 @@ _ROW_S, _MOST_ROWS = 120.0, 5
 
 
 @dataclass(frozen=True)
-class _Found:
+class _BestCell:
     """The band and the moment that the search chose."""
 
     band_hz: tuple[float, float]
@@ -69,7 +79,7 @@ def build(request: ReportRequest) -> Report:
         raise SessionkitError(
             f"There is no trial of {model.classes[0]}. Record one: sessionkit record switch-calibration"
         )
-    threshold, result = model.thresholds[model.classes[0]], _Found.of(model)
+    threshold, result = model.thresholds[model.classes[0]], _BestCell.of(model)
     seen = {name: bool(trained_on(model, run)) for name, run in runs.items()}
     clicks = {name: trace.clicks(threshold) for name, trace in traces.items()}
     total, options = Clicks.total(list(clicks.values())), switch.other_thresholds(list(traces.values()))
@@ -127,7 +137,7 @@ def _in_words(clicks: Clicks) -> str:
     return f"{hits}, with {clicks.false_clicks_per_min:.1f} false clicks per minute"
 
 
-def _verdict(total: Clicks, result: _Found) -> tuple[str, Tone]:
+def _verdict(total: Clicks, result: _BestCell) -> tuple[str, Tone]:
     few_false = total.false_clicks_per_min <= _USABLE_FALSE_PER_MIN
     if not (few_false and total.hits >= _USABLE_HITS * (total.hits + total.misses)):
         return f"The switch is not reliable yet: {_in_words(total)}.", "bad"
@@ -136,7 +146,7 @@ def _verdict(total: Clicks, result: _Found) -> tuple[str, Tone]:
     return f"The switch works: {_in_words(total)}.", "good"
 
 
-def _found(result: _Found) -> str:
+def _found(result: _BestCell) -> str:
     (low, high), (start_s, end_s) = result.band_hz, result.segment_s
     change = "a rise" if result.rises else "a fall, not a rebound,"
     return (
@@ -165,7 +175,7 @@ def _flattery(seen: Mapping[str, bool]) -> str:
     return " Clicks counted on runs that trained it look better than they will in use."
 
 
-def _facts(result: _Found, total: Clicks) -> list[tuple[str, str]]:
+def _facts(result: _BestCell, total: Clicks) -> list[tuple[str, str]]:
     return [
         ("Band", "{:g}–{:g} Hz".format(*result.band_hz)),
         ("Nested accuracy", percent(result.nested_accuracy)),
@@ -214,8 +224,7 @@ def _search_figure(model: Model) -> Figure:
     search, window_s = model.provenance["search"], model.pipeline.signal.window_s
     centres_hz, ends_s = np.mean(search["bands_hz"], axis=1), np.array(search["ends_s"])
     step_hz = model.pipeline.search.step_hz
-    canvas = new_canvas(3.4, 5.6)
-    axes = canvas.subplots()
+    canvas, axes = subplots(3.4, width_in=5.6)
     edges = (ends_s[0] - window_s, ends_s[-1], centres_hz[0] - step_hz / 2, centres_hz[-1] + step_hz / 2)
     accuracy = 100 * np.array(search["accuracy"])
     image = axes.imshow(
@@ -245,8 +254,8 @@ def _trace_figure(name: str, trace: Trace, threshold: float) -> Figure:
     wanted = np.searchsorted(trace.spans.ravel(), clicks, "right") % 2 == 1
     low, high = min(threshold, np.quantile(output, 0.05)), max(threshold, np.quantile(output, 0.999))
     top = high + 0.15 * (high - low) + 1e-6
-    canvas = new_canvas(0.7 + 0.95 * rows)
-    for row, axes in enumerate(canvas.subplots(rows, squeeze=False)[:, 0]):
+    canvas, grid = subplots(0.7 + 0.95 * rows, rows, squeeze=False)
+    for row, axes in enumerate(grid[:, 0]):
         shown = slice(*np.searchsorted(times_s, [row * row_s, (row + 1) * row_s]))
         spans_s = [
             (times_s[first], times_s[end - 1] - times_s[first]) for first, end in trace.spans if end > first
@@ -268,8 +277,7 @@ def _trace_figure(name: str, trace: Trace, threshold: float) -> Figure:
 
 @styled()
 def _threshold_figure(options: dict[float, Clicks], threshold: float) -> Figure:
-    canvas = new_canvas(2.5)
-    hits, false = canvas.subplots(1, 2)
+    canvas, (hits, false) = subplots(2.5, 1, 2)
     hits.plot(list(options), [100 * c.hits / (c.hits + c.misses) for c in options.values()], color=BLUE)
     false.plot(list(options), [c.false_clicks_per_min for c in options.values()], color=RED)
     for axes, name, top in ((hits, "Hits (%)", 104), (false, "False clicks per minute", None)):

@@ -1,9 +1,9 @@
 """Figures of races: their commands, pad by pad, and their times."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from sessionkit.decoding.decisions import GUARD, stretches
 from sessionkit.paradigms.race.statistics import (
@@ -25,13 +25,10 @@ from sessionkit.reports.figures import (
     class_colours,
     draw_confusion,
     label,
-    new_canvas,
     styled,
+    subplots,
 )
 from sessionkit.reports.page import Figure
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LANDMARKS = {
     "no_input_s": ("no input", INK, "--"),
@@ -42,9 +39,9 @@ _LANDMARKS = {
 
 @styled()
 def confusions(crossings: Sequence[Crossing], tasks: Sequence[str], senders: Sequence[str]) -> Figure:
-    canvas = new_canvas(1.3 + 0.42 * min(len(tasks), 6))
+    canvas, panels = subplots(1.3 + 0.42 * min(len(tasks), 6), 1, 2)
     kinds = (("Commands", command_confusion, "Sent"), ("Pads", pad_confusion, "First command"))
-    for axes, (title, count, what) in zip(canvas.subplots(1, 2), kinds, strict=True):
+    for axes, (title, count, what) in zip(panels, kinds, strict=True):
         draw_confusion(axes, count(crossings, tasks, senders), tasks, [*senders, "none"], ("Pad", what))
         axes.set_title(title)
     return captioned(
@@ -62,8 +59,7 @@ def timelines(races: Mapping[str, RecordedRace]) -> Figure:
 
     names = list(dict.fromkeys(name for race in races.values() for name in race.classes))
     colours = class_colours(names)
-    canvas = new_canvas(0.95 + 0.48 * len(races))
-    axes = canvas.subplots()
+    canvas, axes = subplots(0.95 + 0.48 * len(races))
     for row, race in enumerate(races.values()):
         _draw_race(axes, row, race, colours)
     axes.set_yticks(range(len(races)), [label(name) for name in races])
@@ -82,7 +78,7 @@ def timelines(races: Mapping[str, RecordedRace]) -> Figure:
     )
 
 
-def _draw_race(axes: "Axes", row: int, race: RecordedRace, colours: Mapping[str, str]) -> None:
+def _draw_race(axes: Axes, row: int, race: RecordedRace, colours: Mapping[str, str]) -> None:
     zero_s = race.clock_s([race.pads[0].first if race.pads else 0])[0]
     wrong = np.zeros(len(race.racing), dtype=bool)
     for pad in race.pads:
@@ -114,8 +110,8 @@ def _draw_race(axes: "Axes", row: int, race: RecordedRace, colours: Mapping[str,
 def command_times(
     crossings: Sequence[Crossing], senders: Sequence[str], colours: Mapping[str, str]
 ) -> Figure:
-    canvas = new_canvas(0.7 + 0.38 * len(senders))
-    axes, names = canvas.subplots(), []
+    canvas, axes = subplots(0.7 + 0.38 * len(senders))
+    names = []
     for row, name in enumerate(senders):
         own = score([crossing for crossing in crossings if crossing.pad.task == name])
         spread = np.random.default_rng(0).uniform(-0.2, 0.2, len(own.times_s))
@@ -145,8 +141,8 @@ def progress_boxes(
     landmarks: Landmarks,
     caption: str,
 ) -> Figure:
-    canvas = new_canvas(3.9)
-    axes, places, times = canvas.subplots(), np.arange(len(sessions)), list(sessions.values())
+    canvas, axes = subplots(3.9)
+    places, times = np.arange(len(sessions)), list(sessions.values())
     axes.boxplot(
         times,
         positions=places,

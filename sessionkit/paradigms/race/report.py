@@ -24,12 +24,13 @@ from sessionkit.paradigms.race.times import Landmarks, RaceTime, time_of
 from sessionkit.reports.figures import class_colours
 from sessionkit.reports.page import Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, run_names
+from sessionkit.times import in_seconds
 
 _DRAWN = 20
 
 
 @dataclass(frozen=True)
-class _Run:
+class _RaceRun:
     path: Path
     name: str
     race: RecordedRace
@@ -58,7 +59,7 @@ def build(request: ReportRequest) -> Report:
     facts = [
         ("commands right", percent(total.right_share, 0)),
         ("action pads triggered", percent(total.triggered_share, 0)),
-        ("median time to command", _seconds(total.median_s)),
+        ("median time to command", in_seconds(total.median_s)),
         ("time blocked", percent(blocked)),
     ]
     sections = [_races_section(runs)]
@@ -85,7 +86,7 @@ def build(request: ReportRequest) -> Report:
     return Report([verdict, *times, figures, *reasons], result, page)
 
 
-def _load(request: ReportRequest, paths: Sequence[Path]) -> list[_Run]:
+def _load(request: ReportRequest, paths: Sequence[Path]) -> list[_RaceRun]:
     runs = []
     for done, (name, path) in enumerate(zip(run_names(paths), paths, strict=True)):
         request.progress(done, len(paths))
@@ -96,7 +97,7 @@ def _load(request: ReportRequest, paths: Sequence[Path]) -> list[_Run]:
                 warn(f"{path.name} is left out: {why}.")
                 continue
             runs.append(
-                _Run(
+                _RaceRun(
                     path, name, RecordedRace.of(run, run.model, decisions), time_of(run), run.about.simulated
                 )
             )
@@ -108,7 +109,7 @@ def _load(request: ReportRequest, paths: Sequence[Path]) -> list[_Run]:
     return runs
 
 
-def _tracks(runs: Sequence[_Run]) -> list[_TrackTimes]:
+def _tracks(runs: Sequence[_RaceRun]) -> list[_TrackTimes]:
     """The track of the last race comes last."""
     timed, tracks = [run.time for run in runs if run.time], []
     for track in list(dict.fromkeys(time.track for time in reversed(timed)))[::-1]:
@@ -127,7 +128,7 @@ def _tracks(runs: Sequence[_Run]) -> list[_TrackTimes]:
 
 
 def _verdict(
-    runs: Sequence[_Run], tracks: Sequence[_TrackTimes], total: CommandScore
+    runs: Sequence[_RaceRun], tracks: Sequence[_TrackTimes], total: CommandScore
 ) -> tuple[str, list[str], Tone]:
     reasons = [
         f"On the track of {track.pads} pads (median {track.median_s:.1f} s), no input takes "
@@ -163,7 +164,7 @@ def _score_result(counts: CommandScore | None) -> dict[str, object]:
     return {key: counts and getattr(counts, name) for key, name in names.items()}
 
 
-def _run_result(run: _Run) -> dict[str, object]:
+def _run_result(run: _RaceRun) -> dict[str, object]:
     return {
         "run": run.path,
         "race_time_s": run.time and run.time.time_s,
@@ -173,17 +174,13 @@ def _run_result(run: _Run) -> dict[str, object]:
     }
 
 
-def _seconds(time_s: float) -> str:
-    return "–" if np.isnan(time_s) else f"{time_s:.1f} s"
-
-
-def _time(run: _Run) -> str:
+def _time(run: _RaceRun) -> str:
     if run.time is None:
         return "no finish" if run.race.pads else "no triggers"
-    return _seconds(run.time.time_s) + ("" if run.time.valid else ", over the limit")
+    return in_seconds(run.time.time_s) + ("" if run.time.valid else ", over the limit")
 
 
-def _races_section(runs: Sequence[_Run]) -> Section:
+def _races_section(runs: Sequence[_RaceRun]) -> Section:
     rows = []
     for run in runs:
         own, sent = score(run.race.crossings()), ", ".join(f"{name} {n}" for name, n in run.race.sent.items())
@@ -193,7 +190,7 @@ def _races_section(runs: Sequence[_Run]) -> Section:
             else "–––"
         )
         rows.append(
-            (run.name, _time(run), sent, *judged, _seconds(own.median_s), percent(run.race.blocked_share))
+            (run.name, _time(run), sent, *judged, in_seconds(own.median_s), percent(run.race.blocked_share))
         )
     header = ("Run", "Time", "Sent", "Right", "Wrong", "Triggered", "To command", "Blocked")
     caption = (
@@ -205,7 +202,7 @@ def _races_section(runs: Sequence[_Run]) -> Section:
 
 
 def _commands_section(
-    runs: Sequence[_Run], crossings: Sequence[Crossing], tasks: Sequence[str], senders: Sequence[str]
+    runs: Sequence[_RaceRun], crossings: Sequence[Crossing], tasks: Sequence[str], senders: Sequence[str]
 ) -> Section:
     total, on_ends = (
         score(crossings),

@@ -4,7 +4,8 @@ A track is a list of pads, each the number of the command that boosts it, or `SI
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import count
 from random import Random
 
 from sessionkit.paradigms.race.settings import RaceSettings
@@ -53,9 +54,9 @@ class Avatar:
                 self.mode, self._penalty_ends_s = "base", math.inf
 
     def command(self, time_s: float, number: int) -> None:
-        """Run until `time_s`, and take command 1, 2 or 3 there. It counts only during the race."""
+        """Run until `time_s`, and take command 1, 2 or 3 there. It counts only during the race, and `SILENT` is none."""
         self.run_until(time_s)
-        if time_s < 0 or self.finish_s is not None:
+        if time_s < 0 or self.finish_s is not None or number == SILENT:
             return
         if number == self.track[self.pad]:
             self.mode, self._penalty_ends_s = "boost", math.inf
@@ -122,15 +123,9 @@ def random_times(
     seed: int = 0,
 ) -> list[float]:
     """Times of simulated races in which one of `choices`, which may hold `SILENT`, comes every so often."""
-    random, rules = Random(seed), rules or RaceSettings()
-    times = []
-    for _ in range(races):
-        avatar = Avatar(make_track(pads_per_class, random, types), rules)
-        time_s = random.uniform(0, every_s)
-        while avatar.finish_s is None:
-            avatar.run_until(time_s)
-            if (number := random.choice(choices)) != SILENT:
-                avatar.command(time_s, number)
-            time_s += every_s
-        times.append(avatar.finish_s)
-    return times
+    random = Random(seed)
+
+    def commands() -> Iterator[tuple[float, int]]:
+        return ((time_s, random.choice(choices)) for time_s in count(random.uniform(0, every_s), every_s))
+
+    return [race_time(make_track(pads_per_class, random, types), commands(), rules) for _ in range(races)]

@@ -194,12 +194,7 @@ def command_confusion(
 
 def pad_confusion(crossings: Sequence[Crossing], tasks: Sequence[str], senders: Sequence[str]) -> np.ndarray:
     """Tasks × (senders, then silence): every pad once, by its first command."""
-    counts = np.zeros((len(tasks), len(senders) + 1), dtype=int)
-    for crossing in (c for c in crossings if c.pad.task in tasks):
-        counts[
-            tasks.index(crossing.pad.task), senders.index(crossing.sent[0][1]) if crossing.sent else -1
-        ] += 1
-    return counts
+    return command_confusion([Crossing(each.pad, False, each.sent[:1]) for each in crossings], tasks, senders)
 
 
 def is_race(run: RunLog) -> bool:

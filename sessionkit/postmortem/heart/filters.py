@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sessionkit.postmortem.heart.beats import regularity, standardised, tall_peaks
+from sessionkit.spectra import LARGEST_UV, bridged
 
 _WORKING_HZ = 120.0
 _MOST_CHANNELS = 64
@@ -62,12 +63,7 @@ def _reduced(samples: np.ndarray, columns: list[int], step: int) -> np.ndarray:
         group = columns[first : first + 16]
         parts = [samples[at : at + 4096, group].T for at in range(0, len(samples), 4096)]
         for row, values in zip(rows[first:], np.concatenate(parts, axis=1), strict=False):
-            known = np.abs(values) < 1e9
-            if not known.any():
-                continue
-            whole = values
-            if not known.all():
-                whole = np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+            whole = bridged(values, np.abs(values) < LARGEST_UV)
             level = (whole - whole[0]).astype(np.float32)
             row[:] = np.convolve(np.pad(level, 2 * step, "edge"), taps, "valid")[::step]
     return rows

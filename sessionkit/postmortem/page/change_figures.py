@@ -1,19 +1,17 @@
 """How the signals changed: on the head, and in their spectra."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from sessionkit.montage import positions
 from sessionkit.postmortem.diagnosis import SpectralChange
 from sessionkit.postmortem.findings import listed
-from sessionkit.reports.figures import BLUE, INK, RED, captioned, label, new_canvas, styled
+from sessionkit.reports.figures import BLUE, INK, RED, captioned, label, styled, subplots
 from sessionkit.reports.page import Figure
 from sessionkit.times import clock
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _BANDS_HZ = ((4, 8), (8, 16), (16, 30), (30, 45))
 _LEAST_DB, _MOST_DB = 3.0, 20.0
@@ -42,9 +40,9 @@ def head_maps(change: SpectralChange, named: Sequence[str]) -> Figure:
     decibels, places = _decibels(change), _flattened(positions(change.names))
     limit, placed = max(_LEAST_DB, float(np.abs(decibels).max())), np.isfinite(places).all(axis=1)
     titles = [f"{low}–{high} Hz" for low, high in _BANDS_HZ]
-    canvas, how = new_canvas(2.1), "The nose is up."
     if placed.sum() >= max(_FEWEST_PLACES, 0.75 * len(placed)) and np.ptp(places[placed], axis=0).min() > 0.1:
-        panels, names = canvas.subplots(1, len(titles)), np.array(change.names)[placed]
+        canvas, panels = subplots(2.1, 1, len(titles))
+        names, how = np.array(change.names)[placed], "The nose is up."
         for axes, title, values in zip(panels, titles, decibels, strict=True):
             image = _draw_head(axes, values[placed], places[placed], limit)
             axes.set_title(title)
@@ -60,7 +58,7 @@ def head_maps(change: SpectralChange, named: Sequence[str]) -> Figure:
                         size=7,
                     )
     else:
-        panels, how = canvas.subplots(), "The channels' names do not give enough places for a head map."
+        (canvas, panels), how = subplots(2.1), "The channels' names do not give enough places for a head map."
         image = panels.pcolormesh(decibels, cmap="RdBu_r", vmin=-limit, vmax=limit)
         shown = range(0, len(change.names), 1 + len(change.names) // 48)
         panels.set_xticks(np.array(shown) + 0.5, [label(change.names[i]) for i in shown], rotation=90)
@@ -77,7 +75,7 @@ def _flattened(places: np.ndarray) -> np.ndarray:
     return np.column_stack([radius * np.cos(turn), radius * np.sin(turn)])
 
 
-def _draw_head(axes: "Axes", values: np.ndarray, places: np.ndarray, limit: float) -> Any:
+def _draw_head(axes: Axes, values: np.ndarray, places: np.ndarray, limit: float) -> Any:
     from mne.viz import plot_topomap
 
     distinct = np.unique(places.round(3), axis=0, return_index=True)[1]
@@ -107,8 +105,8 @@ def spectra_figure(change: SpectralChange, named: Sequence[str]) -> Figure:
     chosen = [change.names.index(name) for name in named[:3] if name in change.names] or most.tolist()
     panels = [(label(listed([change.names[index]])), [index]) for index in chosen]
     panels.append(("median of all channels", list(range(len(change.names)))))
-    canvas, hz = new_canvas(2.4), np.arange(2, len(change.before))
-    row = canvas.subplots(1, len(panels), sharey=True)
+    canvas, row = subplots(2.4, 1, len(panels), sharey=True)
+    hz = np.arange(2, len(change.before))
     for axes, (title, columns) in zip(row, panels, strict=True):
         for power, name, colour in zip(
             (change.before, change.after), _periods(change), (BLUE, RED), strict=True

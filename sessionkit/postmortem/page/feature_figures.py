@@ -16,8 +16,8 @@ from sessionkit.reports.figures import (
     captioned,
     class_colours,
     label,
-    new_canvas,
     styled,
+    subplots,
 )
 from sessionkit.reports.page import Figure
 from sessionkit.times import clock
@@ -44,8 +44,7 @@ def clouds_figure(diagnoses: Sequence[Diagnosis], names: Sequence[str], index: i
     points = np.concatenate([cloud.points for cloud in clouds]).astype(np.float64)
     toward = next((finding.toward for finding in focus.findings if finding.toward), model.classes[0])
     linear, axis_names = _linear_view(points, model, toward)
-    canvas = new_canvas(3.9)
-    left, right = canvas.subplots(1, 2)
+    canvas, (left, right) = subplots(3.9, 1, 2)
     bounds = np.cumsum([len(cloud.points) for cloud in clouds])[:-1]
     for axes, places in ((left, _embedded(points)), (right, linear)):
         for cloud, own in zip(clouds, np.split(places, bounds), strict=True):

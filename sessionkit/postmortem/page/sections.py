@@ -10,7 +10,7 @@ from sessionkit.postmortem.findings import ABSORBED, SIDE_NOTE, SYMPTOM, Finding
 from sessionkit.postmortem.page.change_figures import head_maps, spectra_figure
 from sessionkit.postmortem.page.feature_figures import clouds_figure
 from sessionkit.postmortem.page.timeline import timeline_data
-from sessionkit.postmortem.shifts import pull_on_classes
+from sessionkit.postmortem.shifts import feature_shift
 from sessionkit.postmortem.what_ifs import side_by_side
 from sessionkit.reports.page import Bullets, Page, PageBlock, Section, Table, Tone, Widget, percent
 from sessionkit.reports.request import run_names
@@ -165,7 +165,7 @@ def _features(diagnoses: Sequence[Diagnosis], names: Sequence[str], index: int) 
     drift, finding = focus.performance.drift, next((f for f in focus.findings if f.rank <= SYMPTOM), None)
     if finding and finding.toward:
         span = (finding.onset_s, finding.end_s or focus.replay.duration_s)
-        pulls, effect = pull_on_classes(drift, *span), drift.effect(*span)
+        pulls, effect = feature_shift(drift, *span)[1].sum(axis=1), drift.effect(*span)
         bands = [f"{low:g}–{high:g} Hz" for low, high in focus.model.pipeline.signal.bands_hz]
         rows = [
             [

@@ -1,0 +1,73 @@
+"""Text files as editors save them, in any encoding and with any line ends. Private."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+
+from sessionkit.errors import SessionkitError, warn
+
+MAX_BYTES = 100_000
+
+
+# tomllib needs memory by the square of a dotted key's length.
+_MAX_DOTS_IN_A_LINE = 300
+
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_toml(path: str | Path) -> dict[str, object]:
+    """A TOML file's table, whatever the encoding and the line ends that an editor saved it with."""
+    text, guessed = decoded(_read_bytes(Path(path)))
+    table = _parse(re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a"), path)
+    if guessed and not repr(table).isascii():
+        warn(f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as UTF-8.")
+    return table
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise SessionkitError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(raw) > MAX_BYTES:
+        raise SessionkitError(
+            f"{path} is over {MAX_BYTES // 1000} kB, too large for a file of settings. Check the path."
+        )
+    return raw
+
+
+def decoded(raw: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding was guessed. What is no Unicode is taken as Western Windows."""
+    marked = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
+    try:
+        # Our text formats start with an ASCII character, so a zero byte there is UTF-16 without its mark.
+        return raw.decode(marked or {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8-sig")), False
+    except UnicodeDecodeError as error:
+        if error.encoding.startswith("utf-16"):
+            return raw.decode(error.encoding, "replace"), True
+        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+
+
+def _parse(text: str, path: str | Path) -> dict[str, object]:
+    lines = text.split("\n")
+    try:
+        if any(line.count(".") > _MAX_DOTS_IN_A_LINE for line in lines):
+            raise RecursionError
+        return tomllib.loads(text)
+    except RecursionError:
+        raise SessionkitError(f"{path} nests too deeply for a file of settings. Check the path.") from None
+    except ValueError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = lines[int(found[1]) - 1 if found else -1].strip()
+        raise SessionkitError(
+            f"{path} is not valid TOML: {error}: {line!r:.80}. "
+            "Write key = value with plain spaces, text in straight quotes, and numbers with a decimal point."
+        ) from None
