@@ -1,4 +1,5 @@
 import atexit
+import importlib
 import json
 import os
 import shutil
@@ -21,6 +22,7 @@ os.environ["LSLAPICFG"] = str(_private)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("SDL_AUDIODRIVER", "dummy")
 os.environ.pop("SESSIONKIT_WORKSPACE", None)
+importlib.import_module("tests.today")
 
 settings.register_profile(
     "seeded",

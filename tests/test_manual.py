@@ -40,6 +40,7 @@ def demo(tmp_path_factory):
 
 def test_the_demo_loses_the_arena_to_a_shift_that_it_finds_and_the_default_survives(demo):
     story = demo[1]
+    assert set(story) >= {"arena", "page", "race_times_s"} and story["simulated"] is True
     times, arena = story["race_times_s"], replay(story["arena"])
     assert max(*times["warm_up"], times["arena_default"]) < 140 < 150 < times["arena"]
     assert arena["verified"] is True

@@ -16,11 +16,13 @@ from sessionkit.devices.simulation.settings import SimulationSettings
 from sessionkit.evaluation.settings import AnalysisSettings
 from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.protocols.files import shipped_folder
+from sessionkit.storage.schema import FORMAT_VERSION
 from tests.every_command import key_paths, run_every_command
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASED = Path(__file__).with_name("surface.json")
 CALLED = ("read", "load_model", "train", "replay", "Decoder", "Workspace", "CspLda")
+EACH_VERSION = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 SETTINGS = {
     "Pipeline": Pipeline,
     "Protocol": PARADIGMS.protocol,
@@ -107,14 +109,16 @@ def test_each_recording_verifies_with_its_digest_and_the_released_keys(name, dig
     assert (FIXTURES / name).stat().st_size < 1_000_000
 
 
-def test_the_version_1_model_decodes_as_it_did_live():
-    run, model = FIXTURES / "adaptive-v1.h5", FIXTURES / "formats/model-v1.h5"
+@EACH_VERSION
+def test_a_model_of_each_version_decodes_as_it_did_live(version):
+    run, model = FIXTURES / f"adaptive-v{version}.h5", FIXTURES / f"formats/model-v{version}.h5"
     live, again = (sessionkit.replay(run, model=each, verify_only=True) for each in (None, model))
     assert again["digest"] == live["digest"]
 
 
-def test_the_version_1_journal_is_recovered_whole(cli):
-    shutil.copy(FIXTURES / "formats/journal-v1.journal", "01-race.journal")
+@EACH_VERSION
+def test_a_journal_of_each_version_is_recovered_whole(cli, version):
+    shutil.copy(FIXTURES / f"formats/journal-v{version}.journal", "01-race.journal")
     (path,) = cli("recover", "01-race.journal", "--json").json["paths"]
     result = sessionkit.replay(path, verify_only=True)
     assert (result["verified"], result["verified_until"], result["duration_s"]) == (True, None, 15)

@@ -16,8 +16,9 @@ import pytest
 from sessionkit.storage.runs import read_run
 from tests.display.waiting import until
 from tests.paradigms.race.test_host import game
+from tests.today import SESSIONKIT
 
-RECORD = [sys.executable, "-m", "sessionkit", "record"]
+RECORD = [*SESSIONKIT, "record"]
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs X11, tmux or POSIX signals")
 
 

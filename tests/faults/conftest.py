@@ -7,6 +7,7 @@ import pytest
 
 import tests.senders  # noqa: F401
 from sessionkit.cli.main import run
+from tests.today import PRELUDE
 
 SMALL_PILOT = ("--set", "sim.channels=C3,Cz,C4", "--set", "sim.rate_hz=250")
 
@@ -17,7 +18,7 @@ class Process:
     def __init__(self, folder, number, arguments, before, **popen):
         self._folder = folder
         self._out, self._err = (folder / f"{number}.{stream}" for stream in ("out", "err"))
-        program = f"{before}\nfrom sessionkit.cli.main import main\nmain()"
+        program = f"{PRELUDE}\n{before}\nfrom sessionkit.cli.main import main\nmain()"
         with self._out.open("w") as out, self._err.open("w") as err:
             streams = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": err} | popen
             self.popen = subprocess.Popen(

@@ -5,8 +5,9 @@ import pytest
 
 from sessionkit.errors import SessionkitError
 from sessionkit.paradigms.table import PARADIGMS
-from sessionkit.protocols.files import MAX_BYTES, load_pipeline, shipped_names
+from sessionkit.protocols.files import load_pipeline, shipped_names
 from sessionkit.protocols.plan import load_plan, remaining_steps
+from sessionkit.text_files import MAX_BYTES
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "protocol-v1.toml"
 TEXT = FIXTURE.read_text(encoding="utf-8")

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 import pytest
 
+import sessionkit
 from sessionkit import Workspace
 from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.running.recorder import record
@@ -153,4 +154,13 @@ def test_the_fixtures_verify_under_other_processor_settings(setting):
         "50",
     ]
     done = subprocess.run(command, env=os.environ | setting, capture_output=True, text=True, timeout=250)
-    assert [run["verified"] for run in json.loads(done.stdout)["runs"]] == [True] * 5, done.stderr
+    assert [run["verified"] for run in json.loads(done.stdout)["runs"]] == [True] * len(files), done.stderr
+
+
+def test_channels_for_one_of_our_own_runs_keep_its_starting_state_and_its_checks(cli):
+    run = Path(__file__).parents[2] / "fixtures/adaptive-v1.h5"
+    names = ",".join(sessionkit.read(run).channels)
+    live = cli("replay", run, "--verify-only", "--json").json
+    again = cli("replay", run, "--verify-only", "--model", run, "--channels", names, "--json").json
+    assert (again["digest"], again["simulated"]) == (live["digest"], True)
+    assert "own channel names" in cli("replay", run, "--channels", names, status=2).err

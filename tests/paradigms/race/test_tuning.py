@@ -1,9 +1,15 @@
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from sessionkit.decoding.model import Model, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.paradigms.race.settings import RaceSettings
+from sessionkit.paradigms.race.statistics import RecordedRace
 from sessionkit.paradigms.race.tuning import tune
+from sessionkit.storage.runs import RunFile
 from tests.paradigms.race.built_races import CLASSES, RATE_HZ, built_race
 
 
@@ -64,3 +70,17 @@ def test_no_command_is_tuned_through_the_guard():
     race = race_with(LEVELS)
     race.decisions["blocked"] = np.uint8(1)
     assert tune(rule_only(), [race]).after.right == 0
+
+
+def test_tuning_judges_by_the_rules_that_the_race_was_run_under():
+    """Where a boost gains nothing, there is no reason to lower a threshold for one."""
+    model, race = rule_only(threshold={"hand": 0.9, "feet": 0.7, "sub": 0.5}), race_with(LEVELS)
+    no_boost = replace(race, rules=RaceSettings(boost_s=RaceSettings().action_s[0]))
+    assert tune(model, [race]).new.thresholds[0] < 0.4
+    assert tune(model, [no_boost]).new.thresholds[0] == 0.9
+
+
+def test_a_stored_race_brings_its_own_rules():
+    with RunFile(Path(__file__).parents[3] / "fixtures/mirage91-v1.h5") as run:
+        run.about.protocol["race"]["boost_s"] = 3.5
+        assert RecordedRace.of(run, run.model, run.decisions()).rules.boost_s == 3.5
