@@ -84,7 +84,7 @@ def with_true_rest(pipeline):
     scores = []
     for split in splits("eegmmidb"):
         if split.person in ("S001", "S003", "S015"):
-            day = replace(split.days[0], rest=run(f"eegmmidb/{split.person}R01.edf"))
+            day = replace(split.days[0], rests=[run(f"eegmmidb/{split.person}R01.edf")])
             scores.append(replayed(split.tests[0], trained(replace(split, days=[day]), pipeline)).accuracy)
     return np.mean(scores)
 
