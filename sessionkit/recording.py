@@ -74,7 +74,7 @@ class RunLog:
 
     @property
     def rate(self) -> float:
-        """Samples a second."""
+        """Samples per second."""
         return self.layout.rate_hz
 
     @property

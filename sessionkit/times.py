@@ -1,7 +1,7 @@
 """Times, counts and lists, as people read them. Private."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 
 def clock(seconds: float) -> str:
@@ -22,3 +22,8 @@ def in_seconds(time_s: float | None) -> str:
 def first_few(names: Sequence[str], most: int = 8) -> str:
     """Such as "C3, Cz and 30 more"."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def trials_per_class(cues: Mapping[str, int]) -> str:
+    """Such as "left: 20 trials, right: 20 trials"."""
+    return ", ".join(f"{name}: {counted(count, 'trial')}" for name, count in sorted(cues.items()))

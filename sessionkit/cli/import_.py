@@ -7,7 +7,7 @@ import typer
 from sessionkit.cli import options as common
 from sessionkit.cli.printing import finish, progress_bar, show, tell
 from sessionkit.errors import SessionkitError
-from sessionkit.times import clock
+from sessionkit.times import clock, trials_per_class
 
 if TYPE_CHECKING:
     from sessionkit.formats.importing import Imported
@@ -73,7 +73,6 @@ def _lines(done: dict[Path, "Imported"]) -> Iterator[str]:
             yield f"{source.name} is already imported, as {run.path}. Nothing was added."
             continue
         facts = [clock(run.samples / run.rate_hz), f"{run.channels} channels at {run.rate_hz:g} Hz"]
-        facts += [f"{count} {name}" for name, count in sorted(run.cues.items())]
-        facts += [f"gaps: {run.gaps}"] * bool(run.gaps)
-        yield f"{source.name} → {run.path} ({', '.join(facts)})"
+        facts += [trials_per_class(run.cues), f"gaps: {run.gaps}" * bool(run.gaps)]
+        yield f"{source.name} → {run.path} ({'; '.join(filter(None, facts))})"
         yield from (f"  The earlier import is set aside as {path}." for path in each.replaced)

@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING
 
 from sessionkit.cli import options as common
 from sessionkit.cli.printing import show, table
-from sessionkit.times import clock
+from sessionkit.times import clock, trials_per_class
 
 if TYPE_CHECKING:
     from sessionkit.storage.workspace import RunInfo, Session
@@ -68,7 +68,7 @@ def _lines(pilots: "Mapping[str, list[Session]]", runs: "Mapping[Session, list[R
 def _row(run: "RunInfo") -> tuple[str, ...]:
     race_s = run.results.get("race_time_s")
     notes = [
-        ", ".join(f"{count} {name}" for name, count in sorted(run.cues.items())),
+        trials_per_class(run.cues),
         f"race {race_s:.1f} s" if race_s else "",
         f"gaps: {run.gaps}" if run.gaps else "",
         "cut off by a crash" if run.cut_off else "",

@@ -10,7 +10,7 @@ from sessionkit.cli import options as common
 from sessionkit.cli.printing import finish, show
 from sessionkit.devices.table import source_usage
 from sessionkit.errors import SessionkitError
-from sessionkit.times import clock, counted
+from sessionkit.times import clock, counted, trials_per_class
 
 if TYPE_CHECKING:
     from sessionkit.running.recorder import Recorded
@@ -144,7 +144,7 @@ def _lines(run: "Recorded") -> Iterator[str]:
     simulated = " Simulated pilot." if run.simulated else ""
     yield f"Recorded {run.path}: {clock(run.samples / run.rate_hz)}, {run.samples} samples, {gaps}.{simulated}"
     if run.cues:
-        yield "Trials: " + ", ".join(f"{count} {name}" for name, count in sorted(run.cues.items()))
+        yield trials_per_class(run.cues)
     if run.results.get("race_time_s", 0) is None:
         yield "No race time: the race was stopped, or its game sent no triggers."
         return

@@ -58,8 +58,8 @@ class Importer:
             warn(how_to_map(recording.markers, source.name))
         added = run_info(self._session.add(recording))
         self._known = [run for run in self._known if run not in earlier] + [added]
-        aside = (run.path.rename(run.path.with_name(f"{run.path.name}.replaced")) for run in earlier)
-        return Imported(added, True, tuple(aside))
+        replaced = (run.path.rename(run.path.with_name(f"{run.path.name}.replaced")) for run in earlier)
+        return Imported(added, True, tuple(replaced))
 
     def _as_run(self, source: Path) -> Recording:
         if source.is_dir():

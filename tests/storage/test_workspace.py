@@ -44,7 +44,7 @@ def test_list_shows_runs_and_goes_on_past_a_broken_one(cli):
     session.add(RUN).write_bytes(b"")
     session.add(RUN)
     result = cli("list")
-    assert "02-calibration.h5  00:24  9 × 128 Hz  1 left, 1 rest, 1 right" in result.out
+    assert "02-calibration.h5  00:24  9 × 128 Hz  left: 1 trial, rest: 1 trial, right: 1 trial" in result.out
     assert "01-calibration.h5 is damaged" in result.err
     assert cli("list", "--json").json["pilots"][0]["sessions"][0]["runs"][0]["samples"] == len(RUN.samples)
 

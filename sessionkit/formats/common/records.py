@@ -70,7 +70,7 @@ def records_present(signals: Sequence[RecordSignal], room: int, origin: str) -> 
 
 
 def main_per_record(signals: Sequence[RecordSignal]) -> int:
-    """The samples a record that most EEG channels have; 0 where no channel has any."""
+    """The samples per record that most EEG channels have; 0 where no channel has any."""
     sampled = [signal for signal in signals if signal.per_record and not signal.is_text]
     eeg = [signal for signal in sampled if guess_kind(signal.channel.name) == "eeg"]
     counts = Counter(signal.per_record for signal in eeg or sampled)

@@ -25,7 +25,7 @@ PADDING = "BAD_ACQ_SKIP"
 
 _FIELD_BYTES = {
     "label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
-    "digital minimum": 8, "digital maximum": 8, "filters": 80, "samples a record": 8, "reserved": 32,
+    "digital minimum": 8, "digital maximum": 8, "filters": 80, "samples per record": 8, "reserved": 32,
 }  # fmt: skip
 _TIMING = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)(?:\x15(\d{1,12}(?:[.,]\d*)?)?)?")
 
@@ -87,9 +87,9 @@ def _signal(fields: dict[str, bytes], type_: str, origin: str) -> RecordSignal:
         return _number(fields[name], f"{name} of channel {label}", origin)
 
     label = decode_text(fields["label"])
-    per_record = int(number("samples a record"))
+    per_record = int(number("samples per record"))
     if per_record < 0:
-        raise damaged(origin, f"channel {label} has {per_record} samples a record")
+        raise damaged(origin, f"channel {label} has {per_record} samples per record")
     if label.casefold() in ("edf annotations", "bdf annotations"):
         return RecordSignal(Channel(label), per_record, type_, is_text=True)
     # Our exports give the channel's kind as its transducer. Any other text there is ignored.

@@ -108,7 +108,7 @@ def _start_in_days(fixed_point: int) -> str:
 def _signal(fields: dict[str, bytes], version: float, origin: str) -> RecordSignal:
     label = decode_text(fields["label"])
     unit_code, per_record, type_code = (
-        int.from_bytes(fields[name], "little") for name in ("unit code", "samples a record", "type")
+        int.from_bytes(fields[name], "little") for name in ("unit code", "samples per record", "type")
     )
     if type_code not in gdf.TYPES and per_record:
         raise damaged(origin, f"channel {label} has the unknown sample type {type_code}")

@@ -81,7 +81,7 @@ def _channel_header(recording: Recording, type_: str) -> bytes:
                 **dict.fromkeys(("physical minimum", "digital minimum"), low),
                 **dict.fromkeys(("physical maximum", "digital maximum"), high),
                 **dict.fromkeys(("low-pass", "high-pass", "notch"), unknown),
-                "samples a record": struct.pack("<I", 1),
+                "samples per record": struct.pack("<I", 1),
                 "type": struct.pack("<I", _TYPE_CODES[type_]),
             }
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 
 def wolpaw_bits(hit_rate: float, classes: int = 2) -> float:
-    """Bits a trial: log₂N + P·log₂P + (1 − P)·log₂((1 − P)/(N − 1)) (Wolpaw).
+    """Bits per trial: log₂N + P·log₂P + (1 − P)·log₂((1 − P)/(N − 1)) (Wolpaw).
 
     The formula rises again below chance, where a user has moved nothing that they meant to: that gives 0.
     """
@@ -17,7 +17,7 @@ def wolpaw_bits(hit_rate: float, classes: int = 2) -> float:
 
 
 def mutual_information_bits(confusion: Sequence[Sequence[float]]) -> float:
-    """Bits a trial between goal (rows) and outcome (columns), from a table of counts."""
+    """Bits per trial between goal (rows) and outcome (columns), from a table of counts."""
     rows = [sum(row) for row in confusion]
     columns = [sum(column) for column in zip(*confusion, strict=True)]
     total = sum(rows)

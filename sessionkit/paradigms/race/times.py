@@ -36,8 +36,10 @@ class Track:
     def of(cls, protocol: RaceProtocol, pads_per_class: int, types: Sequence[int] = ()) -> "Track":
         numbers = protocol.commands(protocol.classes)
         kinds = sorted(types or [numbers.get(name, SILENT) for name in protocol.classes])
-        aside = {"pads_per_class": pads_per_class, "wait_s": 0.0, "opponents_s": (), "task_s": 0.0}
-        return cls(pads_per_class, tuple(kinds), protocol.race.model_copy(update=aside), protocol.game.title)
+        levelled = {"pads_per_class": pads_per_class, "wait_s": 0.0, "opponents_s": (), "task_s": 0.0}
+        return cls(
+            pads_per_class, tuple(kinds), protocol.race.model_copy(update=levelled), protocol.game.title
+        )
 
     @property
     def pads(self) -> int:

@@ -76,7 +76,7 @@
   const lanes = [
     { key: "findings", title: "Findings", height: 19 * mostFindings, draw: (plot, run, lane) =>
       run.findings.forEach(([first, last, kind, grave], row) => box(plot, run, first, last, lane.top + 19 * row, 17, grave ? BAD : MILD, kind)) },
-    { key: "shares", title: "Led", height: 96, ticks: [0, 0.5, 1], say: percent, draw: lines },
+    { key: "shares", title: "Share", height: 96, ticks: [0, 0.5, 1], say: percent, draw: lines },
     { key: "drift", title: "Drift", height: 72, ticks: [0, 1, topDrift], say: value => value.toFixed(1), draw: lines },
     { key: "heart", title: "Heart rate", height: 56, ticks: beats, say: value => value.toFixed(0), draw: lines },
     { key: "probabilities", title: "Probability", height: 96, ticks: [0, 0.5, 1], say: percent, draw: lines },
