@@ -3,6 +3,7 @@
 import math
 import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from sessionkit.entries import Marker
@@ -17,15 +18,12 @@ _ECHO_S = 0.2
 def marker_key(text: str) -> str:
     """One spelling for a marker: `2`, `2.000` and `0x02` agree, and so do `T1` and ` t1`."""
     bare = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    try:
+    with suppress(ValueError):
         return str(int(bare, 16 if bare.startswith("0x") else 10))
-    except ValueError:
-        pass
-    try:
+    with suppress(ValueError):
         number = float(bare)
-    except ValueError:
-        return bare
-    return str(int(number)) if math.isfinite(number) and number.is_integer() else repr(number)
+        return str(int(number)) if number.is_integer() else repr(number)
+    return bare
 
 
 def parse_labels(pairs: Iterable[str]) -> dict[str, str]:

@@ -29,7 +29,9 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(table)
         except ValidationError as error:
-            problems = "; ".join(cls._problem(item) for item in error.errors()[:3])
+            # A list whose only item is refused is also reported as too short.
+            items = [item for item in error.errors() if item["type"] != "too_short"] or error.errors()
+            problems = " ".join(cls._problem(item) for item in items[:3])
             raise SessionkitError(f"{origin}: {problems}") from None
 
     @classmethod
@@ -79,13 +81,15 @@ class Settings(BaseModel):
         return self.checked(table, "--set")
 
 
-def rising(least_apart: float = math.ulp(0.0)) -> AfterValidator:
+def rising(least_apart: float = math.ulp(0.0), unit: str = "") -> AfterValidator:
     """For a pair of numbers, such as a band or a stretch of time, whose first must be the smaller."""
 
     def checked(pair: tuple[float, float]) -> tuple[float, float]:
         if pair[1] - pair[0] < least_apart:
-            apart = f", at least {least_apart:g} apart" if least_apart > math.ulp(0.0) else ""
-            raise ValueError(f"give [low, high], with the smaller number first{apart}")
+            raise ValueError(
+                f"give [low, high], with the smaller number first"
+                + f", at least {least_apart:g} {unit} apart" * bool(unit)
+            )
         return pair
 
     return AfterValidator(checked)

@@ -122,9 +122,7 @@ def _post_mortem(runs: "list[Recorded]", page: Path, say: Callable[[str], None])
     results = [result for run in runs for result in run_job(Job(PARADIGMS, run.path))]
     for line in ("", f"$ sessionkit replay {runs[-1].path}", *result_lines(results[-1:], False), ""):
         say(line)
-    return write_page(
-        postmortem_page([r.diagnosis for r in results if r.diagnosis], [""] * len(results)), page
-    )
+    return write_page(postmortem_page([r.diagnosis for r in results if r.diagnosis]), page)
 
 
 def _time(run: "Recorded") -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sessionkit.cli.printing import table
-from sessionkit.cli.train import accuracy_line, runs_trained_on
+from sessionkit.cli.train import accuracy_lines, runs_trained_on
 from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
 from sessionkit.errors import warn
@@ -134,7 +134,7 @@ def _model_lines(path: Path, model: Model) -> Iterator[str]:
     ]
     yield from table([("class", *columns, "threshold"), *rows])
     if "cv_accuracy" in notes:
-        yield accuracy_line(model)
+        yield from accuracy_lines(model)
     if "tuned" in notes:
         yield (
             f"Thresholds and dwell ({model.pipeline.decision.dwell_s:g} s) "

@@ -84,18 +84,9 @@ def _lines(model: "Model") -> Iterator[str]:
     )
     if reasons:
         yield "Rejected: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.most_common())
-    if "search" in notes:
-        (low, high), end_s = model.pipeline.signal.bands_hz[0], model.pipeline.training.feature_times_s[0]
-        yield f"Best cell: {low:g}–{high:g} Hz, ending at {end_s:g} s. Picking it flatters the accuracy below."
-        yield (
-            "With the search inside the cross-validation, its power tells the classes apart in "
-            f"{notes['search']['nested_accuracy']:.1%} of trials."
-        )
     if model.kind.clicks:
         yield f"A trial is right if the switch clicks for {model.classes[0]}, and does not for {model.classes[1]}."
-    yield accuracy_line(model)
-    if notes["cv_accuracy"] <= notes["chance_level"]:
-        yield "That is no better than guessing. Check the electrodes, and record another calibration run."
+    yield from accuracy_lines(model)
     yield f"An unbiased class has a mean probability of {1 / len(model.classes):.2f}."
     yield f"Model: {model.path}"
 
@@ -106,7 +97,20 @@ def runs_trained_on(model: "Model") -> list[dict[str, object]]:
     return [{"session": run["session"], "run": run["run"], "carried": run["carried"]} for run in notes]
 
 
-def accuracy_line(model: "Model") -> str:
-    return "Cross-validated accuracy: {cv_accuracy:.1%} (guessing reaches up to {chance_level:.1%}).".format(
-        **model.provenance
+def accuracy_lines(model: "Model") -> Iterator[str]:
+    """As `train` and `info` give them."""
+    notes = model.provenance
+    if "search" in notes:
+        (low, high), end_s = model.pipeline.signal.bands_hz[0], model.pipeline.training.feature_times_s[0]
+        yield f"Best cell: {low:g}–{high:g} Hz, ending at {end_s:g} s. Picking it flatters the accuracy below."
+        yield (
+            "With the search inside the cross-validation, its power tells the classes apart in "
+            f"{notes['search']['nested_accuracy']:.1%} of trials."
+        )
+    yield "Cross-validated accuracy: {cv_accuracy:.1%} (guessing reaches up to {chance_level:.1%}).".format(
+        **notes
     )
+    if notes["cv_accuracy"] <= notes["chance_level"]:
+        yield "That is no better than guessing. Check the electrodes, and record another calibration run."
+    elif "search" in notes and notes["search"]["nested_accuracy"] <= notes["chance_level"]:
+        yield "Do not trust that yet: the search itself did no better than guessing. Record more trials."

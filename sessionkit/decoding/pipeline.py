@@ -16,7 +16,7 @@ Percent = Annotated[float, Field(ge=0, le=100)]
 Rate = Annotated[float, Field(ge=0, le=1000)]
 Count = Annotated[int, Field(ge=1, le=1000)]
 TrialTime = Annotated[float, Field(ge=-10, le=30)]
-TrialSpan = Annotated[tuple[TrialTime, TrialTime], rising(0.25)]
+TrialSpan = Annotated[tuple[TrialTime, TrialTime], rising(0.25, "s")]
 Band = Annotated[tuple[Positive, Positive], rising()]
 
 

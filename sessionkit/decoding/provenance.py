@@ -42,7 +42,7 @@ class Provenance(TypedDict, total=False):
     simulated: bool
     runs: list[RunNote]
     excluded: list[str]
-    """The runs that the user left out, each as SESSION/RUN."""
+    """For each run that the user left out, a hash of its first samples."""
     trials: dict[str, dict[str, int]]
     """For each class, the numbers of new, carried and rejected trials."""
     channels_aside: dict[str, str]

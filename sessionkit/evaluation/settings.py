@@ -18,7 +18,7 @@ class AnalysisSettings(Settings):
     shuffles: int = Field(default=199, ge=19, le=9999)
     reference_s: TrialSpan = (-2.0, -1.0)
     map_sites: tuple[str, ...] = Field(default=("C3", "Cz", "C4"), min_length=1, max_length=6)
-    map_range_hz: Annotated[tuple[Positive, Positive], rising(2)] = (2.0, 40.0)
+    map_range_hz: Annotated[tuple[Positive, Positive], rising(2, "Hz")] = (2.0, 40.0)
 
     @model_validator(mode="after")
     def _spans_fit(self) -> Self:

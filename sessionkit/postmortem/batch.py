@@ -77,12 +77,12 @@ def run_job(job: Job, sink: Callable[[Model, np.ndarray], None] | None = None) -
 
 def run_jobs(jobs: Sequence[Job], progress: OnProgress) -> list[Result | Failure]:
     """In the order given. A bad file stops no other."""
-    cores = _cores() if sum(map(_cost_s, jobs)) > _WORTH_PROCESSES_S else 1
+    from joblib import Parallel, cpu_count, delayed
+
+    cores = cpu_count() if sum(map(_cost_s, jobs)) > _WORTH_PROCESSES_S else 1
     jobs = [part for job in jobs for part in _split(job, -(-cores // len(jobs)))]
     done = map(_attempt, jobs)
     if min(cores, len(jobs)) > 1:
-        from joblib import Parallel, delayed
-
         parallel = Parallel(min(cores, len(jobs)), return_as="generator", max_nbytes=None)
         done = parallel(delayed(_attempt)(job) for job in jobs)
     results: list[Result | Failure] = []
@@ -92,12 +92,6 @@ def run_jobs(jobs: Sequence[Job], progress: OnProgress) -> list[Result | Failure
         results += found
         progress(count, len(jobs))
     return results
-
-
-def _cores() -> int:
-    from joblib import cpu_count
-
-    return int(cpu_count())
 
 
 def _cost_s(job: Job) -> float:

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from random import Random
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from sessionkit.entries import Marker
 from sessionkit.protocols.protocol import LookSettings, Protocol
 from sessionkit.protocols.scenario import Progress, Scenario
 
+Item = TypeVar("Item")
 _SUBTRAHENDS = (3, 4, 6, 7, 8, 9)
 
 
-def shuffled(classes: Sequence[str], each: int, random: Random) -> list[str]:
+def shuffled(classes: Sequence[Item], each: int, random: Random) -> list[Item]:
     order = list(classes) * each
     random.shuffle(order)
     return order

@@ -6,7 +6,6 @@ logarithmic axis needs a plain formatter.
 
 import io
 import itertools
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,6 +18,7 @@ from matplotlib.figure import Figure as Canvas
 
 from sessionkit.errors import printable
 from sessionkit.reports.page import Figure
+from sessionkit.text_files import NOT_XML
 
 WIDTH_IN = 7.2
 """The width of a page of text."""
@@ -29,7 +29,6 @@ PALETTE = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY, "#882255", "#999933
 
 _PAD_COLOURS = {"hand": SKY, "feet": PURPLE, "sub": ORANGE, "rest": GREY}
 _LABEL_LENGTH = 24
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _STYLE: Any = {
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -81,7 +80,7 @@ def captioned(canvas: Canvas, caption: str) -> Figure:
     text = io.StringIO()
     canvas.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = text.getvalue()
-    return Figure(_NOT_XML.sub("\ufffd", svg[svg.index("<svg") :]), caption)
+    return Figure(NOT_XML.sub("\ufffd", svg[svg.index("<svg") :]), caption)
 
 
 def label(name: str) -> str:

@@ -10,13 +10,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from sessionkit.errors import printable
 from sessionkit.version import __version__
-
-if TYPE_CHECKING:
-    from jinja2 import Environment
 
 _TEMPLATES = Path(__file__).with_name("templates")
 Tone = Literal["good", "warning", "bad", "neutral"]
@@ -118,8 +117,7 @@ def write_page(page: Page, path: Path) -> Path:
 
 
 @cache
-def _environment(folders: tuple[Path, ...]) -> "Environment":
-    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+def _environment(folders: tuple[Path, ...]) -> Environment:
 
     environment = Environment(
         loader=FileSystemLoader([_TEMPLATES, *folders]),

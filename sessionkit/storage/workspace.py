@@ -125,8 +125,9 @@ class Session:
     def next_run_number(self) -> int:
         return max([0, *self._numbers(_RUN_NUMBER)]) + 1
 
-    def find_run(self, name: str) -> Path | None:
+    def find_run(self, name: str | int | os.PathLike[str]) -> Path | None:
         """By number (`3`), by name (`03-calibration`), by path, or by the file that it was imported from."""
+        name = str(name)
         for path in self.run_paths():
             by_number = name.isdecimal() and int(name) == _number(_RUN_NUMBER, path.name)
             if by_number or name in (path.stem, path.name) or Path(name).resolve() == path.resolve():

@@ -43,7 +43,7 @@ def fit_model(
     runs = [
         run for day in distinct_runs(days) for run in take_trials(day, classes, needed_window_s(pipeline))
     ]
-    _require_trials(runs, classes)
+    require_trials([trial for run in runs for trial in run.trials], classes)
     channels, bads = usable_channels(
         {run.title: run.recording for run in runs if run.used}, pipeline, _NO_CHANNEL_REMEDY
     )
@@ -59,7 +59,7 @@ def fit_model(
     for day, day_runs in groupby((run for run in runs if run.used), key=lambda run: run.day):
         found, starts, start = _day_examples(day, list(day_runs), preprocessing, pipeline, runs)
         examples, started = examples + found, started + starts
-    _require_trials(runs, classes)
+    require_trials([trial for run in runs for trial in run.trials], classes)
     labels = np.array([classes.index(trial.label) for run in runs for trial in run.used])
     assert start.adaptation is not None
     trials = TrainingSet(examples, labels, start.adaptation.covariance, pipeline)
@@ -103,10 +103,6 @@ def _check_request(classes: tuple[str, ...], pipeline: Pipeline) -> None:
             f"The pipeline {pipeline.name} filters both ways, so it cannot run live. It is for: sessionkit report"
         )
     check_settings(pipeline, classes)
-
-
-def _require_trials(runs: Sequence[RunTrials], classes: tuple[str, ...]) -> None:
-    require_trials([trial for run in runs for trial in run.trials], classes)
 
 
 def _search(

@@ -17,7 +17,7 @@ from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from sessionkit.trials.channels import check_one_rate, same_rate
 from sessionkit.trials.classes import cued_classes
-from sessionkit.trials.rest_run import rest_runs
+from sessionkit.trials.rest_run import opening_of, rest_runs
 
 DEFAULT_PIPELINE = "adaptive"
 _SCREENING = ("prescreening", "screening")
@@ -41,7 +41,7 @@ def train_session(workspace: Workspace, session: Session, request: TrainRequest)
     excluded = {_named_run(name, session, sessions) for name in request.exclude}
     model = fit_model(*_select(workspace, session, request, excluded))
     # Recording reads this, so that it does not take a rest run that training was told to leave out.
-    model.provenance["excluded"] = sorted(f"{path.parent.name}/{path.stem}" for path in excluded)
+    model.provenance["excluded"] = sorted(filter(None, map(opening_of, excluded)))
     return replace(model, path=session.add_model(model))
 
 

@@ -1,14 +1,16 @@
 """Which rest run serves a session. Training, recording and comparing all ask here, so they take the same one."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from sessionkit.decoding.model import Preprocessing, RestStatistics
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.identity import fingerprint
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import RunInfo
+from sessionkit.storage.workspace import RunInfo, read_opening
 from sessionkit.trials.rest import MIN_REST_S, fit_rest, patched
 
 
@@ -35,7 +37,7 @@ def choose_rest(
             run = read_run(candidate) if isinstance(candidate, Path) else candidate
             rest, bads = patched(fit_rest(preprocessing, pipeline, run), fallback)
         except SessionkitError as error:
-            warn(f"The {name} is of no use to this model. {error}")
+            warn(f"The {name} is passed over, as this model cannot use it. {str(error).partition('. ')[0]}.")
             continue
         if bads:
             names = ", ".join(preprocessing.signals[index] for index in bads)
@@ -43,3 +45,10 @@ def choose_rest(
         if len(bads) < len(preprocessing.signals):
             return rest
     return None
+
+
+def opening_of(path: Path) -> str:
+    """What a model knows an excluded run by. Its name would not do, as the next run takes that of a deleted one."""
+    with suppress(SessionkitError):  # A damaged run serves nobody anyway.
+        return fingerprint([read_opening(path)])
+    return ""

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError
 from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.protocols.files import load_pipeline, shipped_names
@@ -137,3 +138,12 @@ def test_a_labs_plan_finds_its_protocols_beside_it(saved):
     assert remaining_steps(PARADIGMS, plan, ["rest", "gruen"]) == [str(own)]
     with pytest.raises(SessionkitError, match=r"mine\.toml: steps.*Did you mean 'race'"):
         load_plan(PARADIGMS, saved('steps = ["rac"]'))
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "ending"),
+    [("bands_hz", "[[30,8]]", "smaller number first."), ("epoch_s", "3,3.1", "at least 0.25 s apart.")],
+)
+def test_a_range_that_does_not_rise_gets_one_plain_sentence(key, value, ending):
+    with pytest.raises(SessionkitError, match=f"{ending}$"):
+        Pipeline().changed({key: value})

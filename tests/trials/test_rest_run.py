@@ -24,6 +24,30 @@ CASES = {
 }
 
 
+def test_a_new_rest_run_is_used_though_it_has_the_name_of_an_excluded_one(cli):
+    session = Workspace().session(create=True)
+    source, bad = session.add(cued_run(1)), session.add(sized(3))
+    path = cli("train", "--pipeline=mirage91", "--set=repeats=1", "--exclude=2", "--json").json["model"]
+    record = (
+        "record",
+        "free",
+        f"--source=file:{source}",
+        "--model",
+        path,
+        "--fast",
+        "--duration=5",
+        "--json",
+    )
+    first = cli(*record)
+    assert "02-rest is passed over, as it was excluded" in first.err
+    for run in (bad, session.find_run(3)):
+        run.unlink()
+    assert session.add(sized(2)) == bad
+    with RunFile(session.find_run(cli(*record).json["path"])) as recorded:
+        expected = 4 * small_model("mirage91").start.rest.variance
+        np.testing.assert_allclose(recorded.start.rest.variance, expected, rtol=1e-5)
+
+
 @pytest.mark.parametrize(("rests", "options", "factor"), CASES.values(), ids=CASES)
 def test_training_and_recording_take_the_same_rest_run(cli, rests, options, factor):
     session, calibration = Workspace().session(create=True), cued_run(1)

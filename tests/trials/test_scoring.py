@@ -70,7 +70,8 @@ def test_replay_and_the_feedback_report_leave_out_the_same_trials(cli, monkeypat
     counted = [trial for trial in replayed["trials"] if "left_out" not in trial]
     assert replayed["accuracy"] == sum(trial["predicted"] == trial["label"] for trial in counted) / 9
     report = cli("report", "feedback", run.path)
-    assert "Online: 9 trials" in report.out
+    assert "Online: 9 trials" in report.out and ": 3 trials." in report.out
+    assert f"Of all trials together, {replayed['accuracy']:.1%} were right." in report.out
 
 
 def test_replay_and_the_switch_report_find_the_same_hits_and_training_expects_as_many(cli):
@@ -85,3 +86,14 @@ def test_replay_and_the_switch_report_find_the_same_hits_and_training_expects_as
     right = np.mean([trial["label"] == trial["predicted"] for trial in trials])
     assert cli("info", model, "--json").json["cv_accuracy"] == pytest.approx(right, abs=0.1)
     assert right > 0.7
+
+
+def test_a_switch_whose_search_is_no_better_than_guessing_is_not_passed_off_as_good(cli, data):
+    cli(
+        "import",
+        next(data.rglob("openvibe_tie-fighter-freetime.gdf")),
+        "--label=33027=feet",
+        "--label=33025=rest",
+    )
+    for result in (cli("train", "--pipeline=switch"), cli("info", Workspace().session().models()[0])):
+        assert "43.3% of trials" in result.out and "Do not trust that yet" in result.out

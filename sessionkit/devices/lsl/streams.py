@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 from sessionkit.errors import SessionkitError
 from sessionkit.formats.xdf.reading import MARKER_TYPES
+from sessionkit.text_files import NOT_XML
 
 RECORDER_ID = "sessionkit-recorder"
 """How the source id of every stream that a recorder publishes begins."""
@@ -22,7 +23,6 @@ _NUMBER_FORMATS = {1: "float32", 2: "float64", 4: "int32", 5: "int16", 6: "int8"
 _SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 # pylsl makes up a missing source id from a hash that differs in every process.
 _MADE_UP_ID = re.compile(r"(-?\d{15,20})?")
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 @cache
@@ -100,7 +100,7 @@ def streams_in_reach(wait_s: float = 1.0) -> list[LslStream]:
 def parse_header(xml: str) -> ElementTree.Element:
     """A stream's full description. liblsl passes on control characters, which XML forbids."""
     try:
-        return ElementTree.fromstring(_NOT_XML.sub("", re.sub(r"&#(?!9;|1[03];)[0-3]?\d;", "", xml)))
+        return ElementTree.fromstring(NOT_XML.sub("", re.sub(r"&#(?!9;|1[03];)[0-3]?\d;", "", xml)))
     except ElementTree.ParseError as error:
         raise SessionkitError(f"Its description is not XML ({error}). Check the sending program.") from None
 

@@ -21,7 +21,7 @@ class SimulationSettings(Settings):
 
     skill: float = Field(default=1.0, ge=0, le=5)
     best: tuple[str, ...] = ("hand", "feet", "sub", "rest")
-    rebound_hz: Annotated[tuple[Hertz, Hertz], rising(0.5)] = (22.0, 26.0)
+    rebound_hz: Annotated[tuple[Hertz, Hertz], rising(0.5, "Hz")] = (22.0, 26.0)
     day_change: float = Field(default=1.0, ge=0, le=5)
 
     blinks_per_min: float = Field(default=2.0, ge=0, le=60)

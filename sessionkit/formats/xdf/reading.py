@@ -4,6 +4,7 @@ import gzip
 import logging
 import zlib
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -61,12 +62,10 @@ def _content(path: Path) -> bytes:
     if first_bytes(path) == b"XDF:":
         return path.read_bytes()
     content, limit = bytearray(), max(1 << 26, _MOST_INFLATION * path.stat().st_size)
-    try:
-        with gzip.open(path) as packed:
-            while len(content) <= limit and (block := packed.read1(1 << 20)):
-                content += block
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        pass  # What came out so far ends in a cut chunk, which is reported as such.
+    # After an error, what came out so far ends in a cut chunk, which is reported as such.
+    with suppress(EOFError, zlib.error, gzip.BadGzipFile), gzip.open(path) as packed:
+        while len(content) <= limit and (block := packed.read1(1 << 20)):
+            content += block
     if len(content) > limit or not content.startswith(b"XDF:"):
         raise damaged(path.name, "it does not unpack into an XDF file of a likely size")
     return bytes(content)

@@ -6,7 +6,7 @@ from sessionkit.decoding.kinds import CONTINUOUS
 from sessionkit.decoding.model import Model
 from sessionkit.paradigms.basket.game import BasketGame
 from sessionkit.paradigms.basket.settings import BasketProtocol
-from sessionkit.paradigms.basket.statistics import FALL, balls_of
+from sessionkit.paradigms.basket.statistics import FALL, counted_balls
 from sessionkit.protocols.paradigm import Outcome, Paradigm, Timeline
 from sessionkit.protocols.protocol import TRIAL_END
 from sessionkit.protocols.scenario import Scenario
@@ -33,10 +33,11 @@ class Basket(Paradigm[BasketProtocol]):
         """The open-loop estimate for each shorter fall, and last the fall as it was played."""
         if model.kind != CONTINUOUS:
             return None
-        balls = balls_of(run.markers, decisions, model.classes[0], model.rate)
+        balls = counted_balls(run, model, decisions)
         scores = [*balls.shorter, balls.score] if balls else []
         lines = [
-            "Shorter falls, as an open-loop estimate (a pilot who sees a quicker ball acts differently):"
+            "Shorter falls, as an open-loop estimate (a pilot who sees a quicker ball acts differently). "
+            "Unlike a right trial, a hit goes only by where the ball is at the end of the fall:"
         ]
         lines += [
             f"  {score.fall_s:4.1f} s: {score.hits:>2} of {score.played} hits, "

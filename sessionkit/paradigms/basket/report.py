@@ -10,7 +10,13 @@ import numpy as np
 from sessionkit.decoding.kinds import CONTINUOUS
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.paradigms.basket.settings import BasketProtocol
-from sessionkit.paradigms.basket.statistics import Balls, BasketScore, balls_of, best_score, by_fall
+from sessionkit.paradigms.basket.statistics import (
+    Balls,
+    BasketScore,
+    best_score,
+    by_fall,
+    counted_balls,
+)
 from sessionkit.reports.figures import BLUE, GREY, INK, ORANGE, captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Page, Section, Table, percent
 from sessionkit.reports.request import Report, ReportRequest, run_names
@@ -44,7 +50,10 @@ def build(request: ReportRequest) -> Report:
         verdict,
         _sections(runs, pooled, best),
         "good" if best else "warning",
-        [estimate, "The rates count the fall alone as a trial's time, unless they say otherwise."],
+        [
+            estimate,
+            "The rates count the fall alone as a trial's time, unless they say otherwise. A ball does not count if its trial was marked bad, was paused or lost samples.",
+        ],
         [
             ("Runs", str(len(runs))),
             ("Hits", f"{sum(s.hits for s in pooled)} of {sum(s.played for s in pooled)}"),
@@ -65,7 +74,7 @@ def build(request: ReportRequest) -> Report:
 def _read(path: Path, name: str) -> _BasketRun | None:
     if (live := live_outputs(path)) and live.model.kind == CONTINUOUS:
         run, model, decisions = live
-        if balls := balls_of(run.markers, decisions, model.classes[0], model.rate):
+        if balls := counted_balls(run, model, decisions):
             pause_s = BasketProtocol.of_run(run.about).basket.pause_s
             return _BasketRun(name, balls, model.classes, pause_s, run.about.simulated)
     warn(f"No ball landed in {name}, so it is left out.")

@@ -1,14 +1,17 @@
 """What basket runs scored, and what a shorter fall would have."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
 from sessionkit.paradigms.basket.transfer_rate import bits_per_minute, mutual_information_bits, wolpaw_bits
+from sessionkit.recording import RunLog
 from sessionkit.trials.chance import ALPHA
+from sessionkit.trials.scoring import TrialScorer
 
 FALL, HIT, MISS = "fall", "hit", "miss"
 
@@ -69,11 +72,24 @@ class Balls:
         return [float(places.mean()) if len(places) else None for places in own]
 
 
+def counted_balls(run: RunLog, model: Model, decisions: np.ndarray) -> Balls | None:
+    """Those of a run's balls whose trials count."""
+    left_out = {trial.sample for trial in TrialScorer(run, model).trials if trial.rejected}
+    return balls_of(run.markers, decisions, model.classes[0], model.rate, left_out)
+
+
 def balls_of(
-    markers: Sequence[Marker], decisions: np.ndarray, left_class: str, rate_hz: float
+    markers: Sequence[Marker],
+    decisions: np.ndarray,
+    left_class: str,
+    rate_hz: float,
+    left_out: Container[int] = (),
 ) -> Balls | None:
-    """None for a run in which no ball landed. `decisions` need only `sample` and `control`."""
-    trials = np.array(list(_trials(markers, left_class)), int).reshape(-1, 3)
+    """None for a run in which no ball landed. `decisions` need only `sample` and `control`.
+
+    `left_out` has the samples of the cues whose balls do not count.
+    """
+    trials = np.array(list(_trials(markers, left_class, left_out)), int).reshape(-1, 3)
     if len(decisions):
         trials = trials[trials[:, 2] <= decisions["sample"][-1] + rate_hz / 4]
     if not (len(trials) and len(decisions)):
@@ -114,14 +130,16 @@ def best_score(scores: Sequence[BasketScore]) -> BasketScore | None:
     return max(sure, key=BasketScore.bits_per_min, default=None)
 
 
-def _trials(markers: Sequence[Marker], left_class: str) -> Iterator[tuple[int, int, int]]:
+def _trials(
+    markers: Sequence[Marker], left_class: str, left_out: Container[int]
+) -> Iterator[tuple[int, int, int]]:
     """The goal, and the samples of the fall's start and end."""
     cues = sorted((marker.sample, marker.label) for marker in markers if marker.cue)
     falls = sorted(marker.sample for marker in markers if marker.label == FALL)
     cue_samples = [sample for sample, _ in cues]
     for landing in sorted(marker.sample for marker in markers if marker.label in (HIT, MISS)):
         cue, fall = bisect_right(cue_samples, landing - 1), bisect_right(falls, landing - 1)
-        if cue and fall:
+        if cue and fall and cue_samples[cue - 1] not in left_out:
             yield -1 if cues[cue - 1][1] == left_class else 1, falls[fall - 1], landing
 
 

@@ -20,6 +20,7 @@ from sessionkit.reports.request import Report, ReportRequest, load_runs, run_nam
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import live_outputs
 from sessionkit.storage.workspace import without_rehearsals
+from sessionkit.times import counted
 from sessionkit.trials.cutting import MIN_TRIALS
 from sessionkit.trials.scoring import UNSEEN, TrialScorer, scored_span_s
 
@@ -58,6 +59,9 @@ def build(request: ReportRequest) -> Report:
     if epochs:
         curves |= _offline(request, epochs, np.isin(epochs.runs, tested))
     verdict, reasons, tone = _verdict(curves)
+    reasons += [
+        f"Left out of {live.name}: {counted(live.left_out, 'trial')}." for live in lives if live.left_out
+    ]
     sections = [_accuracy_section(curves), *([_runs_section(lives, plan)] if lives else [])]
     result: dict[str, object] = dict.fromkeys(_TITLES)
     result |= {name: shared.full_curve_result(curve) for name, curve in curves.items()}
@@ -151,6 +155,11 @@ def _verdict(curves: dict[str, Curve]) -> tuple[str, list[str], Tone]:
     verdict = (
         f"{start}, {percent(main.by_trial)} of trials were right, {'' if above else 'not '}above chance."
     )
+    if len(set(main.trials)) > 1:
+        together = percent(main.confusion.trace() / main.confusion.sum())
+        reasons.append(
+            f"That is the mean over the classes, which differ in size. Of all trials together, {together} were right."
+        )
     if name != "online":
         reasons.append("These runs hold no live outputs, so every figure here was computed afterwards.")
     if name == "transfer":

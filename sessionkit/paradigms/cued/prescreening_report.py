@@ -2,18 +2,14 @@
 
 from sessionkit.evaluation.curves import Curve
 from sessionkit.evaluation.figures import class_curves, curve_and_confusion
-from sessionkit.evaluation.settings import load_analysis_pipeline
 from sessionkit.evaluation.validation import PeakTest, cross_validate, judge_peak
 from sessionkit.paradigms.cued import sections as shared
 from sessionkit.reports.page import Page, Section, Tone, percent
-from sessionkit.reports.request import Report, ReportRequest, load_runs
+from sessionkit.reports.request import Report, ReportRequest
 
 
 def build(request: ReportRequest) -> Report:
-    paths = request.paths("prescreening", "calibration")
-    plan = load_analysis_pipeline(request.pipeline or "prescreening", request.changes)
-    runs = load_runs(paths)
-    epochs = shared.load_epochs(request, plan, runs)
+    runs, subject, epochs = shared.stage_epochs(request, "prescreening")
     (curve,) = cross_validate(epochs, progress=shared.part_of_bar(request, 20, 25))
     test = judge_peak(epochs, curve, shared.part_of_bar(request, 25, 95))
     verdict, reason, advice = _verdict(curve, test)
@@ -41,7 +37,7 @@ def build(request: ReportRequest) -> Report:
     tone: Tone = "good" if test.passed else "bad"
     page = Page(
         "Pre-screening",
-        request.subject(paths),
+        subject,
         verdict,
         sections,
         tone,

@@ -8,7 +8,7 @@ from sessionkit.errors import SessionkitError
 from sessionkit.evaluation.epochs import Epochs
 from sessionkit.evaluation.figures import curve_and_confusion
 from sessionkit.evaluation.screening import Ranked, corrected_chance_level, screen, task_means
-from sessionkit.evaluation.settings import AnalysisPipeline, load_analysis_pipeline
+from sessionkit.evaluation.settings import AnalysisPipeline
 from sessionkit.labels import split_names
 from sessionkit.paradigms.cued import sections as shared
 from sessionkit.recording import Recording
@@ -23,17 +23,14 @@ from sessionkit.reports.figures import (
     subplots,
 )
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
-from sessionkit.reports.request import Report, ReportRequest, load_runs
+from sessionkit.reports.request import Report, ReportRequest
 from sessionkit.settings import suggestion
 
 _DETAILED, _LISTED, _DRAWN = 5, 10, 120
 
 
 def build(request: ReportRequest) -> Report:
-    paths = request.paths("screening", "calibration")
-    plan = load_analysis_pipeline(request.pipeline or "screening", request.changes)
-    runs = load_runs(paths)
-    epochs = shared.load_epochs(request, plan, runs)
+    runs, subject, epochs = shared.stage_epochs(request, "screening")
     size = _set_size(request, epochs)
     ranking = screen(epochs, size, shared.part_of_bar(request, 20, 90))
     best, limit = (
@@ -58,7 +55,7 @@ def build(request: ReportRequest) -> Report:
     ]
     page = Page(
         "Screening",
-        request.subject(paths),
+        subject,
         verdict,
         sections,
         tone,

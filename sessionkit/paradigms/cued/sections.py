@@ -10,10 +10,10 @@ from sessionkit.evaluation.curves import Curve
 from sessionkit.evaluation.epochs import Epochs, cut_epochs
 from sessionkit.evaluation.erds import class_maps
 from sessionkit.evaluation.figures import maps_figure
-from sessionkit.evaluation.settings import AnalysisPipeline
+from sessionkit.evaluation.settings import AnalysisPipeline, load_analysis_pipeline
 from sessionkit.recording import Recording
 from sessionkit.reports.page import Bullets, PageBlock, Section, Table, percent
-from sessionkit.reports.request import ReportRequest
+from sessionkit.reports.request import ReportRequest, load_runs
 from sessionkit.training.methods.folds import fold_count
 from sessionkit.trials.chance import chance_level
 
@@ -30,6 +30,16 @@ def load_epochs(
     for note in epochs.notes:
         warn(note)
     return epochs
+
+
+def stage_epochs(request: ReportRequest, stage: str) -> tuple[dict[str, Recording], str, Epochs]:
+    """The runs of a stage or else of the calibration, the page's subject, and their trials by the stage's pipeline."""
+    paths, plan = (
+        request.paths(stage, "calibration"),
+        load_analysis_pipeline(request.pipeline or stage, request.changes),
+    )
+    runs = load_runs(paths)
+    return runs, request.subject(paths), load_epochs(request, plan, runs)
 
 
 def any_simulated(runs: Mapping[str, Recording]) -> bool:

@@ -10,7 +10,7 @@ from sessionkit.devices.games.brainrunners import game_commands
 from sessionkit.entries import Marker
 from sessionkit.paradigms.race.opponents import as_runner, make_opponents
 from sessionkit.paradigms.race.rules import FINISH, START, Avatar, race_time, worst_time
-from sessionkit.paradigms.race.settings import RaceProtocol
+from sessionkit.paradigms.race.settings import RaceProtocol, RaceSettings
 from sessionkit.paradigms.race.view import RELAX, PadView, RaceView
 from sessionkit.protocols.protocol import SILENT
 from sessionkit.protocols.scenario import Progress, Scenario
@@ -114,15 +114,14 @@ class BuiltInRace(Scenario):
         return Progress(share, time_s * (1 - share) / share if self._avatar.pad > 1 else None, planned)
 
     def results(self) -> Mapping[str, object]:
-        if not self._rules.steer:
-            return {}
-        return race_results(self.time_s, self._rules.pads_per_class, self._rules.limit_s)
+        return race_results(self.time_s, self._rules.pads_per_class, self._rules)
 
 
-def race_results(time_s: float | None, pads_per_class: int, limit_s: float) -> dict[str, object]:
-    """A race that was not finished has no time."""
-    return {
+def race_results(time_s: float | None, pads_per_class: int, rules: RaceSettings) -> dict[str, object]:
+    """A race that was not finished has no time, and one that was not steered has no results."""
+    results: dict[str, object] = {
         "race_time_s": None if time_s is None else round(time_s, 3),
         "pads_per_class": pads_per_class,
-        "valid": time_s is not None and time_s < limit_s,
+        "valid": time_s is not None and time_s < rules.limit_s,
     }
+    return results if rules.steer else {}

@@ -107,6 +107,4 @@ class ExternalRace(Scenario):
         return Progress(share, None, tuple((name, each) for name in self._protocol.classes))
 
     def results(self) -> Mapping[str, object]:
-        if not self._rules.steer:
-            return {}
-        return race_results(self._time_s, self._pads_per_class, self._rules.limit_s)
+        return race_results(self._time_s, self._pads_per_class, self._rules)

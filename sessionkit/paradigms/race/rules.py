@@ -10,6 +10,7 @@ from random import Random
 
 from sessionkit.paradigms.race.settings import RaceSettings
 from sessionkit.protocols.protocol import COMMANDS, SILENT
+from sessionkit.protocols.schedule import shuffled
 
 START, FINISH = -1, -2
 PAD_TYPES = (SILENT, *COMMANDS)
@@ -17,9 +18,7 @@ PAD_TYPES = (SILENT, *COMMANDS)
 
 def make_track(pads_per_class: int, random: Random, types: Sequence[int] = PAD_TYPES) -> list[int]:
     """A start pad, so many of each type in shuffled order, and a finish pad."""
-    pads = list(types) * pads_per_class
-    random.shuffle(pads)
-    return [START, *pads, FINISH]
+    return [START, *shuffled(types, pads_per_class, random), FINISH]
 
 
 class Avatar:

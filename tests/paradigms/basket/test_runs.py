@@ -7,14 +7,21 @@ import pytest
 from scipy import signal
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
+from sessionkit import Workspace
 from sessionkit.channels import find_channels
 from sessionkit.cli.main import run
 from sessionkit.decoding.feeding import decode
+from sessionkit.entries import Action
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.formats.reading import read
+from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.protocols.files import load_pipeline
+from sessionkit.running import loop
+from sessionkit.running.recorder import record
+from sessionkit.running.setup import RecordRequest
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
+from tests.building import ScriptedConsole
 
 SIM = ("--source", "sim", "--fast", "--set=sim.channels=FC3,CP3,FC4,CP4", "--set=sim.rate_hz=128")
 FALLS_S = (4, 3, 2)
@@ -111,3 +118,18 @@ def test_the_pipeline_agrees_with_plain_scipy_on_real_imagery(data, name):
     gains = model.pipeline.decision.gain
     places = np.clip(output * np.where(output < 0, gains["left"], gains["right"]), -1, 1)
     assert np.abs(decoded.decisions["control"] - places)[settled:].max() < 1e-3
+
+
+def test_a_ball_that_was_marked_bad_counts_neither_in_the_report_nor_in_the_replay(cli, session, monkeypatch):
+    monkeypatch.setattr(loop, "_STATUS_EVERY_S", -1)
+    changes = {"sim.channels": "FC3,CP3,FC4,CP4", "sim.rate_hz": 128, "trials_per_class": 3}
+    request, console = (
+        RecordRequest("basket", "sim", fast=True, changes=changes),
+        ScriptedConsole([(5, Action("bad-trial"))]),
+    )
+    path = record(PARADIGMS, Workspace(), Workspace().session(), request, None, lambda: console).path
+    hits = [marker.label == "hit" for marker in read(path).markers if marker.label in ("hit", "miss")]
+    replayed = cli("replay", path, "--json").json
+    assert [trial.get("left_out") for trial in replayed["trials"]] == ["marked bad", *[None] * 5]
+    for score in (replayed["shorter_trials"][-1], cli("report", "basket", path, "--json").json["runs"][0]):
+        assert (score["hits"], score["played"]) == (sum(hits[1:]), 5)

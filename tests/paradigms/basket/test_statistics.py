@@ -31,7 +31,7 @@ def game(decided_after_s):
 
 
 def outcome(markers, decisions, *_):
-    run = Recording(np.zeros((1, 1)), describe(RATE, ["C3"]), tuple(markers))
+    run = Recording(np.zeros((len(decisions), 1)), describe(RATE, ["C3"]), tuple(markers))
     return PARADIGMS.outcome(run, small_model("basket", RATE), decisions)
 
 
