@@ -1,4 +1,4 @@
-"""Names as users type them, and which markers are cues of what class. Private."""
+"""Which markers are cues, and of what class. Private."""
 
 import math
 import unicodedata
@@ -59,8 +59,3 @@ def without_echoes(cues: Iterable[Marker], rate_hz: float) -> list[Marker]:
             kept.append(cue)
             last[cue.label] = cue.sample
     return kept
-
-
-def split_names(text: str | None) -> tuple[str, ...]:
-    """The items of an option such as `C3, Cz, C4`."""
-    return tuple(name.strip() for name in (text or "").split(",") if name.strip())

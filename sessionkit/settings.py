@@ -9,8 +9,8 @@ from typing import Any, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from sessionkit.errors import SessionkitError
-from sessionkit.labels import split_names
 from sessionkit.short_keys import SHORT_KEYS
+from sessionkit.text_files import split_names
 
 
 class Settings(BaseModel):

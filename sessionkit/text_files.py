@@ -1,4 +1,4 @@
-"""Text files as editors save them, in any encoding and with any line ends. Private."""
+"""Text as people type it and as editors save it, in any encoding and with any line ends. Private."""
 
 import codecs
 import re
@@ -73,3 +73,8 @@ def _parse(text: str, path: str | Path) -> dict[str, object]:
             f"{path} is not valid TOML: {error}: {line!r:.80}. "
             "Write key = value with plain spaces, text in straight quotes, and numbers with a decimal point."
         ) from None
+
+
+def split_names(text: str | None) -> tuple[str, ...]:
+    """The items of an option such as `C3, Cz, C4`."""
+    return tuple(name.strip() for name in (text or "").split(",") if name.strip())

@@ -7,7 +7,7 @@ from sessionkit.cli import options as common
 from sessionkit.cli.places import check_page
 from sessionkit.cli.printing import progress_bar, show, table
 from sessionkit.errors import SessionkitError
-from sessionkit.labels import split_names
+from sessionkit.text_files import split_names
 
 
 def command(

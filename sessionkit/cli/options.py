@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli.places import hint_at_journals
-from sessionkit.labels import parse_labels, split_names
+from sessionkit.text_files import split_names
 
 if TYPE_CHECKING:
     from sessionkit.formats.common.raw_file import ReadOptions
@@ -69,5 +69,6 @@ def read_options(
 ) -> "ReadOptions":
     """What the options above say about a signal that comes in."""
     from sessionkit.formats.common.raw_file import ReadOptions
+    from sessionkit.labels import parse_labels
 
     return ReadOptions(parse_labels(labels or ()), split_names(channels), unit, stream)

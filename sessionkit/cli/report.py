@@ -11,7 +11,7 @@ from sessionkit.cli import options
 from sessionkit.cli.places import check_page, distinct
 from sessionkit.cli.printing import progress_bar, show
 from sessionkit.errors import SessionkitError
-from sessionkit.labels import split_names
+from sessionkit.text_files import split_names
 
 
 class Help(TyperCommand):

@@ -6,7 +6,7 @@ import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.printing import show, table
-from sessionkit.labels import split_names
+from sessionkit.text_files import split_names
 
 if TYPE_CHECKING:
     from sessionkit.decoding.model import Model

@@ -167,15 +167,20 @@ class _Decoder:
             )
 
         # Along the test trials there are too many windows to keep a covariance of each, so the signal is filtered.
-        squares = np.square(filters.swapaxes(1, 2).astype(np.float32) @ self._signal[test])
-        features = np.log(squares.reshape(-1, squares.shape[-1]) @ self._averages + POWER_FLOOR)
+        spatial = filters.swapaxes(1, 2).astype(np.float32)
+        # One trial at a time stays in the processor's cache.
+        features = np.log(
+            np.array([np.square(spatial @ self._signal[trial]) @ self._averages for trial in test])
+            + POWER_FLOOR
+        )
         scores = weights.reshape(-1, weights.shape[-1]) @ features.reshape(len(test), taught.shape[-1], -1)
         scores = scores.reshape(len(test), *bias.shape, -1) + bias[..., None]
-        evidence = softmax(scores.transpose(1, 0, 3, 2)) * self._seen[test][..., None]
+        scores, seen = scores.transpose(1, 0, 3, 2), self._seen[test]
+        evidence = softmax(scores[:, :, self._scored]) * seen[:, self._scored, None]
         matches = self._members[:, None, :] == labels[test][:, None]
         truth = np.where(matches.any(axis=2), matches.argmax(axis=2), UNSEEN)
         return Predictions(
-            truth, predicted_class(evidence[:, :, self._scored].sum(axis=2)), predicted_class(evidence)
+            truth, predicted_class(evidence.sum(axis=2)), np.where(seen, scores.argmax(axis=3), UNSEEN)
         )
 
 

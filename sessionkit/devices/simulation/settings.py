@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from sessionkit.labels import split_names
 from sessionkit.settings import Settings, rising
+from sessionkit.text_files import split_names
 
 MAX_CHANNELS = 256
 Microvolts = Annotated[float, Field(ge=0, le=10_000)]

@@ -9,7 +9,6 @@ from sessionkit.evaluation.epochs import Epochs
 from sessionkit.evaluation.figures import curve_and_confusion
 from sessionkit.evaluation.screening import Ranked, corrected_chance_level, screen, task_means
 from sessionkit.evaluation.settings import AnalysisPipeline
-from sessionkit.labels import split_names
 from sessionkit.paradigms.cued import sections as shared
 from sessionkit.recording import Recording
 from sessionkit.reports.figures import (
@@ -25,6 +24,7 @@ from sessionkit.reports.figures import (
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest
 from sessionkit.settings import suggestion
+from sessionkit.text_files import split_names
 
 _DETAILED, _LISTED, _DRAWN = 5, 10, 120
 
