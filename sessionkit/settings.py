@@ -87,7 +87,7 @@ def rising(least_apart: float = math.ulp(0.0), unit: str = "") -> AfterValidator
     def checked(pair: tuple[float, float]) -> tuple[float, float]:
         if pair[1] - pair[0] < least_apart:
             raise ValueError(
-                f"give [low, high], with the smaller number first"
+                "give [low, high], with the smaller number first"
                 + f", at least {least_apart:g} {unit} apart" * bool(unit)
             )
         return pair

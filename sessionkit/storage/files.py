@@ -91,8 +91,8 @@ def matching(pattern: Path) -> list[Path]:
     return (
         [path]
         if path.exists()
-        else sorted(map(Path, glob.glob(str(path), recursive=True)), key=natural_order)
-    )  # noqa: PTH207
+        else sorted(map(Path, glob.glob(str(path), recursive=True)), key=natural_order)  # noqa: PTH207
+    )
 
 
 def natural_order(path: Path) -> list[tuple[int, str]]:

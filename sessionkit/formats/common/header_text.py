@@ -16,7 +16,7 @@ def ascii_text(text: str, width: int) -> str:
 
 
 def channel_labels(names: Sequence[str], width: int = 16, file: str = "") -> list[str]:
-    """Plain, short enough, and still distinct. Given the `file` that has no other place for them, it warns of changes."""
+    """Plain, short enough, and still distinct. With the name of a `file`, it warns of those that it changes."""
     labels: dict[str, str] = {"edf annotations": "", "bdf annotations": ""}
     for number, name in enumerate(names, 1):
         label = ascii_text(name, width)

@@ -52,7 +52,8 @@ def build(request: ReportRequest) -> Report:
         "good" if best else "warning",
         [
             estimate,
-            "The rates count the fall alone as a trial's time, unless they say otherwise. A ball does not count if its trial was marked bad, was paused or lost samples.",
+            "The rates count the fall alone as a trial's time, unless they say otherwise. "
+            "A ball does not count if its trial was marked bad, was paused or lost samples.",
         ],
         [
             ("Runs", str(len(runs))),

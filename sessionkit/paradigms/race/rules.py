@@ -53,7 +53,7 @@ class Avatar:
                 self.mode, self._penalty_ends_s = "base", math.inf
 
     def command(self, time_s: float, number: int) -> None:
-        """Run until `time_s`, and take command 1, 2 or 3 there. It counts only during the race, and `SILENT` is none."""
+        """Run until `time_s`, and take a command there. It counts only during the race, and `SILENT` is none."""
         self.run_until(time_s)
         if time_s < 0 or self.finish_s is not None or number == SILENT:
             return
