@@ -1,4 +1,5 @@
 import atexit
+import gc
 import importlib
 import json
 import os
@@ -23,6 +24,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("SDL_AUDIODRIVER", "dummy")
 os.environ.pop("SESSIONKIT_WORKSPACE", None)
 importlib.import_module("tests.today")
+# Both only save time: the tests start many processes, and the command line sets the same threshold.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded",

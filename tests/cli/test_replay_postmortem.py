@@ -75,7 +75,7 @@ def test_other_processes_give_the_same_results(cli, lost, rest, monkeypatch):
     arguments = ("replay", lost, rest, "--verify-only", "--json")
     alone = cli(*arguments).json
     monkeypatch.setattr(batch, "_WORTH_PROCESSES_S", 0.0)
-    monkeypatch.setattr(batch, "_cores", lambda: 2)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     try:
         assert cli(*arguments).json == alone
     finally:
