@@ -41,7 +41,12 @@ class Settings(BaseModel):
             return f"there is no setting {key!r}.{suggestion(key, cls.setting_keys())}"
         if item["type"] == "missing":
             return f"the setting {key!r} is missing."
-        reason = item["msg"].removeprefix("Value error, ")
+        reason = (
+            item["msg"]
+            .removeprefix("Value error, ")
+            .replace("Tuple", "The list")
+            .replace(" after validation", "")
+        )
         if isinstance(item["input"], dict):
             return f"{key}: {reason}." if key else f"{reason}."
         return f"{key} = {item['input']!r:.60}: {reason}."

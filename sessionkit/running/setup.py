@@ -17,7 +17,7 @@ from sessionkit.settings import suggestion
 from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import RunFile
 from sessionkit.storage.workspace import RunInfo, Session, Workspace
-from sessionkit.trials.rest_run import choose_rest, opening_of, rest_runs
+from sessionkit.trials.rest_run import choose_rest, rest_runs
 
 
 @dataclass(frozen=True)
@@ -81,11 +81,8 @@ def set_up(paradigms: ParadigmTable, workspace: Workspace, session: Session, req
 
 def start_state(session: Session, model: Model, simulated: bool) -> InitialState:
     """The session's own rest, and the adaptation of its last run with this model. Failing those, the model's."""
-    runs, excluded = session.runs(), model.provenance.get("excluded", ())
-    passed = [run for run in runs if excluded and run.kind == "rest" and opening_of(run.path) in excluded]
-    for run in passed:
-        warn(f"The rest run {run.path.stem} is passed over, as it was excluded when this model was trained.")
-    candidates = rest_runs([run for run in runs if run not in passed], simulated)
+    runs = session.runs()
+    candidates = rest_runs(runs, simulated, model)
     rest = choose_rest(candidates, model.preprocessing, model.pipeline, model.start.rest)
     if (
         not rest

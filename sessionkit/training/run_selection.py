@@ -1,6 +1,7 @@
 """Which of a workspace's runs a model is trained from."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -63,7 +64,7 @@ def _select(
             f"No calibration run in {session.name}. Record one: sessionkit record calibration "
             "(or choose another session with --session)."
         )
-    day = load_day(session, today, runs)
+    day = load_day(session, today, runs, anew=True)
     classes = choose_classes(day, request.classes, workspace.pilot_classes(session.pilot), pipeline)
     pipeline = pipeline.changed(for_each_class(request.changes, classes))
     earlier = [other for other in workspace.sessions(session.pilot) if other.name < session.name]
@@ -92,9 +93,13 @@ def load_day(
     runs: Sequence[RunInfo],
     carried: bool = False,
     limit: int | None = None,
+    anew: bool = False,
 ) -> SessionData:
-    recordings = {run.path.stem: read_run(run.path) for run in chosen}
-    return SessionData(session.name, recordings, rest_runs(runs, chosen[-1].simulated), carried, limit)
+    """A rest run that the session's newest model was trained without stays out, unless the day is trained `anew`."""
+    recordings, model = {run.path.stem: read_run(run.path) for run in chosen}, None
+    with suppress(SessionkitError):  # A damaged model is no reason to lose the session's trials.
+        model = None if anew else session.newest_model(None)
+    return SessionData(session.name, recordings, rest_runs(runs, chosen[-1].simulated, model), carried, limit)
 
 
 def choose_classes(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from sessionkit.decoding.model import Preprocessing, RestStatistics
+from sessionkit.decoding.model import Model, Preprocessing, RestStatistics
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.identity import fingerprint
@@ -14,9 +14,18 @@ from sessionkit.storage.workspace import RunInfo, read_opening
 from sessionkit.trials.rest import MIN_REST_S, fit_rest, patched
 
 
-def rest_runs(runs: Sequence[RunInfo], simulated: bool) -> list[Path]:
-    """The candidates among a session's runs, oldest first. A false start is one only if there is no other."""
+def rest_runs(runs: Sequence[RunInfo], simulated: bool, model: Model | None) -> list[Path]:
+    """The candidates among a session's runs, oldest first. A false start is one only if there is no other.
+
+    Those that were excluded when `model` was trained are none.
+    """
     rests = [run for run in runs if run.kind == "rest" and run.simulated == simulated]
+    excluded = model.provenance.get("excluded") if model else None
+    for run in [run for run in rests if excluded and opening_of(run.path) in excluded]:
+        warn(
+            f"The rest run {run.path.parent.name}/{run.path.stem} is passed over, as it was excluded from training."
+        )
+        rests.remove(run)
     whole = [run for run in rests if run.samples >= MIN_REST_S * round(run.rate_hz)]
     return [run.path for run in whole or rests]
 

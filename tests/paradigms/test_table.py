@@ -45,7 +45,10 @@ class Ramp(Source):
 def open_source(request):
     return Ramp()
 """
-LAMP = "record lamp.toml --source file:source.h5 --fast --model model.h5 --set lamp.lit_s=6 --set lamp.colour=#00ff00"
+LAMP = (
+    "record sessionkit/paradigms/lamp/lamp.toml --source file:source.h5 --fast"
+    " --model model.h5 --set lamp.lit_s=6 --set lamp.colour=#00ff00"
+)
 SIM = "--source sim --fast --set sim.channels=AFz,FC3,FC4,C3,Cz,C4,CP3,CP4 --set sim.rate_hz=128"
 COMMANDS = {
     "lamp": LAMP,
@@ -110,9 +113,6 @@ def changed(tmp_path_factory):
 
     np.save(folder / "numbers.npy", np.random.default_rng(0).normal(0, 10, (900, 2)))
     write_run(folder / "source.h5", replace(cued_run(7), events=()))
-    (folder / "lamp.toml").write_text(
-        'kind = "lamp"\nparadigm = "lamp"\ntrials_per_class = 2\nlead_out_s = 0\n'
-    )
     done = subprocess.run(
         [sys.executable, "-c", PROGRAM], cwd=folder, capture_output=True, text=True, timeout=280
     )

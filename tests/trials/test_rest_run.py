@@ -7,7 +7,7 @@ import pytest
 
 from sessionkit import Workspace, load_model
 from sessionkit.storage.runs import RunFile
-from tests.building import RATE, cued_run, rest_run, small_model
+from tests.building import CLASSES, RATE, cued_run, rest_run, small_model
 
 
 def sized(factor, **changes):
@@ -22,6 +22,25 @@ CASES = {
     "not a flat one": ([sized(2), sized(0)], (), 2),
     "not a simulated one": ([sized(2), sized(3, about=replace(rest_run().about, simulated=True))], (), 2),
 }
+
+
+def test_comparing_and_the_next_days_training_pass_over_an_excluded_rest_run_too(cli):
+    def day(name, *runs):
+        return [Workspace().session(name=name, create=True).add(run) for run in runs]
+
+    def results():
+        train = cli("train", "--pipeline=mirage91", "--set=repeats=1", "--json").json
+        compared = cli("compare", "--pipeline=mirage91", "--session=2026-03-01", "--json").json
+        return train["thresholds"], compared["rows"]
+
+    lopsided = sized(np.linspace(0.2, 5, 9, dtype=np.float32))
+    bad = day("2026-03-01", sized(1), lopsided, cued_run(1, CLASSES * 6), cued_run(2, CLASSES * 2))[1]
+    day("2026-03-02", sized(1), cued_run(3, CLASSES * 6))
+    with_it = results()
+    cli("train", "--session=2026-03-01", "--pipeline=mirage91", "--set=repeats=1", "--exclude=2")
+    excluded = results()
+    bad.unlink()
+    assert excluded == results() != with_it
 
 
 def test_a_new_rest_run_is_used_though_it_has_the_name_of_an_excluded_one(cli):

@@ -107,7 +107,8 @@ def _verdict(pooled: Sequence[BasketScore], best: BasketScore | None) -> str:
 def _estimate(run: _BasketRun) -> str:
     best = best_score([*run.balls.shorter, run.balls.score])
     if best is None or best is run.balls.score:
-        return f"By an open-loop estimate, no shorter fall would have done better in {run.name}."
+        outcome = "have done better" if best else "clearly beat guessing"
+        return f"By an open-loop estimate, no shorter fall would {outcome} in {run.name}."
     return f"By an open-loop estimate, {run.name} would have done best with {_in_words(best)}."
 
 
