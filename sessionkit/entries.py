@@ -4,7 +4,6 @@ Time is the sample index, which counts stored samples only. An event has two: `s
 to, and `arrived`, how many had been logged when it came in. The loop sets `arrived`; sources leave it.
 """
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -94,8 +93,6 @@ class ClockOffset:
     arrived: int = 0
 
 
-_GAP_TEXT = re.compile(r"BAD_gap(?: (\d{1,15}) samples lost)?")
-
 Event = Marker | Gap | Mouse | Action | ClockOffset
 Entry = Samples | Event
 
@@ -108,10 +105,3 @@ def is_signal_gap(entry: Entry) -> TypeGuard[Gap]:
 def count_cues(events: Iterable[Event]) -> Counter[str]:
     """The number of trials of each class."""
     return Counter(event.label for event in events if isinstance(event, Marker) and event.cue)
-
-
-def annotation(sample: int, text: str, duration: int = 0) -> Marker | Gap:
-    """The event that a text annotation of EDF, FIF or MNE stands for."""
-    if found := _GAP_TEXT.fullmatch(text):
-        return Gap(sample, int(found[1] or 0), "marked in the file")
-    return Marker(sample, text, duration=duration)

@@ -1,14 +1,14 @@
 """A run in memory. Private, but for `Recording`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
 from sessionkit.channels import KINDS, VOLTAGE_KINDS, Layout, describe
-from sessionkit.entries import Action, Event, Gap, Marker, annotation, is_signal_gap
+from sessionkit.entries import Action, Event, Gap, Marker, is_signal_gap
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
@@ -148,8 +148,12 @@ class Recording(RunLog):
         events: list[Event] = []
         for note in raw.annotations:
             sample = max(0, round((note["onset"] - raw.first_time) * layout.rate_hz))
-            event = annotation(sample, str(note["description"]), round(note["duration"] * layout.rate_hz))
-            events.append(replace(event, arrived=sample))
+            label, duration = str(note["description"]), round(note["duration"] * layout.rate_hz)
+            events.append(
+                Gap(sample, 0, "of unknown length", arrived=sample)
+                if label == "BAD_gap" and not duration
+                else Marker(sample, label, duration=duration, arrived=sample)
+            )
         started = raw.info["meas_date"]
         return cls(values, layout, tuple(events), About(started=started.isoformat() if started else ""))
 

@@ -82,3 +82,12 @@ def test_channels_get_names_and_kinds():
 
 def test_a_marker_is_the_same_in_any_spelling():
     assert {marker_key(text) for text in ("770", "770.000", "0x0302", " 7.7e2")} == {"770"}
+
+
+def test_from_mne_keeps_a_gap_annotation_that_lasts_as_a_marker():
+    import mne
+
+    raw = mne.io.RawArray(np.zeros((1, 500)), mne.create_info(["C3"], 100, "eeg"), verbose="error")
+    run = sessionkit.Recording.from_mne(raw.set_annotations(mne.Annotations([1, 2], [0, 0.5], "BAD_gap")))
+    assert [(gap.sample, gap.reason) for gap in run.gaps] == [(100, "of unknown length")]
+    assert [(marker.sample, marker.duration) for marker in run.markers] == [(200, 50)]

@@ -29,7 +29,7 @@ _ALARM_S = 1.25
 """Some programs send once a second."""
 _WAIT_S = 0.05
 _MOST_WAITING = 50_000
-_MOST_AT_ONCE, _MOST_TOPICS = 256, 10
+_MOST_AT_ONCE = 256
 _REMINDER_S = 10.0
 _LOSS_WARNING_S = 1.5
 
@@ -244,9 +244,9 @@ class LiveSource(Source):
         self._alarm_s = time.perf_counter()
         warn(f"NO SIGNAL: {self.name} {trouble}. Check the amplifier; recording resumes when it is back.")
 
-    def warn_once(self, topic: object, message: str) -> None:
-        """A sender with ever new faults is not reported without end either."""
-        if topic not in self._topics and len(self._topics) < _MOST_TOPICS:
+    def warn_once(self, topic: object, message: str, most_topics: float = math.inf) -> None:
+        """With `most_topics`, a sender with ever new faults is not reported without end either."""
+        if topic not in self._topics and len(self._topics) < most_topics:
             self._topics.add(topic)
             warn(message)
 

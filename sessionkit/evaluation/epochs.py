@@ -10,7 +10,7 @@ from sessionkit.channels import find_channels
 from sessionkit.errors import OnProgress, SessionkitError
 from sessionkit.evaluation.settings import AnalysisPipeline
 from sessionkit.recording import Recording
-from sessionkit.spectra import LARGEST_UV, bridged
+from sessionkit.spectra import bridged
 from sessionkit.times import first_few
 from sessionkit.training.design import band_passes
 from sessionkit.trials.channels import bad_channel_notes, check_one_rate, usable_channels
@@ -19,6 +19,7 @@ from sessionkit.trials.cutting import MAX_LOST_SHARE, MIN_TRIALS, Trial, cue_tri
 from sessionkit.trials.outliers import find_outliers, reasons_to_reject
 
 _SHORTEST_TRIAL_S, _SHORTEST_TASK_S = 1.0, 2.0
+_LARGEST_UV = 1e8
 _MARGIN_S = 0.5
 _MAP_FILTER_ORDER = 6
 _SAMPLES_PER_CYCLE = 3.2
@@ -181,7 +182,7 @@ class _Cutter:
 def _mended(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Channels × samples that start at zero, with lines through what is no number; and the broken samples."""
     values = np.array(channels, dtype=np.float64, order="C")
-    missing = ~(np.abs(values) < LARGEST_UV)
+    missing = ~(np.abs(values) < _LARGEST_UV)
     for channel in np.flatnonzero(missing.any(axis=1)):
         values[channel] = bridged(values[channel], ~missing[channel])
     still = np.append(False, (values[:, 1:] == values[:, :-1]).all(axis=0))

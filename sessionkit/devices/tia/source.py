@@ -159,7 +159,9 @@ class TiaSource(LiveSource):
             self._break, self._last_id = "disconnected", None
             self.alarm(f"has disconnected ({trouble.text})")
         else:
-            self.warn_once(trouble.text, f"{self.name}: {trouble.text}. Check the server's settings.")
+            self.warn_once(
+                trouble.text, f"{self.name}: {trouble.text}. Check the server's settings.", most_topics=10
+            )
 
     def _is_next(self, arrival: _Arrival) -> bool:
         """False for a datagram that comes twice or too late. Ids that leap mean a restarted server."""

@@ -6,9 +6,9 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from sessionkit.entries import Event, Marker, annotation
+from sessionkit.entries import Event, Marker
 from sessionkit.errors import warn
-from sessionkit.formats.common.annotations import one_line
+from sessionkit.formats.common.annotations import annotation, one_line
 from sessionkit.formats.common.raw_file import RawFile
 
 FINGERPRINT_KEY = "SessionkitFingerprint"

@@ -2,7 +2,10 @@
 
 import re
 
+from sessionkit.entries import Gap, Marker
 from sessionkit.recording import Recording
+
+_GAP_TEXT = re.compile(r"BAD_gap(?: (\d{1,15}) samples lost)?")
 
 
 def annotations_of(recording: Recording) -> list[tuple[int, int, str]]:
@@ -11,6 +14,13 @@ def annotations_of(recording: Recording) -> list[tuple[int, int, str]]:
         (g.sample, 0, f"BAD_gap {g.missing} samples lost" if g.missing else "BAD_gap") for g in recording.gaps
     ]
     return gaps + [(marker.sample, marker.duration, marker.label) for marker in recording.markers]
+
+
+def annotation(sample: int, text: str, duration: int = 0) -> Marker | Gap:
+    """The event that an annotation stands for."""
+    if found := _GAP_TEXT.fullmatch(text):
+        return Gap(sample, int(found[1] or 0), "marked in the file")
+    return Marker(sample, text, duration=duration)
 
 
 def one_line(text: str) -> str:

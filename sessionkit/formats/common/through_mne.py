@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from sessionkit.channels import KINDS, MAX_CHANNELS
-from sessionkit.entries import Event, Gap, Marker, annotation
+from sessionkit.entries import Event, Gap, Marker
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats.common.annotations import annotation
 from sessionkit.formats.common.raw_file import Channel, RawFile, no_samples
 from sessionkit.formats.common.records import damaged
 

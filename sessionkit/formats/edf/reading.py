@@ -14,9 +14,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sessionkit.entries import Event, Gap, annotation
+from sessionkit.entries import Event, Gap
 from sessionkit.errors import warn
 from sessionkit.formats.common import records
+from sessionkit.formats.common.annotations import annotation
 from sessionkit.formats.common.raw_file import Channel, RawFile, decode_text, no_samples
 from sessionkit.formats.common.records import RecordSignal, damaged
 
