@@ -65,7 +65,7 @@ class Action:
     | `name` | `target` | `value` |
     |---|---|---|
     | pause, resume, stop | | |
-    | bad-trial | | spoils the trial of the last cue at or before `sample` |
+    | bad-trial | the reason, unless the operator did it | spoils the trial of the last cue at or before `sample` |
     | note | the text | |
     | threshold | a class | its new threshold |
     | freeze, unfreeze, reset | | of adaptation |

@@ -112,6 +112,8 @@ def bad_channels(run: Recording) -> dict[int, str]:
     spectra = second_spectra(run.samples, run.rate, np.array(eeg), every)
     whole = np.isfinite(run.samples[: count * second].reshape(count, second, -1)[::every, :, eeg]).all(axis=1)
     powers = TRAINING_LIMITS.band_power(np.square(np.abs(spectra), dtype=np.float64)) * whole
+    dropouts = ~powers.any(axis=1)  # They spoil their trials, and say nothing of any one channel.
+    powers = powers if dropouts.all() else powers[~dropouts]
     power = np.where((powers == 0).mean(axis=0) > _STILL_SHARE, 0.0, np.median(powers, axis=0))
     words = TRAINING_LIMITS.verdicts(power, _typical(power[power > 0])).tolist()
     return {index: word for index, word in zip(eeg, words, strict=True) if word != "ok"}

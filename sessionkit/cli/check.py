@@ -36,6 +36,10 @@ def command(
     lines.append(
         f"Checked {counted(len(files), 'file')}: {f'{damaged} damaged' if damaged else 'all sound'}."
     )
+    if damaged:
+        lines.append(
+            "Use a backup copy. From a damaged run, this saves all that is sound: sessionkit recover RUN.h5"
+        )
     result = [{"path": file, "sound": not found, "problems": found} for file, found in problems.items()]
     show({"sound": not damaged, "files": result}, lines, as_json)
     if damaged:

@@ -19,6 +19,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="PAGE.html", help="Default: in the session's folder.")
     ] = None,
+    force: common.Force = False,
     classes: common.Classes = None,
     changes: common.Changes = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
@@ -35,7 +36,7 @@ def command(
     from sessionkit.storage.workspace import Workspace
     from sessionkit.training.run_selection import DEFAULT_PIPELINE
 
-    check_page(out, "--out")
+    check_page(out, "--out", force)
     place = Workspace(workspace)
     newest = place.session(pilot, session)
     names = dict.fromkeys(pipeline or (DEFAULT_PIPELINE, "mirage91"))
@@ -48,7 +49,7 @@ def command(
             sessions, pipelines, split_names(classes), place.pilot_classes(newest.pilot), last, progress
         )
     report = comparison_report(comparison, newest.pilot)
-    page = write_page(report.page, out or newest.path / "compare.html")
+    page = write_page(report.page, out or newest.path / "compare.html", force)
     label = ["SIMULATED pilot."] * comparison.simulated
     lines = [*label, *table(comparison_table(comparison)), *report.lines, f"Page: {page}"]
     show({"page": page, "simulated": comparison.simulated, **report.result}, lines, as_json)

@@ -106,7 +106,7 @@ def _train(
     notes = model.provenance
     new, carried = (sum(counts[key] for counts in notes["trials"].values()) for key in ("new", "carried"))
     say(
-        f"  {model.pipeline.name}: {new} new + {carried} carried trials, {notes['cv_accuracy']:.0%} right "
+        f"  {model.pipeline.name}: {new} new + {carried} carried trials, {notes['cv_accuracy']:.0%} of the new right "
         f"(guessing reaches {notes['chance_level']:.0%})."
     )
     return model

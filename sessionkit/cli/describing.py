@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sessionkit.cli.printing import table
-from sessionkit.cli.train import accuracy_lines, runs_trained_on
+from sessionkit.cli.train import accuracy_json, accuracy_lines, runs_trained_on
 from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
 from sessionkit.errors import warn
@@ -81,7 +81,8 @@ def _model_json(model: Model) -> dict[str, object]:
         "thresholds": model.thresholds,
         "dwell_s": model.pipeline.decision.dwell_s,
         "tuned_on": notes["tuned"]["runs"] if "tuned" in notes else [],
-        **{key: notes.get(key) for key in ("trials", "cv_accuracy", "chance_level", "simulated")},
+        **{key: notes.get(key) for key in ("trials", "simulated")},
+        **accuracy_json(model),
         "runs": runs_trained_on(model),
     }
 
@@ -103,7 +104,12 @@ def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -
         lost_s = sum(gap.missing for gap in gaps) / run.rate
         places = first_few([clock(gap.sample / run.rate) for gap in gaps])
         yield f"Gaps ({len(gaps)}): {lost_s:.2f} s known to be lost, at {places}"
-    if done := Counter(action.name for action in run.actions if action.name != "note"):
+    spoiled = [action for action in run.actions if action.name == "bad-trial" and action.target]
+    if reasons := Counter(action.target for action in spoiled):
+        yield "Spoiled trials: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.items())
+    if done := Counter(
+        action.name for action in run.actions if action.name != "note" and action not in spoiled
+    ):
         yield "Operator: " + ", ".join(f"{name} ({count})" for name, count in done.items())
     yield from (f"Note at {clock(a.sample / run.rate)}: {a.target}" for a in run.actions if a.name == "note")
     if format_name == "journal":

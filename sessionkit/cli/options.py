@@ -39,6 +39,10 @@ SessionName = Annotated[
 # Taken by the commands that have no use for them, so that a script can pass the same options to all.
 UnusedPilot = Annotated[str | None, typer.Option("--pilot", hidden=True)]
 UnusedSession = Annotated[str | None, typer.Option("--session", hidden=True)]
+Force = Annotated[
+    bool,
+    typer.Option("--force", help="Replace a file that sessionkit did not write. Never a run or a model."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. Repeatable.")

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.storage.files import matching
+from sessionkit.storage.files import check_replaceable, is_our_page, matching
 
 
 def hint_at_journals(folder: Path, beside: Iterable[Path] = ()) -> None:
@@ -32,7 +32,7 @@ def expanded(paths: Iterable[Path]) -> list[Path]:
     return [match for path in paths for match in matching(path) or [path.expanduser()]]
 
 
-def check_page(page: Path | None, option: str) -> None:
+def check_page(page: Path | None, option: str, force: bool) -> None:
     """Before the work starts, and so that a slip of the hand cannot replace a recording."""
     if page is None:
         return
@@ -42,6 +42,7 @@ def check_page(page: Path | None, option: str) -> None:
         )
     if not page.parent.is_dir():
         raise SessionkitError(f"There is no folder {page.parent}. Make it, or give another {option}.")
+    check_replaceable(page, is_our_page, force)
 
 
 def distinct(paths: Iterable[Path]) -> tuple[Path, ...]:

@@ -146,7 +146,7 @@ def _lines(run: "Recorded") -> Iterator[str]:
     if run.cues:
         yield trials_per_class(run.cues)
     if run.results.get("race_time_s", 0) is None:
-        yield "No race time: the race was stopped, or its game sent no triggers."
+        yield "No race time: the race was stopped or stalled, or its game sent no triggers."
         return
     for key, value in run.results.items():
         if isinstance(value, bool | int | float | str):

@@ -33,6 +33,7 @@ def command(
     verify_only: Annotated[bool, typer.Option("--verify-only", help="Skip the diagnosis.")] = False,
     block: Annotated[int | None, typer.Option(metavar="N", help="Feed N samples at a time.")] = None,
     outputs: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every decision.")] = None,
+    force: common.Force = False,
     watch: Annotated[
         bool, typer.Option("--watch", help="First play the run on the pilot's screen and the console.")
     ] = False,
@@ -48,11 +49,13 @@ def command(
 ) -> None:
     """Verify a recording bit for bit, and say what shifted, when, and what would have helped."""
     from sessionkit.cli.replay_lines import result_lines
+    from sessionkit.formats.decision_table import is_decision_table
     from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.postmortem.as_json import replay_json
     from sessionkit.postmortem.batch import Job, Result
     from sessionkit.running.sweeps import combinations
     from sessionkit.settings import parse_changes
+    from sessionkit.storage.files import check_replaceable
     from sessionkit.storage.models import load_model
 
     files, sweep = expanded(files), combinations(parse_changes(changes or ()))
@@ -62,14 +65,18 @@ def command(
         raise SessionkitError(
             "--report shows the diagnosis, which --verify-only skips. Leave one of them out."
         )
-    check_page(report, "--report")
+    check_page(report, "--report", force)
+    if outputs:
+        check_replaceable(outputs, is_decision_table, force, files)
     hint_at_journals(workspace, beside=files)
     if watch or speed is not None:
         _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
     options = common.read_options(label, channels, unit, stream)
     other = load_model(model) if model else None
     attempts = _replayed(
-        [Job(PARADIGMS, file, sweep, other, options, block, not verify_only) for file in files], outputs
+        [Job(PARADIGMS, file, sweep, other, options, block, not verify_only) for file in files],
+        outputs,
+        force,
     )
     results = [attempt for attempt in attempts if isinstance(attempt, Result)]
     runs, lines = [replay_json(attempt) for attempt in attempts], list(result_lines(results, len(sweep) > 1))
@@ -80,7 +87,7 @@ def command(
 
         diagnosed = [result for result in results if result.diagnosis]
         names = [", ".join(result.settings) for result in diagnosed]
-        write_page(postmortem_page([r.diagnosis for r in diagnosed if r.diagnosis], names), report)
+        write_page(postmortem_page([r.diagnosis for r in diagnosed if r.diagnosis], names), report, force)
         whole, lines = whole | {"page": report}, [*lines, f"Page: {report}"]
     show(whole, lines, as_json)
     if any(result.replay.verified is False for result in results):
@@ -89,12 +96,12 @@ def command(
         raise typer.Exit(INCOMPLETE)
 
 
-def _replayed(jobs: "list[Job]", outputs: Path | None) -> "Sequence[Result | Failure]":
+def _replayed(jobs: "list[Job]", outputs: Path | None, force: bool) -> "Sequence[Result | Failure]":
     from sessionkit.formats.decision_table import decision_table
     from sessionkit.postmortem.batch import Failure, run_job, run_jobs
 
     if outputs:
-        with decision_table(outputs) as sink:
+        with decision_table(outputs, force) as sink:
             results = list(run_job(jobs[0], sink))
             if results[0].replay.figures.digest is None:
                 raise SessionkitError(

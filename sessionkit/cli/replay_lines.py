@@ -76,8 +76,8 @@ def _run_lines(result: Result) -> Iterator[str]:
         yield f"  Settings: {', '.join(result.settings)}"
     if figures.digest:
         yield f"  Digest: {figures.digest}"
-        if figures.accuracy is not None:
-            yield f"  Trials right: {figures.accuracy:.1%} of {figures.counted}"
+        if figures.score:
+            yield f"  Trials right: {figures.score}"
         if reasons := Counter(trial.left_out for trial in figures.trials if trial.left_out):
             yield "  Trials left out: " + ", ".join(
                 f"{count} ({reason})" for reason, count in reasons.most_common()

@@ -45,6 +45,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option("--out", metavar="PAGE.html", help="Default: in the session's folder.")
     ] = None,
+    force: options.Force = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Sum up a training stage, and write a page with its figures."""
@@ -60,7 +61,7 @@ def command(
         )
     if choose is not None and stage != "screening":
         raise SessionkitError("--choose belongs to: sessionkit report screening")
-    check_page(out, "--out")
+    check_page(out, "--out", force)
     with progress_bar(f"Report on {stage}") as progress:
         request = ReportRequest(
             workspace,
@@ -74,7 +75,7 @@ def command(
             progress,
         )
         report = importlib.import_module(stages[stage]).build(request)
-        page = write_page(report.page, out or request.folder / f"report-{stage}.html")
+        page = write_page(report.page, out or request.folder / f"report-{stage}.html", force)
     label = ["SIMULATED pilot."] if report.page.simulated else []
     result = {"page": page, "simulated": report.page.simulated, **report.result}
     show(result, [*label, *report.lines, f"Page: {page}"], as_json)

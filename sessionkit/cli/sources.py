@@ -47,7 +47,7 @@ def command(
         tell(f"Listening to {opened.name} for {duration:g} s. The pilot should sit still.")
         check = check_source(opened, duration)
     result = {"streams": [_about(stream) for stream in streams], "mice": mice, "check": check}
-    show(result, _check_lines(check) if check else [], as_json)
+    show(result, _check_lines(check) if check else ["", "No signal was checked."], as_json)
 
 
 def _streams(needed: bool) -> list["LslStream"]:
@@ -125,6 +125,9 @@ def _check_lines(check: "SourceCheck") -> Iterator[str]:
     yield ""
     yield f"{check.source} at {check.rate:g} Hz{' (simulated)' * check.simulated}:"
     yield from table([["Channel", "Signal, µV", "Hum, µV", ""], *rows])
+    if not judged:
+        yield "No channel was checked, because none is taken as EEG, EOG, ECG or EMG."
+        return
     yield f"{sum(channel.quality == 'ok' for channel in judged)} of {len(judged)} channels are ok."
     for word, advice in ADVICE.items():
         if names := [channel.name for channel in judged if channel.quality == word]:

@@ -1,11 +1,11 @@
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.printing import show, table
+from sessionkit.cli.printing import show, table, tell
 from sessionkit.text_files import split_names
 
 if TYPE_CHECKING:
@@ -59,6 +59,8 @@ def command(
     result |= {key: notes.get(key) for key in _FIGURES} | {"thresholds": model.thresholds}
     result["runs"] = runs_trained_on(model)
     show(result, _lines(model), as_json)
+    for line in _rejected_lines(model) if as_json else ():
+        tell(line)
 
 
 def _lines(model: "Model") -> Iterator[str]:
@@ -77,18 +79,21 @@ def _lines(model: "Model") -> Iterator[str]:
     for name, count in notes["trials"].items():
         bias = "{mean:.2f} ± {sd:.2f}".format(**notes["bias"][name])
         value = "silent" if name in decision.silent else f"{values[name]:.2f}" if name in values else ""
-        rows.append((name, *count.values(), f"{notes['class_accuracy'][name]:.0%}", bias, value))
+        right = notes["class_accuracy"][name]
+        rows.append((name, *count.values(), "–" if right is None else f"{right:.0%}", bias, value))
     yield from table(rows)
-    reasons = Counter(
-        trial["rejected"] for run in notes["runs"] for trial in run["trials"] if trial["rejected"]
-    )
-    if reasons:
-        yield "Rejected: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.most_common())
-    if model.kind.clicks:
+    yield from _rejected_lines(model)
+    if model.kind.clicks and "search" not in notes:
         yield f"A trial is right if the switch clicks for {model.classes[0]}, and does not for {model.classes[1]}."
     yield from accuracy_lines(model)
     yield f"An unbiased class has a mean probability of {1 / len(model.classes):.2f}."
     yield f"Model: {model.path}"
+
+
+def _rejected_lines(model: "Model") -> Iterator[str]:
+    trials = [trial for run in model.provenance["runs"] for trial in run["trials"]]
+    if reasons := Counter(trial["rejected"] for trial in trials if trial["rejected"]):
+        yield "Rejected: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.most_common())
 
 
 def runs_trained_on(model: "Model") -> list[dict[str, object]]:
@@ -97,20 +102,36 @@ def runs_trained_on(model: "Model") -> list[dict[str, object]]:
     return [{"session": run["session"], "run": run["run"], "carried": run["carried"]} for run in notes]
 
 
+def accuracy_json(model: "Model") -> dict[str, object]:
+    """`cv_accuracy` and `chance_level`. A switch of the first release holds its nested figure only in the search."""
+    notes = model.provenance
+    nested = notes["search"]["nested_accuracy"] if "search" in notes else None
+    return {
+        "cv_accuracy": notes.get("cv_accuracy") if nested is None else nested,
+        "chance_level": notes.get("chance_level"),
+    }
+
+
 def accuracy_lines(model: "Model") -> Iterator[str]:
     """As `train` and `info` give them."""
-    notes = model.provenance
+    from sessionkit.trials.chance import Accuracy
+
+    notes, share = model.provenance, cast(float, accuracy_json(model)["cv_accuracy"])
+    new, carried = ([counts[key] for counts in notes["trials"].values()] for key in ("new", "carried"))
+    pooled = [one + other for one, other in zip(new, carried, strict=True)]
+    accuracy = Accuracy(share, list(notes["scored_trials"].values()) if "scored_trials" in notes else pooled)
     if "search" in notes:
         (low, high), end_s = model.pipeline.signal.bands_hz[0], model.pipeline.training.feature_times_s[0]
-        yield f"Best cell: {low:g}–{high:g} Hz, ending at {end_s:g} s. Picking it flatters the accuracy below."
-        yield (
-            "With the search inside the cross-validation, its power tells the classes apart in "
-            f"{notes['search']['nested_accuracy']:.1%} of trials."
-        )
-    yield "Cross-validated accuracy: {cv_accuracy:.1%} (guessing reaches up to {chance_level:.1%}).".format(
-        **notes
-    )
-    if notes["cv_accuracy"] <= notes["chance_level"]:
+        yield f"Best cell: {low:g}–{high:g} Hz, ending at {end_s:g} s."
+        yield "The accuracy is nested: each fold searched anew. To count the clicks: sessionkit report switch"
+    yield f"Cross-validated accuracy: {accuracy}. Guessing reaches up to {accuracy.chance_level():.1%}."
+    if not any(new):
+        yield f"There are no new trials, so that figure is of {notes['runs'][-1]['session']}. It says nothing of today."
+    elif any(carried) and "scored_trials" in notes:
+        yield "It is of the new trials alone. The carried ones only helped to train."
+    elif any(carried):
+        yield "It is of the new and the carried trials together, so it may flatter the newer day."
+    if accuracy.too_few:
+        yield "That is no better than guessing, but there are too few trials to tell. Record another calibration run."
+    elif not accuracy.above_chance:
         yield "That is no better than guessing. Check the electrodes, and record another calibration run."
-    elif "search" in notes and notes["search"]["nested_accuracy"] <= notes["chance_level"]:
-        yield "Do not trust that yet: the search itself did no better than guessing. Record more trials."

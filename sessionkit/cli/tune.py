@@ -11,9 +11,9 @@ import typer
 
 from sessionkit.cli import options
 from sessionkit.cli.places import distinct
-from sessionkit.cli.printing import progress_bar, show, table
+from sessionkit.cli.printing import progress_bar, show, table, tell
 from sessionkit.decoding.provenance import TuningNote
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, printable, warn
 from sessionkit.times import in_seconds
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def command(
         _figures(score) if score else None for score in (tuning.before, tuning.after, tuning.held_out)
     )
     note = TuningNote(runs=[path.stem for path in races], before=before, after=after, held_out=held_out)
-    notes = old.provenance | {"tuned": note}
+    notes = old.provenance | {"tuned": note | {"worse": tuning.worse}}
     path = _store(
         replace(tuning.new.applied_to(old), provenance=notes), list(races)[-1], as_raced=model is None
     )
@@ -63,6 +63,11 @@ def command(
     about = {"model": path, "runs": list(races), "simulated": simulated, "open_loop": True}
     title = f"Tuned on {', '.join(run.stem for run in races)}{' of the simulated pilot' * simulated}."
     show({**note, **about, **settings}, [title, *_lines(tuning, old.classes), f"Model: {path}"], as_json)
+    if tuning.worse:
+        kept = "It did worse in the held-out races, so the old model stays in use."
+        (tell if as_json else print)(
+            printable(f"{kept} To try the tuned one: sessionkit record race --model {path}")
+        )
 
 
 def _figures(score: "CommandScore") -> dict[str, object]:
@@ -90,7 +95,7 @@ def _store(model: "Model", run: Path, as_raced: bool) -> Path:
         model = replace(
             model, pipeline=same[-1].pipeline.model_copy(update={"decision": model.pipeline.decision})
         )
-    if stored and stored[-1].identity != model.identity:
+    if stored and stored[-1].identity != model.identity and not model.provenance["tuned"].get("worse"):
         warn("The tuned model is now the newest, in place of one from another training.")
     with RunFile(run) as file:
         in_workspace = (file.about.pilot, file.about.session) == (session.pilot, session.name)
@@ -119,9 +124,6 @@ def _lines(tuning: "Tuning", classes: Sequence[str]) -> Iterator[str]:
         yield "No other setting did better, so the new model decides as the old one did."
     if tuning.held_out:
         yield "Held out: each race under settings that were tuned without it. Trust that column most."
-        before, held_out = tuning.before, tuning.held_out
-        if held_out.wrong + held_out.missed > before.wrong + before.missed:
-            yield "It has more errors than before. To race with the old model instead, delete this one."
     else:
         yield (
             "One race flatters the result. With two or more, it is checked on races that the search did "

@@ -17,7 +17,8 @@ class RunNote(TypedDict):
     carried: bool
     opening: str
     prefix_hashes: NotRequired[dict[str, str]]
-    """With `opening`, the run's `RunIdentity`."""
+    landmarks: NotRequired[list[list[int]]]
+    """With `opening` and `prefix_hashes`, the run's `RunIdentity`."""
     trials: list[TrialNote]
 
 
@@ -36,6 +37,8 @@ class TuningNote(TypedDict):
     before: Mapping[str, object] | None
     after: Mapping[str, object] | None
     held_out: Mapping[str, object] | None
+    worse: NotRequired[bool]
+    """Whether it did worse than the old model in races that it was not tuned on. It then runs only if named."""
 
 
 class Provenance(TypedDict, total=False):
@@ -48,8 +51,11 @@ class Provenance(TypedDict, total=False):
     channels_aside: dict[str, str]
     """The bad channels, each with its reason."""
     cv_accuracy: float
+    """Of the new trials, or of the carried ones where there are none. After a search it is the nested figure."""
+    scored_trials: dict[str, int]
+    """For each class, how many those are. A model without it scored its new and carried trials together."""
     chance_level: float
-    class_accuracy: dict[str, float]
+    class_accuracy: dict[str, float | None]
     bias: dict[str, dict[str, float]]
     """For each class, the mean and the SD of its probability."""
     search: SearchNote

@@ -1,6 +1,8 @@
 """Network addresses as users type them, and the UDP sockets that send to them and listen at them."""
 
+import math
 import socket
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -9,6 +11,7 @@ from urllib.parse import urlsplit
 from sessionkit.errors import SessionkitError, warn
 
 LOOPBACK = "127.0.0.1"
+_REMINDER_S = 30.0
 
 
 class Address(NamedTuple):
@@ -70,19 +73,44 @@ class UdpSender:
     """It never waits and never raises. A receiver that is down costs its datagrams, and nothing else."""
 
     def __init__(self, address: Address, receiver: str) -> None:
-        self._place, self._receiver, self._failing = resolved(address)[:2], receiver, False
-        # On a connected socket, the refusal of one datagram would cost the next, just as the receiver comes back.
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._place, self._receiver = resolved(address)[:2], receiver
+        self._warned_s = -math.inf
+        # Only a connected socket learns that its datagrams are refused.
+        self._socket, self._connected = socket.socket(socket.AF_INET, socket.SOCK_DGRAM), False
         self._socket.setblocking(False)
 
     def send(self, datagram: bytes) -> None:
+        self.mind_refusals()  # A refusal that still waits would cost this datagram.
         try:
-            self._socket.sendto(datagram, self._place)
-            self._failing = False
+            if not self._connected:
+                self._socket.connect(self._place)
+                self._connected = True
+            self._socket.send(datagram)
+        except ConnectionError:  # It came just now.
+            with suppress(OSError):
+                self._socket.send(datagram)
         except OSError as error:
-            if not self._failing:
-                warn(f"Commands cannot leave for {self._receiver}: {error.strerror}. Check the network.")
-            self._failing = True
+            self._connected = False
+            self._warn(f"Commands cannot leave for {self._receiver}: {error.strerror}. Check the network.")
+        self.mind_refusals()
+
+    def mind_refusals(self) -> None:
+        """Warns if the receiver's computer has answered that no program has the port. A firewall may hide that."""
+        try:
+            if self._connected:
+                self._socket.recv(1)
+        except ConnectionError:
+            self._warn(
+                f"Nothing is listening at {self._receiver}, so commands are lost. Start it, or check the port."
+            )
+        except OSError:  # No answer, as it should be.
+            pass
+
+    def _warn(self, message: str) -> None:
+        if time.monotonic() - self._warned_s > _REMINDER_S:
+            self._warned_s = time.monotonic()
+            warn(message)
 
     def close(self) -> None:
+        self.mind_refusals()
         self._socket.close()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
+import numpy as np
 from joblib import Parallel, delayed
 
 from sessionkit.decoding.feeding import decode
@@ -16,7 +17,9 @@ from sessionkit.storage.workspace import Session
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from sessionkit.training.run_selection import are_alike, calibration_runs, choose_classes, load_day
+from sessionkit.trials.chance import chance_level, interval
 from sessionkit.trials.cutting import MIN_TRIALS
+from sessionkit.trials.overlap import without_copies
 from sessionkit.trials.rest_run import choose_rest
 from sessionkit.trials.scoring import UNSEEN, TrialScorer
 
@@ -38,6 +41,8 @@ class ConditionScore:
     condition: TrainingCondition
     right: int
     trials: int
+    commonest: int
+    """The trials of the largest class. Always naming it gets so many right."""
 
     @property
     def accuracy(self) -> float:
@@ -45,11 +50,7 @@ class ConditionScore:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Wilson's, at 95%."""
-        from scipy.stats import binomtest
-
-        low, high = binomtest(self.right, self.trials).proportion_ci(method="wilson")
-        return float(low), float(high)
+        return interval(self.accuracy, self.trials)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,13 @@ class CalibrationComparison:
     tested_on: dict[str, list[str]]
     """Run names by session."""
     simulated: bool
+    models: int
+    """How many different ways of training were tried."""
+
+    @property
+    def chance_level(self) -> float:
+        """What the best of so many reaches by guessing."""
+        return chance_level(self.best.trials, self.best.trials / self.best.commonest, self.models)
 
     @property
     def best(self) -> ConditionScore:
@@ -77,6 +85,7 @@ class CalibrationComparison:
     def least(self) -> ConditionScore:
         """Of the ways within three points of the best, the one with the fewest new trials."""
         near = [score for score in self.scores if score.accuracy >= self.best.accuracy - _GOOD_ENOUGH]
+        near = [score for score in near if score.accuracy > self.chance_level] or near
         return min(near, key=lambda score: (score.condition.new_trials, -score.accuracy))
 
 
@@ -125,7 +134,11 @@ def compare(
         )
     simulated = any(test.about.simulated for split in splits for test in split.tests.values())
     return CalibrationComparison(
-        scores, classes, {split.day.name: list(split.tests) for split in splits}, simulated
+        scores,
+        classes,
+        {split.day.name: list(split.tests) for split in splits},
+        simulated,
+        sum(map(bool, found.values())),
     )
 
 
@@ -140,17 +153,26 @@ def _splits(sessions: Sequence[Session], pipeline: Pipeline, most: int) -> list[
     for index, (session, runs, chosen) in reversed(list(enumerate(listed))):
         if len(splits) == most or (splits and not index):
             break
+        cued = [run for run in runs if run in chosen or (run.kind == "feedback" and run.cues)]
+        today = without_copies({run.path.stem: read_run(run.path) for run in cued})
+        chosen = [run for run in chosen if run.path.stem in today]
         first_test = len(chosen) - max(1, len(chosen) // 3)
-        if not first_test:
+        if first_test < 1:
             continue
         before = runs[: runs.index(chosen[first_test])]
-        later = [run for run in runs[len(before) :] if run in chosen or (run.kind == "feedback" and run.cues)]
+        tests = {run.path.stem: today[run.path.stem] for run in runs[len(before) :] if run.path.stem in today}
+        day = load_day(session, chosen[:first_test], before)
+        day = replace(day, runs={name: today[name] for name in day.runs})
         earlier = None
         if index:
             other, its_runs, its_chosen = listed[index - 1]
             earlier = load_day(other, its_chosen, its_runs, carried=True)
-        tests = {run.path.stem: read_run(run.path) for run in later}
-        splits.insert(0, SessionSplit(load_day(session, chosen[:first_test], before), earlier, tests))
+            # Nothing that is scored may have been learned from, even as a copy in the session before.
+            own = without_copies(
+                earlier.runs, beside={f"{session.name}/{name}": run for name, run in today.items()}
+            )
+            earlier = replace(earlier, runs=own)
+        splits.insert(0, SessionSplit(day, earlier, tests))
     if not splits:
         raise SessionkitError(
             "Comparing needs a session with two calibration runs or more: the last is kept for scoring. "
@@ -167,29 +189,34 @@ def _score(
     condition: TrainingCondition, pipeline: Pipeline, splits: Sequence[SessionSplit], classes: tuple[str, ...]
 ) -> ConditionScore | None:
     pipeline = pipeline.changed({"signal.rest_scaling": condition.rest_scaling, "guard.enabled": False})
-    right = []
+    trials: list[tuple[int, int]] = []
     try:
         for split in splits:
             days = [replace(split.day, limit=condition.new_trials)]
             if condition.carry_over and split.earlier:
                 days.insert(0, replace(split.earlier, limit=pipeline.training.carried_trials))
             model = fit_model(days, classes, pipeline, assess=False)
-            right += _predictions(model, split)
+            trials += _predictions(model, split)
     except SessionkitError as error:
         warn(f"Some ways of training are left out. {error}")
         return None
-    return ConditionScore(condition, sum(right), len(right)) if right else None
+    if not trials:
+        return None
+    truth, predicted = np.array(trials).T
+    return ConditionScore(
+        condition, int(np.sum(truth == predicted)), len(trials), int(np.bincount(truth).max())
+    )
 
 
-def _predictions(model: Model, split: SessionSplit) -> list[bool]:
-    """Whether each trial was right, had the runs gone live: from the session's rest, adapting from one to the next."""
+def _predictions(model: Model, split: SessionSplit) -> list[tuple[int, int]]:
+    """Each trial's class and prediction, had the runs gone live: from the session's rest, and adapting."""
     rest = (
         choose_rest(split.day.rests, model.preprocessing, model.pipeline, model.start.rest)
         or model.start.rest
     )
-    right, adaptation = [], model.start.adaptation
+    trials, adaptation = [], model.start.adaptation
     for test in split.tests.values():
         decoded, scorer = decode(test, model, InitialState(rest, adaptation)), TrialScorer(test, model)
         adaptation, predicted = decoded.adaptation or adaptation, scorer.predictions(decoded.decisions)
-        right += (predicted == scorer.truth)[predicted != UNSEEN].tolist()
-    return right
+        trials += [(truth, own) for truth, own in zip(scorer.truth, predicted, strict=True) if own != UNSEEN]
+    return trials

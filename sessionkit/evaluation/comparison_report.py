@@ -8,20 +8,21 @@ from sessionkit.evaluation.comparison import CalibrationComparison, ConditionSco
 from sessionkit.reports.figures import GREY, PALETTE, captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Page, Section, Table, percent
 from sessionkit.reports.request import Report
-from sessionkit.trials.chance import chance_level
 
 _ON = {True: "on", False: "off"}
 
 
 def comparison_report(comparison: CalibrationComparison, pilot: str) -> Report:
     best, least = comparison.best, comparison.least
-    chance = chance_level(best.trials, len(comparison.classes))
+    chance = comparison.chance_level
     verdict = (
         f"{least.condition.new_trials} new trials per class were enough: {percent(least.accuracy, 0)} right with "
         f"{_words(least.condition)}."
     )
     if best.accuracy <= chance:
         verdict = f"No way of training beat guessing ({percent(chance, 0)}) on these sessions."
+    if chance == 1:
+        verdict = "There are too few trials to tell whether any way of training beats guessing."
     low, high = best.interval
     reasons = [
         f"The best was {percent(best.accuracy, 0)}, with {best.condition.new_trials} new trials and "
@@ -48,7 +49,7 @@ def comparison_report(comparison: CalibrationComparison, pilot: str) -> Report:
         ("new trials per class needed", str(least.condition.new_trials)),
         ("accuracy with those", percent(least.accuracy, 0)),
         ("best accuracy", percent(best.accuracy, 0)),
-        ("guessing reaches", percent(chance, 0)),
+        ("the best guess of so many reaches", percent(chance, 0)),
     ]
     subject = f"{pilot} · {', '.join(comparison.classes)}"
     good = best.accuracy > chance

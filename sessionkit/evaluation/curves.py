@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sessionkit.trials.chance import Accuracy
 from sessionkit.trials.scoring import UNSEEN
 
 STEP_S = 0.125
@@ -85,10 +86,9 @@ class Curve:
         return float(np.nanmean(self.recall))
 
     @property
-    def even_trials(self) -> int:
-        """So many trials in equal classes would measure the accuracy as well as these do."""
-        counts = self.trials[self.trials > 0]
-        return round(len(counts) ** 2 / np.sum(1 / counts))
+    def score(self) -> Accuracy:
+        """`by_trial`, with the counts behind it."""
+        return Accuracy(self.by_trial, self.trials.tolist())
 
 
 def curve_times(span_s: tuple[float, float]) -> np.ndarray:

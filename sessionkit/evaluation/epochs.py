@@ -10,16 +10,16 @@ from sessionkit.channels import find_channels
 from sessionkit.errors import OnProgress, SessionkitError
 from sessionkit.evaluation.settings import AnalysisPipeline
 from sessionkit.recording import Recording
-from sessionkit.spectra import bridged
+from sessionkit.spectra import LARGEST_UV, bridged
 from sessionkit.times import first_few
 from sessionkit.training.design import band_passes
 from sessionkit.trials.channels import bad_channel_notes, check_one_rate, usable_channels
 from sessionkit.trials.classes import check_class_count, cued_classes
-from sessionkit.trials.cutting import MAX_LOST_SHARE, MIN_TRIALS, Trial, cue_trials, require_trials
+from sessionkit.trials.cutting import MIN_TRIALS, Trial, cue_trials, require_trials
+from sessionkit.trials.dead_signal import with_dead_rejected
 from sessionkit.trials.outliers import find_outliers, reasons_to_reject
 
 _SHORTEST_TRIAL_S, _SHORTEST_TASK_S = 1.0, 2.0
-_LARGEST_UV = 1e8
 _MARGIN_S = 0.5
 _MAP_FILTER_ORDER = 6
 _SAMPLES_PER_CYCLE = 3.2
@@ -149,15 +149,8 @@ class _Cutter:
 
         if all(trial.rejected for trial in trials):
             return list(trials), ()
-        values, broken = _mended(run.samples[:, np.array(find_channels(self._channels, run.channels))].T)
-        first, end = (round(time_s * run.rate) for time_s in self.judged_s)
-        trials = [
-            replace(trial, rejected="broken signal")
-            if not trial.rejected
-            and broken[max(0, trial.sample + first) : trial.sample + end].mean() > MAX_LOST_SHARE
-            else trial
-            for trial in trials
-        ]
+        values = _mended(run.samples[:, np.array(find_channels(self._channels, run.channels))].T)
+        trials = with_dead_rejected(run, trials, self.judged_s, self._channels)
         samples = (
             np.array([trial.sample for trial in trials if not trial.rejected], dtype=int)[:, None]
             + self._offsets
@@ -179,16 +172,13 @@ class _Cutter:
         return trials, (np.stack(bands, axis=1), wide, inside)
 
 
-def _mended(channels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Channels × samples that start at zero, with lines through what is no number; and the broken samples."""
+def _mended(channels: np.ndarray) -> np.ndarray:
+    """Channels × samples that start at zero, with lines through what is no number."""
     values = np.array(channels, dtype=np.float64, order="C")
-    missing = ~(np.abs(values) < _LARGEST_UV)
+    missing = ~(np.abs(values) < LARGEST_UV)
     for channel in np.flatnonzero(missing.any(axis=1)):
         values[channel] = bridged(values[channel], ~missing[channel])
-    still = np.append(False, (values[:, 1:] == values[:, :-1]).all(axis=0))
-    # One quiet channel of a coarse converter repeats a value now and then; only a long standstill counts.
-    standing = np.convolve(still, np.ones(8), "same") >= 8
-    return values - values[:, :1], missing.any(axis=0) | standing
+    return values - values[:, :1]
 
 
 def _classes(runs: Mapping[str, Recording], asked: Sequence[str], notes: list[str]) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from sessionkit.evaluation.curves import Curve
 from sessionkit.evaluation.epochs import Epochs
 from sessionkit.evaluation.validation import cross_validate
 from sessionkit.training.methods.folds import fold_count
-from sessionkit.trials.chance import ALPHA, chance_level
+from sessionkit.trials.chance import ALPHA
 
 MAX_SETS = 1000
 
@@ -60,14 +60,8 @@ def lead_p_value(differences: np.ndarray, folds: int) -> float:
 
 
 def corrected_chance_level(curve: Curve, sets: int, window_s: float) -> float:
-    """The adjusted Wald limit for the best of `sets` curves' peaks.
-
-    α is shared out (Bonferroni) among the sets and the half-overlapping windows after the cue.
-    """
-    from scipy.special import ndtri
-
-    looks = sets * math.ceil(2 * curve.times_s[-1] / window_s)
-    return chance_level(curve.even_trials, len(curve.classes), -float(ndtri(ALPHA / looks)))
+    """The limit for the best of `sets` curves' peaks, with a look for each half-overlapping window after the cue."""
+    return curve.score.chance_level(sets * math.ceil(2 * curve.times_s[-1] / window_s))
 
 
 def task_means(ranking: Sequence[Ranked], tasks: Sequence[str]) -> dict[str, float]:

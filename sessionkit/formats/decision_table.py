@@ -1,6 +1,7 @@
 """The engine's decisions as a CSV file, with every float exact."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,16 +10,20 @@ import numpy as np
 
 from sessionkit.decoding.decisions import NO_COMMAND, QUALITIES
 from sessionkit.decoding.model import Model
-from sessionkit.storage.files import atomic
+from sessionkit.storage.files import atomic, first_bytes
 
 _PARTS = {"qualities": QUALITIES, "pointer": ("x", "y"), "radar": ("turns", "distance")}
+_HEADER = re.compile(rb'sample,time_s,"?probabilities_.*,control,blocked,command(,mode,.*,click)?\r\n')
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextmanager
-def decision_table(path: Path) -> Iterator[Callable[[Model, np.ndarray], None]]:
+def decision_table(path: Path, force: bool = False) -> Iterator[Callable[[Model, np.ndarray], None]]:
     """Gives a function that takes batches of decisions."""
-    with atomic(path) as temporary, temporary.open("w", newline="", encoding="utf-8") as file:
+    with (
+        atomic(path, is_decision_table, force) as temporary,
+        temporary.open("w", newline="", encoding="utf-8") as file,
+    ):
         writer = csv.writer(file)
 
         def write(model: Model, decisions: np.ndarray) -> None:
@@ -28,6 +33,11 @@ def decision_table(path: Path) -> Iterator[Callable[[Model, np.ndarray], None]]:
             writer.writerows(zip(*columns.values(), strict=True))
 
         yield write
+
+
+def is_decision_table(path: Path) -> bool:
+    """By its first line. One to which somebody has added a column is theirs."""
+    return bool(_HEADER.match(first_bytes(path, 1 << 14)))
 
 
 def _columns(model: Model, decisions: np.ndarray) -> dict[str, list]:

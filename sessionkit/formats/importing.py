@@ -15,7 +15,7 @@ from sessionkit.formats.table import SUFFIXES
 from sessionkit.identity import RunIdentity, fingerprint, identity_of
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import RunInfo, Session, Workspace, read_opening, run_info
+from sessionkit.storage.workspace import RunInfo, Session, Workspace, run_info
 
 KINDS = ("rest", "calibration", "feedback", "game")
 
@@ -37,13 +37,13 @@ class Importer:
         if kind not in KINDS:
             raise SessionkitError(f"--kind takes {', '.join(KINDS)}, not {kind!r}.")
         self._session, self._kind, self._options, self._replace = session, kind, options, replace
-        self._opening = cache(read_opening)
+        self._identity = cache(lambda path: identity_of(read_run(path)))
         self._known = [run for each in workspace.sessions(session.pilot) for run in each.runs()]
 
     def add(self, source: Path) -> Imported:
         recording = self._as_run(source)
         identity = identity_of(recording)
-        earlier = [run for run in self._known if self._would_double(run, recording, identity)]
+        earlier = self._copies(source, identity)
         for run in earlier:
             differences = _differences(read_run(run.path), recording)
             moved = run.path.parent != self._session.path
@@ -74,15 +74,30 @@ class Importer:
         )
         return replace(recording, about=about)
 
-    def _would_double(self, run: RunInfo, recording: Recording, identity: RunIdentity) -> bool:
+    def _copies(self, source: Path, identity: RunIdentity) -> list[RunInfo]:
+        """The runs that hold all of this signal, or that it holds all of. One that shares only a part is mentioned."""
+        copies = []
+        for run in filter(self._would_count_twice, self._known):
+            try:
+                other = self._identity(run.path)
+            except SessionkitError:  # A damaged run is no reason to refuse a sound copy of it.
+                continue
+            if not (shared := identity.shared_with(other)):
+                continue
+            if identity.is_covered_by(shared) or other.is_covered_by(other.shared_with(identity)):
+                copies.append(run)
+            else:
+                warn(
+                    f"{source.name} overlaps {run.path} in part. The trials that they share will count once."
+                )
+        return copies
+
+    def _would_count_twice(self, run: RunInfo) -> bool:
         """One rest run may serve several sessions, and a run that nobody trains on may be imported as trials."""
         elsewhere = run.path.parent != self._session.path and "rest" in (run.kind, self._kind)
-        counts = run.fingerprint or run.kind == self._kind or (run.calibrates and run.cues)
-        if elsewhere or not counts or run.channels != len(recording.channels):
-            return False
-        # A run is read whole only if its opening matches.
-        opening = RunIdentity.of(self._opening(run.path), run.fingerprint)
-        return identity.matches(opening) and identity.matches(identity_of(read_run(run.path)))
+        return not elsewhere and bool(
+            run.fingerprint or run.kind == self._kind or (run.calibrates and run.cues)
+        )
 
 
 def _conflict(source: Path, run: RunInfo, differences: Sequence[str]) -> SessionkitError:
@@ -99,11 +114,12 @@ def _cues(recording: Recording) -> Sequence[tuple[int, str]]:
 
 
 def _differences(old: Recording, new: Recording) -> list[str]:
+    sizes = [float(np.nanmedian(np.nanstd(np.diff(run.samples, axis=0), axis=0))) for run in (old, new)]
     same = {
         "cues": _cues(old) == _cues(new),
         "kind": old.about.kind == new.about.kind,
         "channel names": old.channels == new.channels,
         "length": old.length == new.length,
-        "unit": np.array_equal(old.samples[: new.length], new.samples[: old.length], equal_nan=True),
+        "unit": not 0 < min(sizes) < max(sizes) / 2,
     }
     return [what for what, so in same.items() if not so]

@@ -82,7 +82,7 @@ def side_by_side(named: Sequence[tuple[str, Performance]]) -> list[list[str]]:
         rows.append(
             [
                 name or "as it was",
-                "–" if figures.accuracy is None else f"{figures.accuracy:.0%}",
+                "–" if figures.accuracy is None else f"{figures.accuracy:.0%} of {figures.counted}",
                 str(sent) if right is None else f"{right} of {sent}",
                 *(f"{share:.0%}" for share in (*figures.class_share.values(), figures.blocked_share)),
             ]

@@ -41,6 +41,10 @@ class Scenario:
     def hear(self, marker: Marker) -> None:
         """Take note of a marker from outside, such as a game's pad trigger."""
 
+    def stall(self) -> bool:
+        """The run stood still, and then went on without the pilot. Returns whether that voids its result."""
+        return False
+
     def next_due(self) -> int | None:
         """The next sample at which a marker or a change of task is scheduled, if any."""
         return None

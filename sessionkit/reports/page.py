@@ -107,11 +107,11 @@ def render_page(page: Page) -> str:
     return template.render(page=page, scripts=scripts, styles=styles, hashes=hashes, version=__version__)
 
 
-def write_page(page: Page, path: Path) -> Path:
-    from sessionkit.storage.files import atomic
+def write_page(page: Page, path: Path, force: bool = False) -> Path:
+    from sessionkit.storage.files import atomic, is_our_page
 
     html = render_page(page).encode()
-    with atomic(path) as temporary:
+    with atomic(path, is_our_page, force) as temporary:
         temporary.write_bytes(html)
     return path
 

@@ -1,6 +1,7 @@
 """What `sessionkit report STAGE` hands to the `build` of a paradigm's report, and what it gets back."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,7 +10,8 @@ from sessionkit.errors import OnProgress, SessionkitError, warn
 from sessionkit.formats.reading import read
 from sessionkit.recording import Recording
 from sessionkit.reports.page import Page
-from sessionkit.storage.workspace import Session, Workspace, without_rehearsals
+from sessionkit.storage.files import is_hdf5
+from sessionkit.storage.workspace import Session, Workspace, run_info, without_rehearsals
 from sessionkit.trials.overlap import without_copies
 
 
@@ -54,11 +56,11 @@ class ReportRequest:
     def paths(self, *kinds: str, remedy: str = "") -> list[Path]:
         """The named runs, or else the session's runs of the first of `kinds` that it has."""
         if self.runs:
-            return list(self.runs)
+            return _each_recording_once(self.runs)
         runs = self.session.runs()
         for kind in kinds:
             if found := [run for run in runs if run.kind == kind]:
-                return [run.path for run in without_rehearsals(found)]
+                return _each_recording_once([run.path for run in without_rehearsals(found)])
         raise SessionkitError(
             f"No {' or '.join(kinds)} run in {self.session.name}. Name other runs or another --session, "
             f"or record one: {remedy or f'sessionkit record {kinds[0]}'}"
@@ -78,6 +80,19 @@ class ReportRequest:
         }.items():
             if given:
                 warn(f"{option} has no effect on report {stage}.")
+
+
+def _each_recording_once(paths: Sequence[Path]) -> list[Path]:
+    """Without further copies of a run that we recorded, for the reports that read no samples."""
+    first: dict[object, Path] = {}
+    for path in paths:
+        key: object = path
+        with suppress(SessionkitError):  # Whoever reads it says what is wrong.
+            if is_hdf5(path) and (run := run_info(path)).protocol and run.started:
+                key = run.started, run.source
+        if first.setdefault(key, path) != path:
+            warn(f"{path.stem} is left out, because it holds the same samples as {first[key].stem}.")
+    return list(first.values())
 
 
 def run_names(paths: Sequence[Path]) -> list[str]:

@@ -4,7 +4,6 @@ import time
 from dataclasses import replace
 
 from sessionkit.entries import Marker
-from sessionkit.errors import warn
 
 _PATIENCE_S = 1.0
 
@@ -29,12 +28,9 @@ class WaitingCues:
         return cues
 
     def overdue(self) -> list[Marker]:
-        if not self._waiting or time.perf_counter() - self._waiting[0][1] < _PATIENCE_S:
-            return []
-        warn(
-            "The screen has not shown a cue in time. The cue is logged as scheduled; mark the trial bad if need be."
-        )
-        return self.rest()
+        """Those that the screen has not shown in time."""
+        late = self._waiting and time.perf_counter() - self._waiting[0][1] > _PATIENCE_S
+        return self.rest() if late else []
 
     def rest(self) -> list[Marker]:
         cues, self._waiting = [cue for _, _, cue in self._waiting], []

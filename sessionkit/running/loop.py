@@ -21,7 +21,9 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.protocols.scenario import Progress, Scenario, SideInput
 from sessionkit.protocols.scenes import Message, Scene
 from sessionkit.running.cues import WaitingCues
+from sessionkit.running.missed_trials import MissedTrials
 from sessionkit.running.monitor import Monitor
+from sessionkit.running.stalls import Stall, StallWatch, wall_clock_s
 from sessionkit.running.views import Console, Flip, Screen, Status
 from sessionkit.storage.journal import Journal
 
@@ -61,6 +63,7 @@ class Loop:
         limits: TimeLimits,
         stop: threading.Event,
         open_loop: bool,
+        real_time: bool = True,
     ) -> None:
         self._parts, self._journal, self._duration_s = parts, journal, limits.duration_s
         rate_hz = parts.source.layout.rate_hz
@@ -76,13 +79,21 @@ class Loop:
         self._paused, self._paused_samples = False, 0
         self._began = self._heard_at = self._status_at = 0.0
         self._dropped: dict[str, str] = {}
-        self._stop = stop
+        self._stop, self._real_time = stop, real_time
+        self._stalls = StallWatch(rate_hz)
+        self._missed = MissedTrials(self._log)
+        self._trouble: list[str] = []
         self.cues_and_gaps: list[Event] = []
         """Those logged so far, for the run's summary."""
 
     @property
     def failures(self) -> list[str]:
         return list(self._dropped.values())
+
+    @property
+    def trouble(self) -> list[str]:
+        """All that makes the run less than it was meant to be, but for gaps."""
+        return [*self.failures, *self._trouble, *self._missed.summary]
 
     @property
     def decoding(self) -> bool:
@@ -94,10 +105,12 @@ class Loop:
     def run(self) -> None:
         source = self._parts.source
         self._guarded("source", source.start)
-        self._began = self._heard_at = time.monotonic()
+        self._began, self._heard_at = wall_clock_s(), time.monotonic()
+        self._stalls = StallWatch(source.layout.rate_hz)
         self._move_on()
         while not self._over():
             self._take(self._guarded("source", source.read, self._wanted()) or [])
+            self._after(self._stalls.turn(self._journal.count))
             self._move_on()
             self._listen()
             if time.monotonic() - self._status_at > _STATUS_EVERY_S:
@@ -105,6 +118,7 @@ class Loop:
         self._take(self._guarded("source's closing", source.close) or [])
         for cue in self._cues.rest():
             self._mark(cue)
+        self._after(self._stalls.finish())
         self._report()
 
     def _guarded(self, part: str, call: Callable[..., T], *arguments: Any) -> T | None:
@@ -130,13 +144,29 @@ class Loop:
             return True
         if self._guarded("paradigm", lambda: self._parts.scenario.finished):
             return True
+        self._after(self._stalls.turn(self._journal.count))
+        if any(self._journal.count >= end for end in self._ends()):
+            return True
         # While a source is silent the sample clock stands still, and a timed run would never end.
-        now_s = time.monotonic()
-        late = (
-            self._duration_s
-            and min(now_s - self._began - self._duration_s, now_s - self._heard_at) > _GRACE_S
+        asked_s = self._duration_s
+        if not asked_s or min(wall_clock_s() - self._began - asked_s, self._stalls.quiet_s()) < _GRACE_S:
+            return False
+        got_s = self._journal.count / self._parts.source.layout.rate_hz
+        self._trouble.append(
+            f"The run holds only {got_s:.1f} of the {asked_s:g} s asked for, as the samples stopped."
         )
-        return bool(late) or any(self._journal.count >= end for end in self._ends())
+        return True
+
+    def _after(self, stall: Stall | None) -> None:
+        if not (stall and self._real_time):
+            return
+        if stall.frozen:
+            warn(f"{stall.text.capitalize()}. Keep the computer from sleeping, and close busy programs.")
+        if gap := stall.unlogged_gap(self.cues_and_gaps):
+            self._log(gap)
+        self._missed.during(stall)
+        if stall.went_on_alone and self._guarded("paradigm", self._parts.scenario.stall):
+            self._trouble.append(f"The run's result does not count, as {stall.text}.")
 
     def _ends(self) -> list[int]:
         """The samples at which the run ends, whatever the scenario does. Its own clock leaves out the pauses."""
@@ -200,6 +230,9 @@ class Loop:
     def _mark(self, marker: Marker) -> None:
         """A marker of the paradigm's own."""
         self._log(marker)
+        self._missed.add(marker)
+        if "screen" in self._dropped:
+            self._missed.not_shown(marker)
         for output in self._parts.outputs:
             self._guarded(output.name, output.mark, marker)
 
@@ -208,7 +241,7 @@ class Loop:
         scene = Scene(Message("Paused"), beeps=self._scene.beeps)
         if not self._paused:
             for marker in self._guarded("paradigm", self._advance) or []:
-                if marker.cue and parts.screen and "screen" not in self._dropped:
+                if marker.cue and parts.screen and "screen" not in self._dropped and not self._stalls.stall:
                     cues.append(marker)
                 else:
                     self._mark(marker)
@@ -234,6 +267,7 @@ class Loop:
         for index, side in enumerate(parts.inputs, 1):
             for event in self._guarded(f"input {index}", side.poll, count, self._scene) or []:
                 self._hear(event)
+                self._missed.add(event)
         views: dict[str, Any] = {"screen": parts.screen, "console": parts.console}
         for name, view in views.items():
             for news in (self._guarded(name, view.poll) if view else None) or ():
@@ -245,6 +279,7 @@ class Loop:
                     self._hear(replace(news, sample=count))
         for cue in self._cues.overdue():
             self._mark(cue)
+            self._missed.not_shown(cue)
 
     def _report(self) -> None:
         self._status_at = time.monotonic()

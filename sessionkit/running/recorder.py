@@ -4,7 +4,7 @@ import datetime
 import secrets
 import zlib
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from sessionkit.running.stopping import stop_signals
 from sessionkit.running.views import Console, Screen
 from sessionkit.running.wiring import open_inputs, open_outputs, open_signal
 from sessionkit.storage.hdf import under
-from sessionkit.storage.journal import Journal, locked
+from sessionkit.storage.journal import Journal, lock_of, locked
 from sessionkit.storage.models import adaptation_values, model_values, start_values
 from sessionkit.storage.runs import Header
 from sessionkit.storage.schema import Values
@@ -66,15 +66,15 @@ def record(
             with session.claim_run(setup.protocol.name) as path:
                 until_sealed.enter_context(locked(path.with_suffix(".journal")))
                 journal = Journal(path.with_suffix(".journal"), header, decoder)
-            devices.callback(journal.close)
+            until_sealed.callback(journal.close)
             reacts = parts.inputs or (parts.engine and setup.paradigm.has_screen)
             title = f"{session.pilot}/{session.name}/{path.stem}"
             limits = TimeLimits(request.duration_s, setup.protocol.duration_s)
-            loop = Loop(parts, journal, title, limits, stop, open_loop=request.fast and not reacts)
+            loop = Loop(parts, journal, title, limits, stop, request.fast and not reacts, not request.fast)
             loop.run()
             results = _end(journal, parts, loop)
         path, trouble = _seal(journal)
-    trouble = [*loop.failures, *trouble, *_write_gdf(path, setup)]
+    trouble = [*loop.trouble, *trouble, *_write_gdf(path, setup)]
     gaps, source = [event for event in loop.cues_and_gaps if is_signal_gap(event)], parts.source
     if gaps and request.source_scheme != "file":
         trouble.append(
@@ -143,20 +143,26 @@ def _end(journal: Journal, parts: Parts, loop: Loop) -> dict[str, object]:
 
 
 def _seal(journal: Journal) -> tuple[Path, list[str]]:
+    journal.close()
     trouble = []
     if journal.failure:
         trouble.append(f"The run stopped, as the disk takes no more ({journal.failure.strerror}).")
     try:
         sealed = seal(journal.path)
     except EmptyJournalError:
-        journal.path.unlink()
+        journal.path.unlink(missing_ok=True)
         raise SessionkitError(
             " ".join([*trouble, "No samples were recorded, so there is no file."])
         ) from None
     except (OSError, SessionkitError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         safe = f"The data so far is safe in {journal.path}, but could not be sealed ({cause})."
-        return journal.path, [*trouble, f"{safe} Free some disk space, then run: sessionkit recover"]
+        remedy = "Free some disk space, then run" if isinstance(error, OSError) else "Then run"
+        return journal.path, [*trouble, f"{safe} {remedy}: sessionkit recover"]
+    with suppress(OSError):  # If its folder was renamed, the lock cannot find its file to remove it.
+        lock_of(journal.path).unlink()
+    if sealed.samples != journal.count:
+        trouble.append(f"The recorder counted {journal.count} samples, but the file holds {sealed.samples}.")
     return sealed.path, [*trouble, *(f"The journal was damaged {loss}." for loss in sealed.losses)]
 
 

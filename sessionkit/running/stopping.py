@@ -14,6 +14,8 @@ def stop_signals() -> Iterator[threading.Event]:
     stop, previous = threading.Event(), {}
     with suppress(ValueError):  # only the main thread may handle signals
         for number in (getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)):
+            if number.name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN:
+                continue  # under nohup
             previous[number] = signal.signal(number, lambda *_: stop.set())
     try:
         yield stop

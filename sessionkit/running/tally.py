@@ -10,6 +10,7 @@ import numpy as np
 from sessionkit.decoding.decisions import GUARD, NO_COMMAND
 from sessionkit.decoding.model import Model
 from sessionkit.recording import RunLog
+from sessionkit.trials.chance import Accuracy
 from sessionkit.trials.scoring import UNSEEN, TrialScorer, predicted_class
 
 
@@ -38,6 +39,11 @@ class Figures:
     def counted(self) -> int:
         """The number of trials that the accuracy rests on."""
         return sum(not trial.left_out for trial in self.trials)
+
+    @property
+    def score(self) -> Accuracy | None:
+        """`accuracy`, with its count."""
+        return None if self.accuracy is None else Accuracy(self.accuracy, [self.counted])
 
     @property
     def accuracy(self) -> float | None:

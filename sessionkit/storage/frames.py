@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import struct
 from collections.abc import Iterator, Mapping
 from enum import IntEnum
@@ -17,6 +18,8 @@ _HEAD = struct.Struct("<4sBBQQI")
 _CHECK = struct.Struct("<Q")
 _LENGTH = struct.Struct("<I")
 _SEARCH_BYTES = 1 << 16
+_BLOCK_BYTES = 4096
+"""After a power cut, the last block of a file may hold zeros in place of what was written."""
 
 
 class Kind(IntEnum):
@@ -34,6 +37,8 @@ class Frame(NamedTuple):
     number: int
     samples_before: int
     payload: bytes
+    end: int
+    """The position after it in the file."""
 
 
 def encode(kind: Kind, number: int, count: int, payload: bytes) -> bytes:
@@ -44,7 +49,7 @@ def encode(kind: Kind, number: int, count: int, payload: bytes) -> bytes:
 
 def sound_frames(file: BinaryIO) -> Iterator[Frame]:
     """Every frame that is whole and unaltered. After damage it looks for the next."""
-    position = 0
+    position, size = 0, file.seek(0, os.SEEK_END)
     while True:
         file.seek(position)
         head, head_check = file.read(_HEAD.size), file.read(_CHECK.size)
@@ -54,12 +59,27 @@ def sound_frames(file: BinaryIO) -> Iterator[Frame]:
             position = _next_magic(file, position + 1)
             continue
         _, version, kind, number, count, length = _HEAD.unpack(head)
-        payload = file.read(length)
+        payload = file.read(min(length, size))
         if _check(payload) == file.read(_CHECK.size):
             position = file.tell()
-            yield Frame(version, kind, number, count, payload)
+            yield Frame(version, kind, number, count, payload, position)
         else:
             position = _next_magic(file, position + 1)
+
+
+def damaged_bytes_after(file: BinaryIO, position: int) -> int:
+    """How many bytes follow the last sound frame, unless they are one write that was torn off."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(position, size - _BLOCK_BYTES))
+    last = file.read()
+    written = size - position - (len(last) - len(last.rstrip(b"\0")))
+    file.seek(position)
+    head, head_check = file.read(_HEAD.size), file.read(_CHECK.size)
+    if written < _HEAD.size + _CHECK.size:
+        torn = JOURNAL_MAGIC.startswith(head[: min(written, len(JOURNAL_MAGIC))])
+    else:
+        torn = _check(head) == head_check and written < _HEAD.size + _HEAD.unpack(head)[-1] + 2 * _CHECK.size
+    return 0 if torn else size - position
 
 
 def pack_values(values: Mapping[str, Value]) -> bytes:

@@ -18,7 +18,9 @@ import numpy as np
 import xxhash
 
 from sessionkit.errors import SessionkitError, undone_on_error
+from sessionkit.storage.guarded_file import GuardedFile, guarded_file
 from sessionkit.storage.schema import FORMAT_VERSION, Value, Values
+from sessionkit.storage.shapes import misfits
 from sessionkit.storage.upgrades import upgraded
 
 RECORDING, MODEL = "sessionkit-recording", "sessionkit-model"
@@ -29,8 +31,9 @@ _TABLE, _PIECES = "checksums/whole", "checksums/pieces/"
 
 
 class DamagedFileError(SessionkitError):
-    def __init__(self, path: Path, what: str) -> None:
-        super().__init__(f"{path} is damaged or was altered: {what}. Use a backup copy.")
+    def __init__(self, path: Path, what: str, has_sound_parts: bool = False) -> None:
+        salvage = f", or save all that is sound: sessionkit recover {path}" if has_sound_parts else "."
+        super().__init__(f"{path} is damaged or was altered: {what}. Use a backup copy{salvage}")
         self.what = what
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
@@ -40,15 +43,16 @@ class DamagedFileError(SessionkitError):
 
 @dataclass(frozen=True)
 class Damage:
-    """A checksum that does not match."""
+    """A checksum that does not match, or a dataset whose bytes would be misread."""
 
     dataset: str
     rows: tuple[int, int] | None = None
     """The first and the last that it covers, in a long dataset."""
+    fault: str = "does not match its checksum"
 
     def __str__(self) -> str:
         where = f", rows {self.rows[0]} to {self.rows[1]}," if self.rows else ""
-        return f"/{self.dataset}{where} does not match its checksum"
+        return f"/{self.dataset}{where} {self.fault}"
 
 
 @contextmanager
@@ -86,7 +90,10 @@ def inside(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:
 class LongDataset:
     """A dataset that grows, holding at most one chunk in memory."""
 
-    def __init__(self, file: h5py.File, name: str, row_shape: tuple[int, ...], dtype: np.dtype) -> None:
+    def __init__(
+        self, file: h5py.File, disk: GuardedFile, name: str, row_shape: tuple[int, ...], dtype: np.dtype
+    ) -> None:
+        self._disk = disk
         row_bytes = dtype.itemsize * int(np.prod(row_shape))
         rows = CHECKED_ROWS * min(max(_CHUNK_BYTES // row_bytes // CHECKED_ROWS, 1), 8)
         self._dataset = file.create_dataset(
@@ -110,10 +117,12 @@ class LongDataset:
         self._dataset[self.length - len(rows) :] = rows
         self.checksums += _piece_checksums(rows).tobytes()
         self._filled = 0
+        self._disk.check()
 
 
 class Writer:
-    def __init__(self, file: h5py.File, kind: str) -> None:
+    def __init__(self, file: h5py.File, disk: GuardedFile, kind: str) -> None:
+        self._disk = disk
         self._file, self._table, self._long = file, dict[str, str](), dict[str, LongDataset]()
         file.attrs["format"] = np.bytes_(kind)
         file.attrs["format_version"] = FORMAT_VERSION
@@ -124,7 +133,7 @@ class Writer:
             self._file[name] = value if isinstance(value, np.ndarray) else _text_array(value)
 
     def long(self, name: str, row_shape: tuple[int, ...], dtype: np.dtype) -> LongDataset:
-        self._long[name] = LongDataset(self._file, name, row_shape, dtype)
+        self._long[name] = LongDataset(self._file, self._disk, name, row_shape, dtype)
         return self._long[name]
 
     def finish(self) -> None:
@@ -137,8 +146,8 @@ class Writer:
 @contextmanager
 def writing(path: Path, kind: str) -> Iterator[Writer]:
     # The 1.8 layout puts HDF5's own checksums on its object headers, and every MATLAB reads it.
-    with h5py.File(path, "w", libver=("v108", "v108"), locking=False, rdcc_nbytes=0) as file:
-        writer = Writer(file, kind)
+    with guarded_file(path) as disk, h5py.File(disk, "w", libver=("v108", "v108"), rdcc_nbytes=0) as file:
+        writer = Writer(file, disk, kind)
         yield writer
         writer.finish()
 
@@ -174,19 +183,27 @@ class Reader:
         self.damage: list[Damage] = []
         with undone_on_error(self.close), damage_reported(path):
             table = json.loads(read_text(self._file[_TABLE]))
-            self._stored = {name: self._short(name) for name in table}
-            self.damage += [Damage(name) for name in table if _checksum(self._stored[name]) != table[name]]
-            self._pieces = inside(_PIECES.rstrip("/"), self._stored)
+            self._stored: Values = {}
+            for name, checksum in table.items():
+                self._read_short(name, checksum)
+            self._pieces: dict[str, np.ndarray] = inside(_PIECES.rstrip("/"), self._stored)
             self.long = {name: self._dataset(name) for name in self._pieces}
             for name, dataset in self.long.items():
                 if -(-len(dataset) // CHECKED_ROWS) != len(self._pieces[name]):
                     self.damage.append(Damage(name))
+            self.damage += [Damage(name, fault=why) for name, why in misfits(self.sound_values | self.long)]
 
     @cached_property
     def values(self) -> dict[str, Any]:
         """The short datasets, as the current format version has them."""
         with damage_reported(self.path):
             return upgraded(self._stored, self._version)
+
+    @property
+    def sound_values(self) -> dict[str, Any]:
+        """As `values`, without those that are damaged."""
+        damaged = {damage.dataset for damage in self.damage}
+        return upgraded({name: v for name, v in self._stored.items() if name not in damaged}, self._version)
 
     def _dataset(self, name: str) -> h5py.Dataset:
         if not isinstance(self._file.get(name, getlink=True), h5py.HardLink):
@@ -196,9 +213,17 @@ class Reader:
             raise DamagedFileError(self.path, f"/{name} claims more than the file holds")
         return dataset
 
-    def _short(self, name: str) -> Value:
-        dataset = self._dataset(name)
-        return read_text(dataset) if dataset.dtype.kind in "SO" else np.asarray(dataset[()])
+    def _read_short(self, name: str, checksum: str) -> None:
+        try:
+            with damage_reported(self.path):
+                dataset = self._dataset(name)
+                value = read_text(dataset) if dataset.dtype.kind in "SO" else np.asarray(dataset[()])
+        except DamagedFileError:
+            self.damage.append(Damage(name, fault="cannot be read" if name in self._file else "is missing"))
+            return
+        self._stored[name] = value
+        if _checksum(value) != checksum:
+            self.damage.append(Damage(name))
 
     def rows(self, name: str, first: int, end: int) -> np.ndarray:
         """Checked rows of a long dataset. `first` is a multiple of `CHECKED_ROWS`; so is `end`, or past the last."""
@@ -227,7 +252,7 @@ class Reader:
 
     def require_sound(self) -> None:
         if self.damage:
-            raise DamagedFileError(self.path, str(self.damage[0]))
+            raise DamagedFileError(self.path, str(self.damage[0]), self.kind == RECORDING)
 
     def close(self) -> None:
         self._file.close()

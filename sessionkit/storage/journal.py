@@ -1,6 +1,8 @@
 """The journal that a live run is written to. A thread does the writing, off the decoding path."""
 
+import errno
 import os
+import shutil
 import threading
 import time
 from collections.abc import Iterator
@@ -10,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from sessionkit.entries import Event, Samples
+from sessionkit.errors import warn
 from sessionkit.recording import RunDetails
-from sessionkit.storage.files import sync_folder
+from sessionkit.storage.files import first_bytes, free_name, sync_folder, temporary_beside
 from sessionkit.storage.frames import Kind, encode, pack_values
 from sessionkit.storage.hdf import as_json
 from sessionkit.storage.runs import Header
@@ -19,6 +22,9 @@ from sessionkit.storage.schema import EVENT_TABLES, Values, stored
 
 _WRITE_EVERY_S, _SYNC_EVERY_S = 0.05, 0.5
 _MAX_WAITING_BYTES = 1 << 23
+_OPENING_BYTES = 1024
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+_WATCH_S, _SURELY_AT_REST_S = 2.5, 86_400
 _TABLE_OF = {kind: (table, columns) for table, (kind, columns) in EVENT_TABLES.items()}
 
 
@@ -28,33 +34,58 @@ def lock_of(journal: Path) -> Path:
 
 @contextmanager
 def locked(journal: Path) -> Iterator[bool]:
-    """Try to be the one process that works on `journal`. The system frees the lock if that process dies."""
+    """Try to be the one process that works on `journal`. The system frees the lock if that process dies.
+
+    On a drive without locks, as some network drives are, the journal is free unless it is seen to change.
+    """
     from filelock import FileLock, Timeout
 
-    lock_path = lock_of(journal)
-    lock = FileLock(lock_path, thread_local=False)
+    lock = FileLock(lock_of(journal), thread_local=False)
     try:
         lock.acquire(timeout=0.2)
+        free = True
     except Timeout:
-        yield False
-        return
+        free = False
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+        free = not _is_growing(journal)
     try:
-        yield True
+        yield free
     finally:
         lock.release()
-        if not journal.exists():
+        if free and not journal.exists():
             with suppress(OSError):
-                lock_path.unlink()
+                lock_of(journal).unlink()
+
+
+def _is_growing(journal: Path) -> bool:
+    """Whether a recorder touches it within a moment. That tells where there is no lock to ask."""
+    with suppress(FileNotFoundError):
+        before = journal.stat()
+        # A drive's clock may differ from ours, so only a long rest is believed without watching.
+        if abs(time.time() - before.st_mtime) < _SURELY_AT_REST_S:
+            time.sleep(_WATCH_S)
+            after = journal.stat()
+            return (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns)
+    return False
 
 
 class Journal:
-    """If the disk fails, `failure` is set, later entries are dropped, and what was written stays sound."""
+    """If the disk fails, `failure` is set, later entries are dropped, and what was written stays sound.
+
+    Other programs may replace the file by a copy, delete it or rename a folder above it. The journal notices
+    within half a second, and sees to it that `path` again names all that was written.
+    """
 
     def __init__(self, path: Path, header: Header, decoder: Values) -> None:
         self.path, self.count = path, 0
         self.failure: OSError | None = None
         self._dtype, self._stamped = np.dtype(header.dtype), header.stamped
-        self._file = path.open("xb", buffering=0)
+        self._file = path.open("xb+", buffering=0)
+        self._has_identity = os.path.samestat(os.fstat(self._file.fileno()), path.stat())
+        """Some network drives give a file another number each time that they are asked."""
+        self._restored = False
         self._number, self._closing = 0, False
         self._waiting = bytearray()
         self._changed = threading.Condition()
@@ -125,12 +156,72 @@ class Journal:
                 if closing or time.monotonic() - synced_at > _SYNC_EVERY_S:
                     synced_at = time.monotonic()
                     os.fsync(self._file.fileno())
+                    with suppress(
+                        OSError
+                    ):  # The open file still takes the run, and the next turn tries again.
+                        self._keep_in_place()
         except OSError as error:
             with self._changed:
                 self.failure = error
                 self._changed.notify_all()
 
+    def _keep_in_place(self) -> None:
+        if not self._is_at(self.path):
+            if moved := next(filter(self._is_at, _after_renaming(self.path)), None):
+                warn(f"A folder was renamed during the run. The run goes on in {moved.parent}.")
+                self.path = moved
+            else:
+                self._write_anew()
+        os.utime(self.path)  # It shows that the run is alive, even while the source is silent.
+
+    def _is_at(self, path: Path) -> bool:
+        try:
+            found = path.stat()
+        except OSError:
+            return False
+        return (
+            os.path.samestat(os.fstat(self._file.fileno()), found)
+            if self._has_identity
+            else path == self.path
+        )
+
+    def _write_anew(self) -> None:
+        """Copies the open file, which has lost its name, back to `path`, and goes on in the copy."""
+        fate = "replaced by another program" if self.path.exists() else "deleted or moved away"
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        temporary, end = temporary_beside(self.path), self._file.tell()
+        copy = temporary.open("xb+", buffering=0)
+        try:
+            self._file.seek(0)
+            opening, theirs = self._file.read(_OPENING_BYTES), first_bytes(self.path, _OPENING_BYTES)
+            self._file.seek(0)
+            shutil.copyfileobj(self._file, copy)
+            os.fsync(copy.fileno())
+            if copy.tell() != end:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            path = self.path if opening.startswith(theirs) else free_name(self.path)
+            temporary.replace(path)
+            self._file, copy, self.path = copy, self._file, path
+            sync_folder(path.parent)
+        finally:
+            self._file.seek(end)
+            copy.close()
+            temporary.unlink(missing_ok=True)
+        if not self._restored:
+            warn(
+                f"The journal {self.path} was {fate} during the run. It has been written anew, and nothing is lost. "
+                "Keep sync and backup programs away from the workspace while you record."
+            )
+        self._restored = True
+
     def _write(self, data: bytearray) -> None:
         left = memoryview(data)
         while left:
             left = left[self._file.write(left) :]
+
+
+def _after_renaming(journal: Path) -> Iterator[Path]:
+    """Where it may be if the folder of its session, its pilot or its workspace has got another name."""
+    for folder in journal.parents[:3]:
+        if folder.name and folder.parent.is_dir():
+            yield from (other / journal.relative_to(folder) for other in folder.parent.iterdir())

@@ -15,10 +15,11 @@ from sessionkit.errors import SessionkitError
 from sessionkit.storage.files import atomic
 from sessionkit.storage.hdf import MODEL, Reader, as_json, damage_reported, inside, under, writing
 from sessionkit.storage.schema import ADAPTATION, CLASSIFIER, PREPROCESSING, REST, Values, stored
+from sessionkit.storage.shapes import misfits
 
 
 def save_model(model: Model, path: Path) -> None:
-    with atomic(path, replace=False) as temporary:
+    with atomic(path) as temporary:
         with writing(temporary, MODEL) as writer:
             writer.write(under("model", model_values(model)))
         load_model(temporary)
@@ -54,6 +55,7 @@ def model_values(model: Model) -> Values:
 
 
 def model_from(values: Mapping[str, Any], origin: str) -> Model:
+    check_shapes(under("model", values))
     header = json.loads(values["header"])
     preprocessing = Preprocessing(
         rate_hz=float(header["rate_hz"]),
@@ -75,7 +77,15 @@ def model_from(values: Mapping[str, Any], origin: str) -> Model:
         summary=inside("summary", values),
         **{name: values[name] for name in CLASSIFIER},
     )
-    check_shapes(model, model.start)
+    channels = len(preprocessing.channels)
+    derived = preprocessing.derivation is not None or channels == len(preprocessing.signals)
+    if not (
+        derived
+        and preprocessing.blink_channel < channels
+        and 2 <= len(model.classes) < 128
+        and model.start.adaptation
+    ):
+        raise ValueError("the model's parts do not fit each other")
     return model
 
 
@@ -98,35 +108,10 @@ def adaptation_from(values: Mapping[str, Any]) -> Adaptation | None:
     return Adaptation(values["covariance"], values["activity"], float(values["memory_s"])) if values else None
 
 
-def check_shapes(model: Model, start: InitialState) -> None:
+def check_shapes(datasets: Mapping[str, Any]) -> None:
     """The kernels check no bounds, so a file's arrays must fit each other before they get there."""
-    preprocessing, rest = model.preprocessing, start.rest
-    bands, signals, filters = model.filters.shape
-    channels, classes = len(preprocessing.channels), len(model.classes)
-    derivation = (
-        np.empty((channels, channels)) if preprocessing.derivation is None else preprocessing.derivation
-    )
-    shapes = [
-        (derivation, (channels, signals)),
-        (preprocessing.bands, (bands, preprocessing.bands.shape[1], 6)),
-        (preprocessing.high_pass, (len(preprocessing.high_pass), 6)),
-        (preprocessing.blink_band, (len(preprocessing.blink_band), 6)),
-        (model.filters, (bands, len(preprocessing.signals), filters)),
-        (model.reference, (bands, signals, signals)),
-        (model.weights, (bands * filters, classes)),
-        (model.bias, (classes,)),
-        (rest.variance, (bands, signals)),
-        (rest.predictor, (len(rest.predictor), channels)),
-        (rest.error_power, (channels,)),
-        (rest.blink, (2,)),
-    ]
-    if start.adaptation:
-        shapes += [
-            (start.adaptation.covariance, (bands, signals, signals)),
-            (start.adaptation.activity, (channels,)),
-        ]
-    fits = all(array.shape == shape and array.size and array.dtype == np.float64 for array, shape in shapes)
-    if not (
-        fits and preprocessing.blink_channel < channels and 2 <= classes < 128 and model.start.adaptation
-    ):
-        raise ValueError("the model's arrays do not fit each other")
+    decoder = {name: value for name, value in datasets.items() if name.startswith(("model/", "start/"))}
+    for name, fault in misfits(decoder):
+        raise ValueError(f"/{name} {fault}")
+    if not all(value.size for value in decoder.values() if isinstance(value, np.ndarray)):
+        raise ValueError("an array of the model is empty")

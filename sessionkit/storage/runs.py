@@ -25,10 +25,8 @@ from sessionkit.storage import hdf
 from sessionkit.storage.files import atomic
 from sessionkit.storage.hdf import RECORDING, Damage, Reader, as_json, damage_reported, inside
 from sessionkit.storage.models import adaptation_from, check_shapes, model_from, start_from
-from sessionkit.storage.schema import ABOUT, EVENT_TABLES, LAYOUT, Values, stored
+from sessionkit.storage.schema import ABOUT, COLUMN_TYPES, EVENT_TABLES, LAYOUT, Values, stored
 from sessionkit.version import __version__
-
-_COLUMN_TYPES: dict[Any, str] = {int: "<i8", float: "<f8", bool: "u1"}
 
 
 @dataclass(frozen=True)
@@ -122,7 +120,7 @@ class RunWriter:
 @contextmanager
 def sealing(path: Path, header: Header, decoder: Values) -> Iterator[RunWriter]:
     """Write under a temporary name, read it all back, and only then give it its own."""
-    with atomic(path, replace=False) as temporary:
+    with atomic(path) as temporary:
         with hdf.writing(temporary, RECORDING) as writer:
             run = RunWriter(writer, header, decoder)
             yield run
@@ -154,7 +152,7 @@ class RunFile(RunLog):
             self.header = Header.from_json(self._reader.values["header"])
             if self._reader.long["samples"].shape[1:] != (len(self.header.layout.names),):
                 raise ValueError("the samples do not fit the channels")
-            self.events = _events_from(self._reader.values)
+            self.events = events_from(self._reader.values)
             until = self._reader.values.get("decoded_until")
             self.decoded_until = None if until is None else int(until)
             """Where a crash, damage or a failed decoder cut the live outputs short."""
@@ -190,9 +188,8 @@ class RunFile(RunLog):
             return None
 
         with damage_reported(self.path):
-            start = start_from(inside("start", self._reader.values))
-            check_shapes(self.model, start)
-        return start
+            check_shapes(self._reader.values)
+            return start_from(inside("start", self._reader.values))
 
     @property
     def final_adaptation(self) -> Adaptation | None:
@@ -275,11 +272,11 @@ def _event_values(events: Sequence[Event]) -> Values:
             values[f"{table}/order"] = np.array(order, "<i8")
             for name, type_ in columns.items():
                 column = [getattr(events[index], name) for index in order]
-                values[f"{table}/{name}"] = column if type_ is str else np.array(column, _COLUMN_TYPES[type_])
+                values[f"{table}/{name}"] = column if type_ is str else np.array(column, COLUMN_TYPES[type_])
     return values
 
 
-def _events_from(values: Mapping[str, Any]) -> tuple[Event, ...]:
+def events_from(values: Mapping[str, Any]) -> tuple[Event, ...]:
     """In the order of the log."""
     numbered: list[tuple[int, Event]] = []
     for table, (kind, types) in EVENT_TABLES.items():

@@ -18,6 +18,7 @@ Value = np.ndarray | str | list[str]
 Values = dict[str, Value]
 """Datasets by their path."""
 
+COLUMN_TYPES: dict[type, str] = {int: "<i8", float: "<f8", bool: "u1"}
 _WHEN = {"sample": int, "arrived": int}
 EVENT_TABLES: dict[str, tuple[type[Event], dict[str, type]]] = {
     "markers": (Marker, _WHEN | {"label": str, "cue": bool, "raw": str, "duration": int, "stamp": float}),

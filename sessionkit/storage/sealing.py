@@ -1,32 +1,26 @@
 """From a journal to a sealed recording: the same way after a run and after a crash."""
 
-import bisect
-import errno
 import json
-import os
-import shutil
-import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
-from sessionkit.entries import Gap, Samples
+from sessionkit.entries import Samples
 from sessionkit.errors import SessionkitError
-from sessionkit.recording import RunDetails
-from sessionkit.storage.files import remove_partials
-from sessionkit.storage.frames import Frame, Kind, sound_frames, unpack_values
+from sessionkit.recording import Recovery
+from sessionkit.storage.files import free_name, remove_partials
+from sessionkit.storage.frames import Frame, Kind, damaged_bytes_after, sound_frames, unpack_values
 from sessionkit.storage.hdf import damage_reported, find_damage
 from sessionkit.storage.journal import locked
+from sessionkit.storage.piecing import PiecedRun
 from sessionkit.storage.runs import Header, RunFile, RunWriter, sealing
 from sessionkit.storage.schema import EVENT_TABLES, FORMAT_VERSION, Values
 from sessionkit.storage.upgrades import upgraded
-
-_SPARE_BYTES = 1 << 20
 
 
 class EmptyJournalError(SessionkitError):
@@ -40,7 +34,9 @@ class Sealed:
     ended: bool
     """Whether the run had ended in good order."""
     losses: tuple[str, ...] = ()
-    """What damage took out of the middle, in words."""
+    """What damage took, in words."""
+    kept: Path | None = None
+    """Where the damaged file is now."""
 
 
 def recover(journal: Path) -> Sealed | None:
@@ -55,8 +51,7 @@ def recover(journal: Path) -> Sealed | None:
                 raise SessionkitError(
                     f"{journal} is not a journal. Give a .journal file, or a workspace."
                 ) from None
-            journal.replace(journal.with_suffix(".damaged"))
-            raise SessionkitError(f"{error} It is kept as {journal.stem}.damaged.") from None
+            raise SessionkitError(f"{error} It is kept as {_set_aside(journal).name}.") from None
 
 
 def seal(journal: Path) -> Sealed:
@@ -64,10 +59,15 @@ def seal(journal: Path) -> Sealed:
     sealed = seal_copy(journal, journal.with_suffix(".h5"))
     with suppress(PermissionError):  # on Windows, a virus scanner may hold it; `recover` removes it later
         if sealed.losses:
-            journal.replace(journal.with_suffix(".damaged"))
-        else:
-            journal.unlink()
+            return replace(sealed, kept=_set_aside(journal))
+        journal.unlink(missing_ok=True)
     return sealed
+
+
+def _set_aside(journal: Path) -> Path:
+    if journal.suffix == ".damaged":
+        return journal
+    return journal.rename(free_name(journal.with_suffix(".damaged")))
 
 
 def seal_copy(journal: Path, target: Path) -> Sealed:
@@ -77,14 +77,13 @@ def seal_copy(journal: Path, target: Path) -> Sealed:
         remove_partials(target)
         if target.exists():
             return _already_sealed(journal, target, header, frames)
-        _require_room(target, int(journal.stat().st_size * 1.05) + _SPARE_BYTES)
         with sealing(target, header, decoder) as run:
             reading = _Reading(run)
             for frame in frames:
                 reading.take(frame)
             if not run.length:
                 raise EmptyJournalError(f"{journal} holds no samples, so there is nothing to seal.")
-            reading.finish()
+            reading.finish(file)
         return Sealed(target, run.length, reading.ended, tuple(reading.losses))
 
 
@@ -119,89 +118,62 @@ def _already_sealed(journal: Path, target: Path, header: Header, frames: Iterato
             raise SessionkitError(
                 f"{target} is in the way of sealing {journal.name}. Rename the journal, and try again."
             )
-        return Sealed(target, run.length, not run.about.details.get("recovered"))
+        recovery = run.about.details.get("recovered") or Recovery(ended=True, losses=[])
+        return Sealed(target, run.length, recovery["ended"], tuple(recovery["losses"]))
 
 
-def _require_room(target: Path, size: int) -> None:
-    """HDF5 does not recover from a failed write, so find out first, from the disk and from any size limit."""
-    if shutil.disk_usage(target.parent).free < size:
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(target))
-    if sys.platform != "win32":  # which has no such limit, and would write all the zeros
-        with tempfile.TemporaryFile(dir=target.parent) as probe:
-            probe.truncate(size)
-
-
-class _Reading:
-    """Hands frames to the writer. Lost samples become a gap, and later indices close up behind it."""
+class _Reading(PiecedRun):
+    """Hands a journal's frames to the writer."""
 
     def __init__(self, run: RunWriter) -> None:
-        self._run = run
-        self._number, self._decided = 0, 0
-        self._holes: list[tuple[int, int]] = []
-        self.losses: list[str] = []
+        super().__init__(run)
+        self._number, self._end = 0, 0
         self.ended = False
+        if run.header.arithmetic and not run.decision_dtype:
+            self.losses.append(
+                "at its start: both copies of the model are lost, and with them the live outputs"
+            )
 
     def take(self, frame: Frame) -> None:
-        run = self._run
+        run, self._end = self.run, frame.end
         if frame.number <= self._number:
             return
         if frame.number > self._number + 1:
-            self._note_loss(frame)
+            missing, entries = frame.samples_before - self.old_length, frame.number - self._number - 1
+            self.losses.append(f"{self._now}, damaged entries: {entries}, samples lost with them: {missing}")
+            self.lose_samples(missing, "damaged journal")
         self._number = frame.number
         if frame.kind == Kind.SAMPLES:
             run.add_samples(self._samples(frame.payload))
         elif frame.kind == Kind.EVENT:
             table, columns = json.loads(frame.payload)
-            event = EVENT_TABLES[table][0](**columns)
-            run.events.append(replace(event, sample=self._index(event.sample), arrived=run.length))
+            self.add_event(EVENT_TABLES[table][0](**columns), self.old_length)
         elif frame.kind == Kind.DECISIONS and run.decision_dtype:
-            decisions = np.frombuffer(frame.payload, run.decision_dtype).copy()
-            if self._holes:
-                decisions["sample"] = [self._index(sample) for sample in decisions["sample"].tolist()]
-            run.add_decisions(decisions)
-            self._decided = int(decisions["sample"][-1])
+            self.add_decisions(np.frombuffer(frame.payload, run.decision_dtype).copy())
         elif frame.kind == Kind.END:
             run.closing = upgraded(unpack_values(frame.payload), frame.version)
             ending = json.loads(str(run.closing.pop("ending")))
-            self._add_details(ending["details"])
+            self.add_details(ending["details"])
             self.ended = True
             if not ending["decoded_to_the_end"]:
-                self._cut_outputs()
+                self.cut_outputs()
 
-    def finish(self) -> None:
+    def finish(self, file: BinaryIO) -> None:
+        if not self.ended and (count := damaged_bytes_after(file, self._end)):
+            self.losses.append(f"{self._now}: its last {count} bytes cannot be read, so the run ends there")
         if self.losses or not self.ended:
-            self._cut_outputs()
-            self._add_details({"recovered": {"ended": self.ended, "losses": self.losses}})
+            self.cut_outputs()
+            self.add_details({"recovered": {"ended": self.ended, "losses": self.losses}})
+
+    @property
+    def _now(self) -> str:
+        return f"at {self.run.length / self.run.header.layout.rate_hz:.2f} s"
 
     def _samples(self, payload: bytes) -> Samples:
-        header = self._run.header
+        header = self.run.header
         channels = len(header.layout.names)
         rows = len(payload) // (channels * np.dtype(header.dtype).itemsize + 8 * header.stamped)
         values = np.frombuffer(payload, header.dtype, rows * channels).reshape(rows, channels)
         return Samples(
             values, np.frombuffer(payload, "<f8", offset=values.nbytes) if header.stamped else None
-        )
-
-    def _note_loss(self, frame: Frame) -> None:
-        run = self._run
-        missing = frame.samples_before - run.length - sum(size for _, size in self._holes)
-        entries, at_s = frame.number - self._number - 1, run.length / run.header.layout.rate_hz
-        self.losses.append(f"at {at_s:.2f} s, damaged entries: {entries}, samples lost with them: {missing}")
-        self._cut_outputs()
-        if missing:
-            self._holes.append((frame.samples_before - missing, missing))
-            run.events.append(Gap(run.length, missing, "damaged journal", arrived=run.length))
-
-    def _index(self, sample: int) -> int:
-        before = self._holes[: bisect.bisect(self._holes, (sample, 0))]
-        return sample - sum(min(size, sample - start) for start, size in before)
-
-    def _cut_outputs(self) -> None:
-        if self._run.decision_dtype and self._run.decoded_until is None:
-            self._run.decoded_until = self._decided
-
-    def _add_details(self, details: RunDetails) -> None:
-        header = self._run.header
-        self._run.header = replace(
-            header, about=replace(header.about, details=header.about.details | details)
         )

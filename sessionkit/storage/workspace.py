@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.storage.files import atomic
+from sessionkit.storage.files import write_own_text
 from sessionkit.text_files import read_toml
 
 if TYPE_CHECKING:
@@ -97,8 +97,9 @@ class Session:
         return self.path.parent.name
 
     def run_paths(self) -> list[Path]:
-        """Oldest first."""
-        return self._numbered(_RUN_NUMBER, ".h5")
+        """Oldest first. A damaged run gives way to the one that was recovered from it."""
+        paths = self._numbered(_RUN_NUMBER, ".h5")
+        return [path for path in paths if not (recovered_name(path).exists() and _is_damaged(path))]
 
     def runs(self, unreadable: list[Path] | None = None) -> list[RunInfo]:
         """Oldest first. A file that cannot be read gets a warning, and is added to `unreadable`."""
@@ -117,10 +118,13 @@ class Session:
         return self._numbered(_MODEL_NUMBER, ".h5")
 
     def newest_model(self, kind: "ModelKind | None") -> "Model | None":
-        """The newest of this kind, or with None of any kind."""
+        """The newest of this kind, or with None of any kind. One that tuning made worse is passed over."""
         from sessionkit.storage.models import load_model
 
-        return next((m for m in map(load_model, reversed(self.models())) if kind in (None, m.kind)), None)
+        models = (model for model in map(load_model, reversed(self.models())) if kind in (None, model.kind))
+        return next(
+            (m for m in models if not ("tuned" in m.provenance and m.provenance["tuned"].get("worse"))), None
+        )
 
     def next_run_number(self) -> int:
         return max([0, *self._numbers(_RUN_NUMBER)]) + 1
@@ -171,7 +175,7 @@ class Session:
                 if number not in self._numbers(pattern):
                     yield self.path / template.format(number)
                     with suppress(OSError):  # a convenience, not worth failing a run for
-                        (self.path.parent.parent / _LAST_PILOT).write_text(self.pilot, "utf-8")
+                        write_own_text(self.path.parent.parent / _LAST_PILOT, self.pilot)
                     return
             finally:
                 claim.unlink()
@@ -241,16 +245,14 @@ class Workspace:
         """Make these the tasks of the pilot's later protocols and models."""
         path = self._pilot_folder(pilot) / _PILOT_SETTINGS
         path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic(path) as temporary:
-            temporary.write_text(f"classes = {json.dumps(list(classes), ensure_ascii=False)}\n", "utf-8")
+        write_own_text(path, f"classes = {json.dumps(list(classes), ensure_ascii=False)}\n")
         return path
 
     def _pilot_folder(self, name: str | None) -> Path:
         if name is not None:
             # Windows and macOS ignore case, so `anna` must not start a second folder beside `Anna` elsewhere.
-            same = [path for path in _folders(self.root) if path.name.casefold() == name.casefold()]
-            folder = self.root / _checked_name("pilot", name)
-            return same[0] if same and folder not in same else folder
+            same = [path.name for path in _folders(self.root) if path.name.casefold() == name.casefold()]
+            return self.root / (same[0] if same and name not in same else _checked_name("pilot", name))
         pilots, note = self.pilots(), self.root / _LAST_PILOT
         last = note.read_text("utf-8", "replace").strip() if note.is_file() else ""
         if len(pilots) > 1 and last not in pilots:
@@ -304,3 +306,16 @@ def _is_session(path: Path) -> bool:
 def _number(pattern: re.Pattern[str], name: str) -> int:
     match = pattern.match(name)
     return int(match[1]) if match else 0
+
+
+def recovered_name(run: Path) -> Path:
+    return run.with_name(f"{run.stem}-recovered.h5")
+
+
+def _is_damaged(run: Path) -> bool:
+    from sessionkit.storage.hdf import find_damage
+
+    try:
+        return bool(find_damage(run))
+    except SessionkitError:
+        return True

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sessionkit.recording import Recording
 from sessionkit.trials.cutting import Trial, cue_trials
+from sessionkit.trials.dead_signal import with_dead_rejected
 from sessionkit.trials.overlap import without_copies
 
 
@@ -42,10 +43,10 @@ class RunTrials:
 
 
 def distinct_runs(days: Sequence[SessionData]) -> list[SessionData]:
-    """The days, without any run that is a copy of another."""
+    """The days, without any run that is a copy of another, and with no trial that counts twice."""
     kept = without_copies({f"{day.name}/{name}": run for day in days for name, run in day.runs.items()})
     return [
-        replace(day, runs={n: run for n, run in day.runs.items() if f"{day.name}/{n}" in kept})
+        replace(day, runs={n: kept[f"{day.name}/{n}"] for n in day.runs if f"{day.name}/{n}" in kept})
         for day in days
     ]
 
@@ -53,7 +54,11 @@ def distinct_runs(days: Sequence[SessionData]) -> list[SessionData]:
 def take_trials(day: SessionData, classes: Sequence[str], window_s: tuple[float, float]) -> list[RunTrials]:
     """The day's runs that give trials, oldest first. Trials that are rejected from the start fill no place."""
     runs = [RunTrials(day, name, recording) for name, recording in day.runs.items()]
-    found = [(run, trial) for run in runs for trial in cue_trials(run.recording, classes, window_s)]
+    found = [
+        (run, trial)
+        for run in runs
+        for trial in with_dead_rejected(run.recording, cue_trials(run.recording, classes, window_s), window_s)
+    ]
     taken: Counter[str] = Counter()
     for run, trial in reversed(found) if day.carried else found:
         if day.limit is None or taken[trial.label] < day.limit:

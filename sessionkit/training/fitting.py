@@ -13,7 +13,7 @@ from sessionkit.decoding.adjusting import check_settings
 from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import ARITHMETIC, Grid, InitialState, Model, Preprocessing, RestStatistics
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.decoding.provenance import Provenance, RunNote, SearchNote, TrialNote
+from sessionkit.decoding.provenance import Provenance, RunNote, TrialNote
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.identity import OPENING_SAMPLES, identity_of
 from sessionkit.training.dataset import RunTrials, SessionData, distinct_runs, take_trials, trial_counts
@@ -22,11 +22,18 @@ from sessionkit.training.examples import Example, Filtered, cut_examples, moment
 from sessionkit.training.methods.classifiers import TrainingSet
 from sessionkit.training.methods.search import search_cells
 from sessionkit.training.methods.threshold import with_peak_threshold
-from sessionkit.training.proposals import SETTLED_S, assessment, proposed_settings, temperature
+from sessionkit.training.proposals import (
+    SETTLED_S,
+    accuracy_notes,
+    assessment,
+    proposed_settings,
+    temperature,
+)
 from sessionkit.training.summary import summarise
 from sessionkit.trials.channels import bad_channel_notes, usable_channels
 from sessionkit.trials.classes import check_class_count
-from sessionkit.trials.cutting import require_trials
+from sessionkit.trials.cutting import MIN_TRIALS, require_trials
+from sessionkit.trials.dead_signal import with_dead_rejected
 from sessionkit.trials.outliers import find_outliers, reasons_to_reject
 from sessionkit.trials.rest import MIN_REST_S, fit_rest
 from sessionkit.trials.rest_run import choose_rest
@@ -51,9 +58,14 @@ def fit_model(
         warn(note)
     pipeline = pipeline.changed({"signal.drop": []})
     preprocessing = design_preprocessing(channels, runs[-1].recording.rate, pipeline)
-    notes = Provenance(channels_aside=bads)
+    for run in runs:
+        run.trials = with_dead_rejected(
+            run.recording, run.trials, needed_window_s(pipeline), preprocessing.channels
+        )
+    require_trials([trial for run in runs for trial in run.trials], classes)
+    notes, searched = Provenance(channels_aside=bads), Provenance()
     if pipeline.training.method == "search":
-        pipeline, preprocessing, notes["search"] = _search(runs, preprocessing, classes, pipeline)
+        pipeline, preprocessing, searched = _search(runs, preprocessing, classes, pipeline)
     examples: list[Example] = []
     started: list[tuple[RunTrials, InitialState]] = []
     for day, day_runs in groupby((run for run in runs if run.used), key=lambda run: run.day):
@@ -66,10 +78,15 @@ def fit_model(
     classifier, _ = trials.fit(np.arange(len(labels)))
     factor = 1.0
     if assess:
-        held_out = trials.cross_validate()
-        factor = temperature(held_out.scores, trials, pipeline.kind) if pipeline.training.calibrate else 1.0
-        notes |= assessment(held_out.scaled(factor), trials, classes, pipeline)
-        pipeline = pipeline.changed(proposed_settings(factor * held_out.scores, trials, classes, pipeline))
+        scored = basis = trials.cross_validate(_scored(runs))
+        if np.bincount(scored.labels, minlength=len(classes)).min() < MIN_TRIALS:
+            warn(
+                f"A class has under {MIN_TRIALS} new trials, so the thresholds rest on the carried trials too."
+            )
+            basis = trials.cross_validate(np.ones(len(labels), bool))
+        factor = temperature(basis, pipeline.kind) if pipeline.training.calibrate else 1.0
+        notes |= assessment(scored.scaled(factor), classes, pipeline)
+        pipeline = pipeline.changed(proposed_settings(basis.scaled(factor), classes, pipeline))
     model = Model(
         pipeline,
         classes,
@@ -84,6 +101,7 @@ def fit_model(
         start=start,
         identity=xxhash.xxh3_64_hexdigest(classifier.filters.tobytes() + classifier.weights.tobytes()),
         provenance=notes
+        | searched
         | Provenance(
             simulated=any(run.recording.about.simulated for run in runs),
             trials=trial_counts(runs, classes),
@@ -107,11 +125,20 @@ def _check_request(classes: tuple[str, ...], pipeline: Pipeline) -> None:
 
 def _search(
     runs: Sequence[RunTrials], preprocessing: Preprocessing, classes: tuple[str, ...], pipeline: Pipeline
-) -> tuple[Pipeline, Preprocessing, SearchNote]:
-    search = search_cells([(run.recording, run.used) for run in runs], preprocessing, classes[0], pipeline)
+) -> tuple[Pipeline, Preprocessing, Provenance]:
+    search = search_cells(
+        [(run.recording, run.used) for run in runs], preprocessing, classes[0], pipeline, _scored(runs)
+    )
     pipeline = search.applied_to(pipeline)
     bands = band_passes(pipeline.signal.bands_hz, pipeline.signal.filter_order, preprocessing.rate_hz)
-    return (pipeline, replace(preprocessing, bands=bands), search.note())
+    notes = accuracy_notes(search.nested, search.labels, classes) | Provenance(search=search.note())
+    return pipeline, replace(preprocessing, bands=bands), notes
+
+
+def _scored(runs: Sequence[RunTrials]) -> np.ndarray:
+    """For each trial in use, whether the accuracy is of it: of today's alone, or without any of the carried ones."""
+    new = np.array([not run.day.carried for run in runs for _ in run.used])
+    return new if new.any() else ~new
 
 
 def _day_examples(
@@ -191,12 +218,14 @@ def _reject(
 
 
 def _run_note(run: RunTrials) -> RunNote:
-    hashes = dict(identity_of(run.recording).prefix_hashes)
+    identity = identity_of(run.recording)
+    hashes = dict(identity.prefix_hashes)
     return RunNote(
         session=run.day.name,
         run=run.name,
         carried=run.day.carried,
         opening=hashes.pop(OPENING_SAMPLES),
         prefix_hashes={str(count): value for count, value in hashes.items()},
+        landmarks=[np.diff(times, prepend=0).tolist() for times in identity.landmarks],
         trials=[TrialNote(sample=t.sample, label=t.label, rejected=t.rejected) for t in run.trials],
     )

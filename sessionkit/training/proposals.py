@@ -9,9 +9,9 @@ from sessionkit.decoding.kinds import CONTINUOUS, DISCRETE, ModelKind
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.provenance import Provenance
 from sessionkit.training.examples import scored_moments
-from sessionkit.training.methods.classifiers import HeldOut, TrainingSet
+from sessionkit.training.methods.classifiers import HeldOut
 from sessionkit.training.methods.lda import softmax
-from sessionkit.trials.chance import chance_level
+from sessionkit.trials.chance import Accuracy
 from sessionkit.trials.scoring import evidence_of, predicted_class
 
 _FALSE_SHARE = 0.015
@@ -21,13 +21,13 @@ SETTLED_S = 2.0
 _AIM = 0.5
 
 
-def temperature(scores: np.ndarray, trials: TrainingSet, kind: ModelKind) -> float:
+def temperature(trials: HeldOut, kind: ModelKind) -> float:
     """The factor on the scores that makes unseen trials' probabilities most honest (least log loss)."""
     from scipy.optimize import minimize_scalar
 
     used = trials.fitted_on if kind.clicks else trials.valid & (trials.moments >= SETTLED_S)
     labels = np.broadcast_to(trials.labels[:, None], used.shape)[used]
-    flat, weights = scores[:, used], 1 / np.bincount(labels)[labels]
+    flat, weights = trials.scores[:, used], 1 / np.bincount(labels)[labels]
 
     def loss(factor: float) -> float:
         return float(
@@ -37,35 +37,45 @@ def temperature(scores: np.ndarray, trials: TrainingSet, kind: ModelKind) -> flo
     return float(minimize_scalar(loss, bounds=(0.05, 3.0), method="bounded").x)
 
 
-def assessment(
-    held_out: HeldOut, trials: TrainingSet, classes: tuple[str, ...], pipeline: Pipeline
-) -> Provenance:
-    """The accuracy with classes weighted equally, its chance level, and each class's mean probability."""
-    scores, probabilities = held_out.scores, softmax(held_out.scores)
+def assessment(trials: HeldOut, classes: tuple[str, ...], pipeline: Pipeline) -> Provenance:
+    """The accuracy, and each class's mean probability."""
+    scores, probabilities = trials.scores, softmax(trials.scores)
     scored = trials.valid & np.isin(trials.moments, scored_moments(pipeline))
-    thresholds = pipeline.decision.threshold.get(classes[0], held_out.click_thresholds[..., None])
+    thresholds = pipeline.decision.threshold.get(classes[0], trials.click_thresholds[..., None])
     evidence = evidence_of(pipeline.kind, probabilities, scores[..., 0] - scores[..., 1] > thresholds)
     predicted = predicted_class((evidence * scored[..., None]).sum(axis=2))
-    own = [trials.labels == label for label in range(len(classes))]
-    recalls = [float((predicted[:, mine] == label).mean()) for label, mine in enumerate(own)]
     shown = trials.fitted_on if pipeline.kind.clicks else scored
     means = (probabilities * shown[..., None]).sum(axis=2) / np.maximum(shown.sum(axis=1), 1)[:, None]
-    bias = np.mean([means[:, mine].mean(axis=(0, 1)) for mine in own], axis=0)
-    return Provenance(
-        cv_accuracy=float(np.mean(recalls)),
-        chance_level=chance_level(len(trials.labels), len(classes)),
-        class_accuracy=dict(zip(classes, recalls, strict=True)),
+    bias = np.mean(
+        [means[:, trials.labels == label].mean(axis=(0, 1)) for label in np.unique(trials.labels)], axis=0
+    )
+    return accuracy_notes((predicted == trials.labels).mean(axis=0), trials.labels, classes) | Provenance(
         bias={
             name: {"mean": float(bias[c]), "sd": float(means[..., c].std())} for c, name in enumerate(classes)
         },
     )
 
 
+def accuracy_notes(right: np.ndarray, labels: np.ndarray, classes: tuple[str, ...]) -> Provenance:
+    """From how often each scored trial was right. Classes count equally, and one that has no such trial not at all."""
+    counts = np.bincount(labels, minlength=len(classes)).tolist()
+    recalls = {
+        name: float(right[labels == c].mean()) if counts[c] else None for c, name in enumerate(classes)
+    }
+    accuracy = Accuracy(float(np.mean([each for each in recalls.values() if each is not None])), counts)
+    return Provenance(
+        cv_accuracy=accuracy.share,
+        chance_level=accuracy.chance_level(),
+        class_accuracy=recalls,
+        scored_trials=dict(zip(classes, counts, strict=True)),
+    )
+
+
 def proposed_settings(
-    scores: np.ndarray, trials: TrainingSet, classes: tuple[str, ...], pipeline: Pipeline
+    trials: HeldOut, classes: tuple[str, ...], pipeline: Pipeline
 ) -> dict[str, dict[str, float]]:
     """As `--set` keys. What the pipeline itself sets is left alone."""
-    decision = pipeline.decision
+    scores, decision = trials.scores, pipeline.decision
     if pipeline.kind == DISCRETE:
         table, values = "threshold", _thresholds(softmax(scores), trials, decision.smoothing_s)
     elif pipeline.kind == CONTINUOUS:
@@ -80,7 +90,7 @@ def proposed_settings(
     }
 
 
-def _thresholds(probabilities: np.ndarray, trials: TrainingSet, smoothing_s: float) -> list[float]:
+def _thresholds(probabilities: np.ndarray, trials: HeldOut, smoothing_s: float) -> list[float]:
     """Each class gets the level that other classes' trials pass equally seldom, whatever its bias.
 
     Where its own trials lie well above that, the threshold moves part of the way up, for a margin.

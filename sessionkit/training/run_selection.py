@@ -59,15 +59,12 @@ def _select(
     )
     today = [run for run in runs if run.path in chosen]
     check_one_rate({run.path.stem: run.rate_hz for run in today}, "Leave one out with --exclude.")
+    earlier = [other for other in workspace.sessions(session.pilot) if other.name < session.name]
     if not today:
-        raise SessionkitError(
-            f"No calibration run in {session.name}. Record one: sessionkit record calibration "
-            "(or choose another session with --session)."
-        )
+        return _carried_alone(workspace, session, earlier, request, excluded)
     day = load_day(session, today, runs, anew=True)
     classes = choose_classes(day, request.classes, workspace.pilot_classes(session.pilot), pipeline)
     pipeline = pipeline.changed(for_each_class(request.changes, classes))
-    earlier = [other for other in workspace.sessions(session.pilot) if other.name < session.name]
     carried = _carried_day(
         earlier,
         request.carry_over,
@@ -77,6 +74,31 @@ def _select(
         pipeline,
     )
     return [carried, day] if carried else [day], classes, pipeline
+
+
+def _carried_alone(
+    workspace: Workspace,
+    session: Session,
+    earlier: Sequence[Session],
+    request: TrainRequest,
+    excluded: set[Path],
+) -> tuple[list[SessionData], tuple[str, ...], Pipeline]:
+    """For a session without a calibration run: the trials that it would have carried over."""
+    simulated = {run.simulated for run in _readable(session, excluded)} or {False}
+    for other in reversed([each for each in earlier if request.carry_over in (None, "last", each.name)]):
+        if any(run.calibrates and run.simulated == min(simulated) for run in _readable(other, excluded)):
+            (day,), classes, pipeline = _select(
+                workspace, other, replace(request, carry_over="none"), excluded
+            )
+            if limit := pipeline.training.carried_trials:
+                warn(
+                    f"There is no calibration run in {session.name}, so the model rests on {other.name} alone."
+                )
+                return [replace(day, carried=True, limit=limit)], classes, pipeline
+    raise SessionkitError(
+        f"No calibration run in {session.name}. Record one: sessionkit record calibration "
+        "(or choose another session with --session)."
+    )
 
 
 def calibration_runs(runs: Sequence[RunInfo], pipeline: Pipeline) -> list[RunInfo]:

@@ -4,12 +4,17 @@ import bisect
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
+from sessionkit.entries import Marker
 from sessionkit.errors import SessionkitError
 from sessionkit.labels import without_echoes
 from sessionkit.recording import RunLog
+from sessionkit.trials.marks import marked_bad
 
 MAX_LOST_SHARE = 0.1
+_AT_ONCE_S = 0.5
+"""Nobody can follow a cue that another replaces as soon."""
 MIN_TRIALS = 5
 """Of each class, to train on."""
 
@@ -35,14 +40,13 @@ def cue_trials(
     length, rate = recording.length, recording.rate
     cues = without_echoes([m for m in recording.markers if m.cue or m.label in classes], rate)
     starts = [cue.sample for cue in cues]
-    spoiled = {
-        bisect.bisect(starts, action.sample) - 1 for action in recording.actions if action.name == "bad-trial"
-    }
     pauses = sorted(action.sample for action in recording.actions if action.name == "pause")
     gaps = sorted((gap.sample, gap.missing) for gap in recording.gaps)
     before, after = round(window_s[0] * rate), round(window_s[1] * rate)
+    spoiled, near = marked_bad(recording, cues, (before, after)), _AT_ONCE_S * rate
+    clashes = {c.sample for pair in pairwise(cues) for c in pair if _clash(*pair, near)}
     trials = []
-    for index, cue in enumerate(cues):
+    for cue in cues:
         if cue.label not in classes:
             continue
         first, end = cue.sample + before, cue.sample + after
@@ -50,7 +54,8 @@ def cue_trials(
         since = min(first, cue.sample)
         lost = gaps[bisect.bisect_left(gaps, (since + 1, -1)) : bisect.bisect_left(gaps, (end, -1))]
         reasons = {
-            "marked bad": index in spoiled,
+            spoiled.get(cue.sample, ""): cue.sample in spoiled,
+            "two classes at once": cue.sample in clashes,
             "outside the run": first < 0
             or (end if least_s is None else cue.sample + round(least_s * rate)) > length,
             "paused": bisect.bisect_left(pauses, since) < bisect.bisect_left(pauses, end),
@@ -62,6 +67,10 @@ def cue_trials(
             Trial(cue.sample, cue.label, span, next((why for why, so in reasons.items() if so), ""))
         )
     return trials
+
+
+def _clash(one: Marker, other: Marker, near: float) -> bool:
+    return one.label != other.label and other.sample - one.sample <= near
 
 
 def require_trials(trials: Sequence[Trial], classes: Sequence[str]) -> None:

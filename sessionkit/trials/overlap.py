@@ -1,31 +1,69 @@
-"""Runs that are there twice. Their trials would be tested on themselves, and flatter every accuracy."""
+"""Signal that is there twice. Its trials would be tested on themselves, and flatter every accuracy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.provenance import RunNote
+from sessionkit.entries import Action
 from sessionkit.errors import warn
 from sessionkit.identity import OPENING_SAMPLES, RunIdentity, identity_of
+from sessionkit.landmarks import SharedStretch
 from sessionkit.recording import Recording
+from sessionkit.times import counted
+from sessionkit.trials.scoring import SCORED_S
 
 
-def without_copies(runs: Mapping[str, Recording]) -> dict[str, Recording]:
-    """The runs by name, each only once. Of copies the longest stays, and of equally long ones the last."""
-    kept: dict[str, RunIdentity] = {}
-    for name in sorted(runs, key=lambda name: runs[name].length)[::-1]:
+def without_copies(
+    runs: Mapping[str, Recording], beside: Mapping[str, Recording] | None = None
+) -> dict[str, Recording]:
+    """The runs by name, with no trial twice, and none that is in the runs `beside` them.
+
+    Of copies the longest stays, and of equally long ones the last. A run that shares only a part with another
+    stays too, with the trials of that part marked bad.
+    """
+    known = {name: identity_of(run) for name, run in (beside or {}).items()}
+    kept: dict[str, Recording] = {}
+    for name in sorted(runs, key=lambda name: runs[name].length / runs[name].rate)[::-1]:
         identity = identity_of(runs[name])
-        if copied := next((other for other, known in kept.items() if known.matches(identity)), None):
-            warn(f"{name} is left out, because it holds the same samples as {copied}.")
-        else:
-            kept[name] = identity
-    return {name: run for name, run in runs.items() if name in kept}
+        shared = {other: found for other in known if (found := identity.shared_with(known[other]))}
+        stretches = [stretch for found in shared.values() for stretch in found]
+        if identity.is_covered_by(stretches):
+            warn(f"{name} is left out, because it holds the same samples as {', '.join(shared)}.")
+            continue
+        kept[name], known[name] = runs[name], identity
+        if twice := _cues_in(runs[name], stretches):
+            warn(
+                f"{name} overlaps {', '.join(shared)}, so {counted(len(twice), 'trial')} of it count only there."
+            )
+            marks = (
+                Action("bad-trial", "also in another run", sample=at, arrived=runs[name].length)
+                for at in twice
+            )
+            kept[name] = replace(runs[name], events=(*runs[name].events, *marks))
+    return {name: kept[name] for name in runs if name in kept}
+
+
+def _cues_in(run: Recording, stretches: Sequence[SharedStretch]) -> list[int]:
+    """The samples of the cues whose trials reach into these times."""
+    marked = {action.sample for action in run.actions if action.name == "bad-trial"}
+    cues = [marker for marker in run.markers if marker.cue] or run.markers
+    return [
+        cue.sample
+        for cue in cues
+        if cue.sample not in marked
+        and any(first_s - SCORED_S[1] < cue.sample / run.rate < end_s for first_s, end_s in stretches)
+    ]
 
 
 def trained_on(model: Model, recording: Recording) -> RunNote | None:
-    """The model's note on this run, if it was trained on it."""
+    """The model's note on this run, if it was trained on any part of it."""
     identity = identity_of(recording)
     for note in model.provenance.get("runs", ()):
         later = {int(count): value for count, value in note.get("prefix_hashes", {}).items()}
-        if identity.matches(RunIdentity({OPENING_SAMPLES: note["opening"]} | later)):
+        landmarks = [np.cumsum(steps, dtype=np.int64) for steps in note.get("landmarks", ())]
+        if identity.shared_with(RunIdentity({OPENING_SAMPLES: note["opening"]} | later, landmarks=landmarks)):
             return note
     return None

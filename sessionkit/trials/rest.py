@@ -10,6 +10,7 @@ from sessionkit.decoding.stages import GuardFilters, tiles
 from sessionkit.errors import SessionkitError
 from sessionkit.quality import TRAINING_LIMITS
 from sessionkit.recording import Recording
+from sessionkit.trials.dead_signal import dead_samples
 
 MIN_REST_S = 5.0
 _MAX_REST_S = 300.0
@@ -25,6 +26,7 @@ def fit_rest(preprocessing: Preprocessing, pipeline: Pipeline, run: Recording) -
             f"A rest run needs at least {MIN_REST_S:g} s. Record one: sessionkit record rest"
         )
     layout, samples = run.layout, run.samples[: int(_MAX_REST_S * second)]
+    dead = dead_samples(run)
     channels, signals = len(preprocessing.channels), len(preprocessing.signals)
     guard: GuardFilters | None = None
     squares, levels, blinks = [], [], []
@@ -34,12 +36,18 @@ def fit_rest(preprocessing: Preprocessing, pipeline: Pipeline, run: Recording) -
         squares.append(np.stack([band[:, :signals] ** 2 for band in tile.bands], axis=1))
         levels.append(level[order:, :channels].copy())
         blinks.append(blink[:, 0] ** 2)
-    # The first second holds the filters' onset.
-    variance = _calm_mean(_windows(np.concatenate(squares)[second:], second).mean(axis=1))
-    seconds = _windows(np.concatenate(levels)[second:], second)
+
+    def live(parts: list[np.ndarray], size: int) -> np.ndarray:
+        """Windows without the first second, which holds the filters' onset, and without dropouts."""
+        windows = _windows(np.concatenate(parts)[second:], size)
+        alive = ~_windows(dead[second:], size)[: len(windows)].any(axis=1)
+        return windows[alive] if alive.any() else windows
+
+    variance = _calm_mean(live(squares, second).mean(axis=1))
+    seconds = live(levels, second)
     fitted = [_fit_predictor(np.ascontiguousarray(seconds[:, :, c]), order) for c in range(channels)]
     window = max(1, round(pipeline.guard.rms_window_s * preprocessing.rate_hz))
-    blink_level = _blink_level(_windows(np.concatenate(blinks)[second:], min(window, second)).mean(axis=1))
+    blink_level = _blink_level(live(blinks, min(window, second)).mean(axis=1))
     return RestStatistics(
         variance, np.array([a for a, _ in fitted]).T.copy(), np.array([p for _, p in fitted]), blink_level
     )

@@ -2,7 +2,6 @@
 
 import os
 import threading
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -87,7 +86,7 @@ def test_a_file_that_does_not_read_back_is_dropped_and_its_journal_is_kept(journ
     close = h5py.File.close
 
     def close_on_a_faulty_disk(file):
-        path = Path(file.filename) if file and file.mode == "r+" else None
+        path = next(tmp_path.glob(".*.partial.h5")) if file and file.mode == "r+" else None
         close(file)
         if path:
             content = bytearray(path.read_bytes())

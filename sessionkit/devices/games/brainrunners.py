@@ -70,6 +70,7 @@ class GameOutput(Output):
         self._commands, self._sender = protocol.commands(protocol.classes), UdpSender(game_address(url), url)
 
     def send(self, decisions: np.ndarray) -> None:
+        self._sender.mind_refusals()
         for _, number in game_commands(decisions, self._protocol.classes, self._commands):
             self._sender.send(encode(self._protocol.game.player, number))
 

@@ -21,6 +21,7 @@ from sessionkit.reports.figures import BLUE, GREY, INK, ORANGE, captioned, label
 from sessionkit.reports.page import Figure, Page, Section, Table, percent
 from sessionkit.reports.request import Report, ReportRequest, run_names
 from sessionkit.storage.runs import live_outputs
+from sessionkit.trials.chance import Accuracy
 
 _PATH_COLUMNS, _MOST_PATH_PANELS = 3, 12
 
@@ -93,10 +94,14 @@ def _figures(run: _BasketRun) -> dict[str, object]:
 
 
 def _in_words(score: BasketScore) -> str:
-    return f"{score.hits} of {score.played} hits at {score.fall_s:g} s, {score.bits_per_min():.1f} bit/min"
+    hits = f"{score.hits} of {score.played} hits at {score.fall_s:g} s"
+    interval = Accuracy(score.hit_rate, [score.played]).interval_text
+    return f"{hits}, {score.bits_per_min():.1f} bit/min (95% interval of the hit rate: {interval})"
 
 
 def _verdict(pooled: Sequence[BasketScore], best: BasketScore | None) -> str:
+    if best is None and all(score.accuracy.too_few for score in pooled):
+        return "There are too few trials to tell whether any fall time beats guessing. Play more."
     if best is None:
         return "No fall time has more hits than guessing reaches. Calibrate again, or lengthen the fall."
     if len(pooled) == 1:

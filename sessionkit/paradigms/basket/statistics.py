@@ -10,7 +10,7 @@ from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
 from sessionkit.paradigms.basket.transfer_rate import bits_per_minute, mutual_information_bits, wolpaw_bits
 from sessionkit.recording import RunLog
-from sessionkit.trials.chance import ALPHA
+from sessionkit.trials.chance import Accuracy
 from sessionkit.trials.scoring import TrialScorer
 
 FALL, HIT, MISS = "fall", "hit", "miss"
@@ -38,6 +38,12 @@ class BasketScore:
     @property
     def hit_rate(self) -> float:
         return self.hits / self.played
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """The mean over both sides, so that a ball which always goes to one side cannot look skilled."""
+        shares = [hits / trials for hits, trials in zip(self.side_hits, self.trials, strict=True) if trials]
+        return Accuracy(float(np.mean(shares)), self.trials)
 
     def bits_per_min(self, pause_s: float = 0.0) -> float:
         return bits_per_minute(wolpaw_bits(self.hit_rate), self.fall_s + pause_s)
@@ -123,10 +129,10 @@ def by_fall(scores: Sequence[BasketScore]) -> list[BasketScore]:
 
 
 def best_score(scores: Sequence[BasketScore]) -> BasketScore | None:
-    """The one that moved most information, of those with more hits than guessing gives (binomial test)."""
-    from scipy.special import bdtr
-
-    sure = [score for score in scores if bdtr(score.played - score.hits, score.played, 0.5) < ALPHA]
+    """The one that moved most information, of those with more hits than guessing gives in the best of so many."""
+    sure = [
+        score for score in scores if score.accuracy.share > score.accuracy.chance_level(len(scores)) + 1e-9
+    ]
     return max(sure, key=BasketScore.bits_per_min, default=None)
 
 

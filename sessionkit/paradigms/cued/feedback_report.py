@@ -26,7 +26,7 @@ from sessionkit.trials.scoring import UNSEEN, TrialScorer, scored_span_s
 
 _TESTED_KINDS = ("feedback", "game")
 _TITLES = {"online": "Online", "transfer": "Transfer", "offline": "Offline estimate"}
-_COLUMNS = ("Trials", "Peak", "At (s)", "Median", "By trial", "Chance level")
+_COLUMNS = ("Trials", "Peak", "At (s)", "Median", "By trial", "95% interval", "Chance level")
 _CLEAR_DROP = 0.1
 
 
@@ -70,7 +70,9 @@ def build(request: ReportRequest) -> Report:
         result |= shared.trials_result(epochs)
     subject, simulated = request.subject(paths), shared.any_simulated(runs)
     page = Page("Feedback", subject, verdict, sections, tone, reasons, _facts(curves), simulated)
-    lines = ["  {0}: {1} trials, peak {2}, median {4}, by trial {5}".format(*row) for row in _rows(curves)]
+    lines = [
+        "  {0}: {1} trials, peak {2}, median {4}, by trial {5} ({6})".format(*row) for row in _rows(curves)
+    ]
     return Report([verdict, *lines, *reasons], result, page)
 
 
@@ -148,13 +150,10 @@ def _offline(request: ReportRequest, epochs: Epochs, tested: np.ndarray) -> dict
 
 def _verdict(curves: dict[str, Curve]) -> tuple[str, list[str], Tone]:
     name, main = next(iter(curves.items()))
-    chance, reasons = shared.chance_of(main), []
-    above = main.by_trial > chance
-    tone: Tone = "good" if above else "bad"
+    above, reasons = main.score.above_chance, []
+    tone: Tone = "good" if above else "warning" if main.score.too_few else "bad"
     start = {"online": "Online", "transfer": "In the feedback runs", "offline": "Offline"}[name]
-    verdict = (
-        f"{start}, {percent(main.by_trial)} of trials were right, {'' if above else 'not '}above chance."
-    )
+    verdict = f"{start}, {main.score} were right: {main.score.verdict}."
     if len(set(main.trials)) > 1:
         together = percent(main.confusion.trace() / main.confusion.sum())
         reasons.append(
@@ -168,8 +167,8 @@ def _verdict(curves: dict[str, Curve]) -> tuple[str, list[str], Tone]:
         reasons.append("There are no calibration trials here for an offline estimate.")
     elif name != "offline":
         offline = curves["offline"].by_trial
-        reasons.append(f"The offline estimate from the calibration runs is {percent(offline)}.")
-        if offline - main.by_trial > _CLEAR_DROP:
+        reasons.append(f"The offline estimate from the calibration runs is {curves['offline'].score}.")
+        if offline - main.by_trial > _CLEAR_DROP and not main.score.too_few:
             reasons.append("That is much more than was reached. To see what shifted: sessionkit replay RUN")
             tone = "warning" if above else tone
     return verdict, reasons, tone
@@ -182,6 +181,7 @@ def _figures(curve: Curve) -> tuple:
         f"{curve.peak_time_s:.1f}",
         shared.with_sd(curve.median, curve.median_sd),
         percent(curve.by_trial),
+        curve.score.interval_text.replace("% to ", "–"),
         percent(shared.chance_of(curve)),
     )
 
@@ -205,7 +205,7 @@ def _runs_section(lives: Sequence[_Live], plan: AnalysisPipeline) -> Section:
     rows = [(live.name, live.pipeline, live.left_out, *_figures(_online([live], plan))) for live in lives]
     caption = (
         "Each run, with the pipeline that ran live. A trial is left out if it was marked bad, was paused, lost "
-        "samples, or came too late in the run."
+        "samples, had two classes at once, or came too late in the run."
     )
     return Section("Online, run by run", [Table(("Run", "Pipeline", "Left out", *_COLUMNS), rows, caption)])
 

@@ -25,7 +25,10 @@ def build(request: ReportRequest) -> Report:
         (f"peak, at {curve.peak_time_s:.1f} s", percent(curve.peak)),
         ("limit for the peak", percent(test.limit)),
         (f"median, {shared.span(curve.vote_s)}", percent(curve.median)),
-        ("by trial", percent(curve.by_trial)),
+        (
+            f"by trial, of {curve.score.trials} (95% interval {curve.score.interval_text})",
+            percent(curve.by_trial),
+        ),
         ("chance level", percent(shared.chance_of(curve))),
     ]
     sections = [

@@ -76,7 +76,7 @@ def build(request: ReportRequest) -> Report:
 _LEVEL_METHOD = (
     "All sets were tested on the same folds. A set is level with the best unless a corrected resampled "
     "t-test (Nadeau and Bengio; one-sided, α = 0.05) finds its peak lower. The limit for the best peak is "
-    "the adjusted Wald limit with α shared among all sets and times. The best set was picked on these "
+    "the chance level with α shared among all sets and times. The best set was picked on these "
     "same trials, so expect somewhat less of it in new ones."
 )
 
@@ -142,7 +142,8 @@ def _verdict(
         f"Best: {', '.join(best.classes)}, with a peak of {percent(best.peak)} and a median of "
         f"{percent(best.median)}."
     )
-    return verdict, [level, choice], "good"
+    picked = " Being the best of many flatters it." * (len(ranking) > 1)
+    return verdict, [f"By whole trials it had {best.score} right.{picked}", level, choice], "good"
 
 
 def _table_lines(ranking: Sequence[Ranked]) -> list[str]:

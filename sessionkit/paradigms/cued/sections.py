@@ -15,7 +15,6 @@ from sessionkit.recording import Recording
 from sessionkit.reports.page import Bullets, PageBlock, Section, Table, percent
 from sessionkit.reports.request import ReportRequest, load_runs
 from sessionkit.training.methods.folds import fold_count
-from sessionkit.trials.chance import chance_level
 
 
 def load_epochs(
@@ -52,7 +51,7 @@ def part_of_bar(request: ReportRequest, first: int, last: int) -> OnProgress:
 
 
 def chance_of(curve: Curve) -> float:
-    return chance_level(curve.even_trials, int(np.count_nonzero(curve.trials)))
+    return curve.score.chance_level()
 
 
 def span(times: Sequence[float], unit: str = "s") -> str:
@@ -72,6 +71,7 @@ def curve_result(curve: Curve) -> dict[str, object]:
         "median": curve.median,
         "median_sd": curve.median_sd,
         "by_trial": curve.by_trial,
+        "interval": curve.score.interval,
         "chance_level": chance_of(curve),
     }
 
@@ -148,6 +148,6 @@ def method(epochs: Epochs) -> str:
         f"patterns for each pair of classes were fitted on {span(training.epoch_s)} of the training "
         f"trials. The features are their log power over the last {signal.window_s:.3g} s. A shrinkage LDA "
         f"was trained on those at {times} s, and applied along the test trials. Accuracy is the mean over "
-        "classes, and its SD is over the folds. The chance level is the upper end of the adjusted Wald "
-        "interval (α = 0.05) for one point in time."
+        "classes, and its SD is over the folds. The chance level (α = 0.05, for one point in time) is the "
+        "exact binomial limit, or the upper end of the adjusted Wald interval where that is higher."
     )

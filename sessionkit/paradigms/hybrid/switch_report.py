@@ -32,6 +32,7 @@ from sessionkit.reports.request import Report, ReportRequest, load_runs
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from sessionkit.training.run_selection import choose_classes
+from sessionkit.trials.chance import Accuracy
 from sessionkit.trials.overlap import trained_on
 
 _USABLE_HITS, _USABLE_FALSE_PER_MIN = 0.7, 3.0
@@ -49,6 +50,7 @@ class _BestCell:
     best_accuracy: float
     nested_accuracy: float
     chance_level: float
+    trials: int
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -57,7 +59,8 @@ class _BestCell:
             model.pipeline.signal,
             model.pipeline.training.feature_times_s[0],
         )
-        band, segment = search["best"]
+        notes, (band, segment) = model.provenance, search["best"]
+        used = sum(counts["new"] + counts["carried"] for counts in notes["trials"].values())
         rises = bool(model.weights[0, 0] > model.weights[0, 1])
         accuracies = search["accuracy"][band][segment], search["nested_accuracy"]
         return cls(
@@ -65,7 +68,8 @@ class _BestCell:
             (end_s - signal.window_s, end_s),
             rises,
             *accuracies,
-            model.provenance["chance_level"],
+            notes["chance_level"],
+            sum(notes["scored_trials"].values()) if "scored_trials" in notes else used,
         )
 
 
@@ -151,9 +155,8 @@ def _found(result: _BestCell) -> str:
     change = "a rise" if result.rises else "a fall, not a rebound,"
     return (
         f"The search found {change} of power at {low:g}–{high:g} Hz, {start_s:g} to {end_s:g} s after "
-        f"the cue. That cell scores {percent(result.best_accuracy)}, which flatters it: with the "
-        f"search inside the cross-validation it is {percent(result.nested_accuracy)}, and guessing "
-        f"reaches up to {percent(result.chance_level)}."
+        f"the cue. With the search inside the cross-validation, it gets "
+        f"{Accuracy(result.nested_accuracy, [result.trials])} right, and guessing reaches up to {percent(result.chance_level)}."
     )
 
 
@@ -241,7 +244,10 @@ def _search_figure(model: Model) -> Figure:
     axes.plot(ends_s[segment] - window_s / 2, centres_hz[band], "o", color=RED, markeredgecolor="white")
     axes.set(xlabel="Time from the cue (s)", ylabel="Middle of the band (Hz)")
     canvas.colorbar(image, label="Cross-validated accuracy (%)", extend="min")
-    caption = "Each band and segment, and the chosen one. The filters are causal, so they see a burst late."
+    caption = (
+        "Each band and segment, and the chosen one. The best of so many looks good even in noise. "
+        "The filters are causal, so they see a burst late."
+    )
     return captioned(canvas, caption)
 
 

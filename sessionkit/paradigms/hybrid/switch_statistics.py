@@ -11,6 +11,7 @@ from sessionkit.decoding.stages import DecisionRule
 from sessionkit.evaluation.erds import WINDOW_S, Map, erds_map
 from sessionkit.recording import Recording
 from sessionkit.trials.cutting import MIN_TRIALS, cue_trials
+from sessionkit.trials.dead_signal import with_dead_rejected
 from sessionkit.trials.scoring import TrialScorer
 
 REFERENCE_S = (-2.0, -0.5)
@@ -94,7 +95,8 @@ def map_trials(recording: Recording, model: Model) -> dict[str, list[np.ndarray]
     values = recording.samples[:, preprocessing.columns_in(recording.layout)].astype(float)
     signal = values[:, 0] if preprocessing.derivation is None else values @ preprocessing.derivation[:, 0]
     trials: dict[str, list[np.ndarray]] = {name: [] for name in model.classes}
-    for trial in cue_trials(recording, model.classes, (first_s, last_s)):
+    cued = cue_trials(recording, model.classes, (first_s, last_s))
+    for trial in with_dead_rejected(recording, cued, (first_s, last_s), model.channels):
         cut = signal[trial.sample + round(first_s * model.rate) : trial.sample + round(last_s * model.rate)]
         if not trial.rejected and np.isfinite(cut).all():
             trials[trial.label].append(detrend(cut))

@@ -41,7 +41,7 @@ class BuiltInRace(Scenario):
         self.latest_end = self._sample(slowest_s + protocol.lead_out_s)
         self._announced = 0
         self._end: int | None = None
-        self._now = 0
+        self._now, self._stalled = 0, False
 
     @property
     def time_s(self) -> float | None:
@@ -108,17 +108,21 @@ class BuiltInRace(Scenario):
             return (self._protocol.class_of(SILENT) if self._rules.steer else ""), ""
         return (task, self._prompts[self._avatar.pad]) if self._now < self._task_end() else ("", RELAX)
 
+    def stall(self) -> bool:
+        self._stalled = self._rules.steer
+        return self._stalled
+
     def progress(self) -> Progress:
         planned = tuple((name, self._rules.pads_per_class) for name in self._protocol.classes)
         share, time_s = self._avatar.position / len(self._pads), self._seconds(self._now)
         return Progress(share, time_s * (1 - share) / share if self._avatar.pad > 1 else None, planned)
 
     def results(self) -> Mapping[str, object]:
-        return race_results(self.time_s, self._rules.pads_per_class, self._rules)
+        return race_results(None if self._stalled else self.time_s, self._rules.pads_per_class, self._rules)
 
 
 def race_results(time_s: float | None, pads_per_class: int, rules: RaceSettings) -> dict[str, object]:
-    """A race that was not finished has no time, and one that was not steered has no results."""
+    """A race that stalled or was not finished has no time, and one that was not steered has no results."""
     results: dict[str, object] = {
         "race_time_s": None if time_s is None else round(time_s, 3),
         "pads_per_class": pads_per_class,

@@ -36,7 +36,7 @@ class ExternalRace(Scenario):
         self._last_pad: Avatar | None = None
         self._pads_per_class = self._rules.pads_per_class
         self._time_s: float | None = None
-        self._now = 0
+        self._now, self._stalled = 0, False
 
     def hear(self, marker: Marker) -> None:
         number = self._numbers.get(marker.label)
@@ -99,6 +99,10 @@ class ExternalRace(Scenario):
             CueView(name, self._protocol.symbol(name), self._protocol.colour(name), self._prompt), name
         )
 
+    def stall(self) -> bool:
+        self._stalled = self._rules.steer
+        return self._stalled
+
     def progress(self) -> Progress:
         if self._pad is None:
             return Progress()
@@ -107,4 +111,4 @@ class ExternalRace(Scenario):
         return Progress(share, None, tuple((name, each) for name in self._protocol.classes))
 
     def results(self) -> Mapping[str, object]:
-        return race_results(self._time_s, self._pads_per_class, self._rules)
+        return race_results(None if self._stalled else self._time_s, self._pads_per_class, self._rules)

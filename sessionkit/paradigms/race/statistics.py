@@ -14,6 +14,7 @@ from sessionkit.entries import Marker
 from sessionkit.paradigms.race.built_in import PAD_END, RACE_FINISH, RACE_START
 from sessionkit.paradigms.race.settings import RaceProtocol, RaceSettings
 from sessionkit.recording import RunLog
+from sessionkit.trials.marks import marked_bad
 
 END = ""
 """The task of the start and the finish pad, on which any command is wrong."""
@@ -65,7 +66,7 @@ class RecordedRace:
             run.rate,
             model.classes,
             tuple(senders),
-            find_pads(run.markers, run.length),
+            counted_pads(run),
             decisions,
             protocol.race,
         )
@@ -118,6 +119,12 @@ class RecordedRace:
             )
             for pad, entry_s, (first, end) in spans
         ]
+
+
+def counted_pads(run: RunLog) -> tuple[Pad, ...]:
+    """Without those that were marked bad, or that went by while the run stood still."""
+    spoiled = marked_bad(run, [marker for marker in run.markers if marker.cue], (0, 0))
+    return tuple(pad for pad in find_pads(run.markers, run.length) if not (pad.task and pad.first in spoiled))
 
 
 def find_pads(markers: Sequence[Marker], length: int) -> tuple[Pad, ...]:

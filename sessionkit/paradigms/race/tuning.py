@@ -46,6 +46,8 @@ class Tuning:
     after: CommandScore
     held_out: CommandScore | None
     """Each race under a choice made without it; None for a single race."""
+    worse: bool = False
+    """Whether that had more errors than the old settings, or as many and was slower."""
 
 
 def tune(model: Model, races: Sequence[RecordedRace], progress: OnProgress = lambda *_: None) -> Tuning:
@@ -78,7 +80,13 @@ def tune(model: Model, races: Sequence[RecordedRace], progress: OnProgress = lam
     progress(checks, checks + 1)
     new = search(range(count))
     held_out = scored([blind[index % checks] for index in range(count)]) if checks else None
-    return Tuning(old, new, scored([old] * count), scored([new] * count), held_out)
+    unseen = [blind[index % checks] if checks else old for index in range(count)]
+    (old_s, old_errors), (new_s, new_errors) = (
+        np.sum([outcome(choice, index) for index, choice in enumerate(choices)], axis=0)
+        for choices in ([old] * count, unseen)
+    )
+    worse = bool((new_errors, new_s) > (old_errors, old_s))
+    return Tuning(old, new, scored([old] * count), scored([new] * count), held_out, worse)
 
 
 def crossings_with(model: Model, race: RecordedRace) -> list[Crossing]:

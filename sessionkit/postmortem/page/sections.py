@@ -14,7 +14,7 @@ from sessionkit.postmortem.shifts import feature_shift
 from sessionkit.postmortem.what_ifs import side_by_side
 from sessionkit.reports.page import Bullets, Page, PageBlock, Section, Table, Tone, Widget, percent
 from sessionkit.reports.request import run_names
-from sessionkit.times import clock
+from sessionkit.times import clock, counted
 
 
 def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()) -> Page:
@@ -78,8 +78,11 @@ def _facts(focus: Diagnosis) -> Iterator[tuple[str, str]]:
     figures, drift = focus.replay.figures, focus.performance.drift if focus.performance else None
     time_s = _race_time_s(focus)
     yield ("race time", f"{time_s:.1f} s") if time_s else ("length", clock(focus.replay.duration_s))
-    if figures.accuracy is not None:
-        yield f"of {figures.counted} trials right", percent(figures.accuracy, 0)
+    if score := figures.score:
+        yield (
+            f"of {counted(score.trials, 'trial')} right (95% interval {score.interval_text})",
+            percent(score.share, 0),
+        )
     if drift:
         yield "drift at most (limit 1)", f"{np.nanmax(drift.distances):.1f}"
     if focus.model:

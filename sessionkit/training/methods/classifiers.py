@@ -1,14 +1,14 @@
 """Spatial filters and LDA on a set of examples, and their cross-validation by whole trials."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.training.examples import CLICK_STEP_S, Example, moments
 from sessionkit.training.methods.csp import csp_filters, log_powers
-from sessionkit.training.methods.folds import stratified_folds
+from sessionkit.training.methods.folds import folds_testing
 from sessionkit.training.methods.lda import fit_lda
 from sessionkit.training.methods.tangent import logarithms, nearness, tangent_filters
 from sessionkit.training.methods.threshold import peak_span_s, peak_threshold
@@ -23,15 +23,19 @@ class Classifier:
 
 @dataclass(frozen=True, eq=False)
 class HeldOut:
-    """What classifiers made of trials that they never saw."""
+    """What classifiers made of trials that they never saw. The other fields are `TrainingSet`'s, for these trials."""
 
     scores: np.ndarray
     """Repeats × trials × moments × classes."""
     click_thresholds: np.ndarray
     """Repeats × trials. For a switch, the threshold that training would have set without the trial."""
+    labels: np.ndarray
+    moments: np.ndarray
+    valid: np.ndarray
+    fitted_on: np.ndarray
 
     def scaled(self, factor: float) -> "HeldOut":
-        return HeldOut(factor * self.scores, factor * self.click_thresholds)
+        return replace(self, scores=factor * self.scores, click_thresholds=factor * self.click_thresholds)
 
 
 class TrainingSet:
@@ -57,23 +61,30 @@ class TrainingSet:
         weights, bias = fit_lda(features[chosen][used], labels[used])
         return Classifier(filters, sums @ weights, bias), features @ weights + bias
 
-    def cross_validate(self) -> HeldOut:
+    def cross_validate(self, tested: np.ndarray) -> HeldOut:
+        """`tested` says for each trial whether it is scored. The others only ever train."""
         repeats, classes = self._settings.repeats, self.labels.max() + 1
-        folds = stratified_folds(self.labels, self._settings.folds, repeats)
-        held_out = HeldOut(
-            np.empty((repeats, *self.valid.shape, classes)), np.zeros((repeats, len(self.labels)))
-        )
+        folds = folds_testing(self.labels, tested, self._settings.folds, repeats)
+        scores = np.zeros((repeats, *self.valid.shape, classes))
+        thresholds = np.zeros(scores.shape[:2])
         for number, (seen, unseen) in enumerate(folds):
-            scores, place = self.fit(seen)[1], (number * repeats // len(folds), unseen)
-            held_out.scores[place] = scores[unseen]
+            own, place = self.fit(seen)[1], (number * repeats // len(folds), unseen)
+            scores[place] = own[unseen]
             if self._pipeline.kind.clicks:
-                outputs = np.where(self.valid, scores[..., 0] - scores[..., 1], -np.inf)[seen][
+                outputs = np.where(self.valid, own[..., 0] - own[..., 1], -np.inf)[seen][
                     self.labels[seen] == 0
                 ]
                 first_s, last_s = peak_span_s(self._pipeline, CLICK_STEP_S)
                 peaks = outputs[:, (self.moments > first_s) & (self.moments <= last_s)].max(axis=1)
-                held_out.click_thresholds[place] = peak_threshold(peaks[np.isfinite(peaks)], self._pipeline)
-        return held_out
+                thresholds[place] = peak_threshold(peaks[np.isfinite(peaks)], self._pipeline)
+        return HeldOut(
+            scores[:, tested],
+            thresholds[:, tested],
+            self.labels[tested],
+            self.moments,
+            self.valid[tested],
+            self.fitted_on[tested],
+        )
 
     def _filters(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The filters, and the matrix that takes their features to what the LDA sees."""

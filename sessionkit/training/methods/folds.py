@@ -19,3 +19,15 @@ def stratified_folds(labels: np.ndarray, folds: int, repeats: int, seed: int = 0
         n_splits=fold_count(labels, folds), n_repeats=repeats, random_state=seed
     )
     return list(splitter.split(labels, labels))
+
+
+def folds_testing(labels: np.ndarray, tested: np.ndarray, folds: int, repeats: int) -> list[Fold]:
+    """As `stratified_folds`, but only the trials of the mask `tested` are ever tested. All others always train."""
+    own, everything = np.flatnonzero(tested), np.arange(len(labels))
+    present = np.unique(labels[own], return_inverse=True)[1]
+    if np.bincount(present).min() > 1:
+        tests = [own[unseen] for _, unseen in stratified_folds(present, folds, repeats)]
+    else:
+        by_class = own[np.argsort(present, kind="stable")]
+        tests = [by_class[fold::folds] for fold in range(min(folds, len(own)))] * repeats
+    return [(np.setdiff1d(everything, unseen), unseen) for unseen in tests]

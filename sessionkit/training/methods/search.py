@@ -13,7 +13,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.recording import Recording
 from sessionkit.training.design import band_passes
 from sessionkit.training.examples import Filtered
-from sessionkit.training.methods.folds import stratified_folds
+from sessionkit.training.methods.folds import folds_testing, stratified_folds
 from sessionkit.trials.cutting import Trial
 
 _MAX_BANDS = 200
@@ -31,8 +31,15 @@ class Search:
     accuracy: np.ndarray
     """Bands × segments, cross-validated."""
     best: tuple[int, int]
-    nested_accuracy: float
-    """With the search inside the folds. The best of hundreds of cells flatters itself; this does not."""
+    nested: np.ndarray
+    """For each scored trial, how often it was right with the search inside the folds. The best of hundreds of
+    cells flatters itself, and this does not."""
+    labels: np.ndarray
+    """Those trials' class indices."""
+
+    @property
+    def nested_accuracy(self) -> float:
+        return float(np.mean([self.nested[self.labels == label].mean() for label in np.unique(self.labels)]))
 
     def note(self) -> SearchNote:
         return SearchNote(
@@ -54,8 +61,17 @@ class Search:
         )
 
 
-def search_cells(runs: Runs, preprocessing: Preprocessing, first_class: str, pipeline: Pipeline) -> Search:
-    """Try every band and segment on these runs' trials, with Fisher's discriminant on log band power."""
+def search_cells(
+    runs: Runs,
+    preprocessing: Preprocessing,
+    first_class: str,
+    pipeline: Pipeline,
+    tested: np.ndarray | None = None,
+) -> Search:
+    """Try every band and segment on these runs' trials, with Fisher's discriminant on log band power.
+
+    `tested` says which of the trials the nested accuracy is of, if not of all.
+    """
     runs = [(run, trials) for run, trials in runs if trials]
     labels = np.array([trial.label == first_class for _, trials in runs for trial in trials])
     spans_s = np.array([trial.span / run.rate for run, trials in runs for trial in trials])
@@ -66,12 +82,19 @@ def search_cells(runs: Runs, preprocessing: Preprocessing, first_class: str, pip
     )
     cells = np.log(powers.reshape(len(powers), -1) + POWER_FLOOR)
     accuracy, best = _best_cell(cells, labels, pipeline)
-    nested = [
-        _hits(cells[:, [_best_cell(cells[seen], labels[seen], pipeline)[1]]], labels, seen, unseen)
-        for seen, unseen in stratified_folds(labels, pipeline.training.folds, _NESTED_REPEATS)
-    ]
+    nested, tested = np.zeros(len(labels)), np.ones(len(labels), bool) if tested is None else tested
+    for seen, unseen in folds_testing(labels, tested, pipeline.training.folds, _NESTED_REPEATS):
+        cell = _best_cell(cells[seen], labels[seen], pipeline)[1]
+        nested[unseen] += _hits(cells[:, [cell]], labels, seen, unseen)[:, 0]
     by_band = accuracy.reshape(len(bands_hz), -1)
-    return Search(bands_hz, ends_s, by_band, divmod(best, len(ends_s)), float(np.concatenate(nested).mean()))
+    return Search(
+        bands_hz,
+        ends_s,
+        by_band,
+        divmod(best, len(ends_s)),
+        nested[tested] / _NESTED_REPEATS,
+        1 - labels[tested],
+    )
 
 
 def _grid(pipeline: Pipeline, rate_hz: float, lasting_s: float) -> tuple[np.ndarray, np.ndarray]:
