@@ -1,20 +1,19 @@
 """A run, or any file that can be read, as a file for other programs."""
 
-import os
-import platform
-import re
 from dataclasses import replace
 from pathlib import Path
 
-from sessionkit.entries import Action, Event, Marker, Mouse
+from sessionkit.entries import Marker, Mouse
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats import output_channels
+from sessionkit.formats.anonymous import AnonymousRecording, anonymized
 from sessionkit.formats.common.raw_file import SIGNATURE, ReadOptions, no_samples
-from sessionkit.formats.common.staging import staging_folder
+from sessionkit.formats.common.staging import check_room, move_in, not_written, staging_folder
+from sessionkit.formats.leaks import check_files, check_name
 from sessionkit.formats.reading import AS_IT_IS, read
 from sessionkit.formats.table import FORMATS
-from sessionkit.recording import About, Recording
-from sessionkit.storage.files import first_bytes, is_hdf5, is_journal, sync_folder
+from sessionkit.recording import Recording
+from sessionkit.storage.files import first_bytes, is_hdf5, is_journal
 from sessionkit.storage.runs import live_outputs
 
 _WRITERS = {
@@ -23,7 +22,6 @@ _WRITERS = {
     for suffix in each.suffixes
     if each.write and suffix.count(".") == 1
 }
-_DATE = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d[\d:.]*)?"
 
 
 def export_run(
@@ -37,15 +35,24 @@ def export_run(
         )
     _check_target(source, out)
     recording = prepared(source, options, outputs, anonymize, hybrid=suffix == ".gdf")
-    # A folder and not a single temporary file: GDF has its codes beside it, and a long FIF comes in parts.
-    with staging_folder(out.parent) as folder:
-        main = folder / (out.stem + suffix if suffix == ".fif" else out.name)
-        _WRITERS[suffix](recording, main)
-        for written in sorted(folder.iterdir(), key=lambda path: path == main):
-            with written.open("r+b") as file:
-                os.fsync(file.fileno())
-            written.replace(out if written == main else out.with_name(written.name))
-    sync_folder(out.parent)
+    name = out.stem + suffix if suffix == ".fif" else out.name
+
+    def write(what: Recording, folder: Path) -> None:
+        _WRITERS[suffix](what, folder / name)
+
+    if isinstance(recording, AnonymousRecording):
+        check_name(out.stem, out, recording.private)
+    try:
+        # A folder and not a single temporary file: GDF has its codes beside it, and a long FIF comes in parts.
+        with staging_folder(out.parent) as folder:
+            write(recording, folder)
+            check_room(folder / name)
+            if isinstance(recording, AnonymousRecording):
+                check_files(folder, recording.private, write)
+            others = {Path(path.name): path for path in folder.iterdir() if path.name != name}
+            move_in(folder, others | {Path(out.name): folder / name})
+    except OSError as error:
+        raise not_written(out, error) from None
     return out
 
 
@@ -60,7 +67,7 @@ def prepared(
     said = [Marker(action.sample, "bad-trial") for action in recording.actions if action.name == "bad-trial"]
     said += [Marker(a.sample, f"note: {a.target}") for a in recording.actions if a.name == "note"]
     recording = replace(recording, events=(*recording.events, *said))
-    return _anonymous(recording) if anonymize else recording
+    return anonymized(recording, source) if anonymize else recording
 
 
 def _check_target(source: Path, out: Path) -> None:
@@ -93,30 +100,3 @@ def _extra_channels(
     return columns | (
         output_channels.decoder_channels(decisions, model.classes, recording.length) if outputs else {}
     )
-
-
-def _anonymous(recording: Recording) -> Recording:
-    """Without notes, and without the pilot, host names and dates, in the markers' text either."""
-    about = recording.about
-    hosts = re.findall(r"(?:<hostname>|'host(?:name)?': ')([^<']+)", repr(about.details))
-    names = {about.pilot, *re.split(r"[\W_]+", about.pilot), about.session, platform.node(), *hosts}
-    words = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True) if _is_a_name(name))
-    private = re.compile(rf"(?<![^\W_])(?:{_DATE}|{words or _DATE})(?![^\W_])", re.IGNORECASE)
-    events: list[Event] = []
-    for event in recording.events:
-        if isinstance(event, Marker) and not event.cue:
-            if not event.label.startswith(("note: ", "Comment/")):
-                events.append(replace(event, label=private.sub("X", event.label)))
-        elif not isinstance(event, Action):
-            events.append(event)
-    protocol = {key: value for key, value in about.protocol.items() if key in ("name", "codes")}
-    return replace(
-        recording,
-        events=tuple(events),
-        about=About(about.kind, simulated=about.simulated, protocol=protocol),
-    )
-
-
-def _is_a_name(text: str) -> bool:
-    """A pilot called 1 or T1 must not take the markers of that name along."""
-    return sum(letter.isalpha() for letter in text) > 1
