@@ -1,29 +1,26 @@
-"""Runs as a BIDS dataset, through mne-bids."""
+"""Adds runs to a BIDS dataset, each whole or not at all."""
 
-import re
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-from sessionkit.entries import Marker
 from sessionkit.errors import OnProgress, SessionkitError
-from sessionkit.formats.bids.events import FINGERPRINT_KEY, cell, fingerprint_in
-from sessionkit.formats.bids.names import BidsRun, bids_label
-from sessionkit.formats.common.annotations import annotations_of
-from sessionkit.formats.common.codes import assign_codes
-from sessionkit.formats.common.raw_file import SIGNATURE, ReadOptions
-from sessionkit.formats.common.staging import staging_folder
+from sessionkit.formats.anonymous import AnonymousRecording, anonymized
+from sessionkit.formats.bids.events import FINGERPRINT_KEY
+from sessionkit.formats.bids.merging import merged_files
+from sessionkit.formats.bids.names import BidsRun
+from sessionkit.formats.bids.places import DESCRIPTION, Place, eeg_fingerprint, places_of, task_of
+from sessionkit.formats.bids.single_run import write_single_run
+from sessionkit.formats.bids.subjects import Subjects
+from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.common.staging import clear_abandoned, move_in, not_written, staging_folder
 from sessionkit.formats.export import prepared
-from sessionkit.formats.fif import as_raw
+from sessionkit.formats.leaks import check_files, check_name, warn_of_kept
+from sessionkit.formats.private_words import PrivateWords
 from sessionkit.formats.reading import AS_IT_IS
-from sessionkit.identity import fingerprint
 from sessionkit.recording import Recording
-from sessionkit.version import __version__
-
-_DESCRIPTION = "dataset_description.json"
+from sessionkit.storage.journal import lock_of, locked
 
 
 def export_bids(
@@ -35,102 +32,96 @@ def export_bids(
     progress: OnProgress = lambda done, total: None,
 ) -> tuple[list[Path], list[str]]:
     """Adds `runs` to the dataset at `root`. Returns the files written, and why any run was left out."""
-    written, problems = [], []
+    written: list[Path] = []
+    problems: list[str] = []
+    anonymous: dict[Path, PrivateWords] = {}
     with _dataset(root) as folder:
+        subjects = Subjects(folder, runs, anonymize, options)
         for done, run in enumerate(runs):
             progress(done, len(runs))
             try:
-                recording = prepared(run.source, options, outputs, anonymize)
-                written.append(root / _write(recording, run, folder).relative_to(folder))
+                original = recording = _read(run, options, outputs)
+                if anonymize:
+                    recording = anonymized(original, run.source, run.pilot)
+                    check_name(root.resolve().name, root, recording.private)
+                place = _add(recording, original, run, subjects)
+                written.append(root / place.file("eeg.vhdr"))
+                if isinstance(recording, AnonymousRecording):
+                    anonymous |= {root / path: recording.private for path in _typed_files(place)}
             except SessionkitError as error:
                 problems.append(str(error))
         if not written:
-            raise SessionkitError("\n".join(problems) or "There are no runs to export.")
-    return written, problems
+            raise SessionkitError("\n".join(dict.fromkeys(problems)) or "There are no runs to export.")
+    subjects.warn_of_numbered()
+    for path, private in anonymous.items():
+        warn_of_kept(path, private)
+    return written, list(dict.fromkeys(problems))
+
+
+def _read(run: BidsRun, options: ReadOptions, outputs: bool) -> Recording:
+    try:
+        recording = prepared(run.source, options, outputs, anonymize=False)
+    except OSError as error:
+        raise SessionkitError(
+            f"Cannot read {run.source}: {error.strerror or error}. Check the file."
+        ) from None
+    if not recording.layout.of_kind("eeg"):
+        raise SessionkitError(f"{run.source.name} has no EEG channel, which BIDS needs. Export it to GDF.")
+    return recording
 
 
 @contextmanager
 def _dataset(root: Path) -> Iterator[Path]:
-    """The folder to write into. A new dataset appears whole or not at all."""
-    from mne_bids import make_dataset_description
+    """The folder to add runs to. A new dataset appears whole or not at all."""
+    refusal = SessionkitError(f"{root} is neither empty nor a BIDS dataset. Give --bids a new folder.")
+    if root.exists() and not root.is_dir():
+        raise refusal
+    is_new = not root.exists()
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        with locked(root / "export") as free:
+            if not free:
+                raise SessionkitError(f"Another export is writing to {root}. Try again when it has ended.")
+            clear_abandoned(root)
+            if (root / DESCRIPTION).is_file():
+                yield root
+                return
+            if any(path != lock_of(root / "export") for path in root.iterdir()):
+                raise refusal
+            with staging_folder(root) as folder:
+                yield folder
+                files = sorted(folder.rglob("*"), key=lambda path: path.name != DESCRIPTION)
+                move_in(folder, {path.relative_to(folder): path for path in files if path.is_file()})
+    except OSError as error:
+        raise not_written(root, error) from None
+    finally:
+        if is_new:
+            with suppress(OSError):  # It is not empty if all went well.
+                root.rmdir()
 
-    if (root / _DESCRIPTION).is_file():
-        yield root
-        return
-    if root.exists() and (not root.is_dir() or any(root.iterdir())):
-        raise SessionkitError(f"{root} is neither empty nor a BIDS dataset. Give --bids a new folder.")
-    with staging_folder(root.resolve().parent) as folder:
-        made_by = [{"Name": SIGNATURE, "Version": __version__}]
-        make_dataset_description(path=folder, name="BCI sessions", generated_by=made_by, verbose="error")
-        yield folder
-        root.mkdir(exist_ok=True)
-        for item in sorted(folder.iterdir(), key=lambda path: path.name == _DESCRIPTION):
-            item.replace(root / item.name)
 
-
-def _write(recording: Recording, run: BidsRun, root: Path) -> Path:
-    import mne
-    from mne_bids import update_sidecar_json, write_raw_bids
-
-    if not recording.layout.of_kind("eeg"):
-        raise SessionkitError(f"{run.source.name} has no EEG channel, which BIDS needs. Export it to GDF.")
-    known_as = fingerprint([recording.samples[:, recording.layout.of_kind("eeg")]])
-    place, raw = _place(recording, run, root, known_as), _raw(recording)
-    codes = _event_ids(recording, list(raw.annotations.description))
-    entries = {FINGERPRINT_KEY: known_as, "Manufacturer": "n/a"}
-    if recording.about.simulated:
-        entries["TaskDescription"] = "Simulated by sessionkit: no person was recorded."
-    with mne.use_log_level("critical"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+def _add(recording: Recording, original: Recording, run: BidsRun, subjects: Subjects) -> Place:
+    """Writes the run beside the dataset, joins it with what is there, and moves it in."""
+    root, known_as = subjects.root, eeg_fingerprint(recording)
+    subject, fields = subjects.choose(run, known_as)
+    place, earlier = places_of(root, run, subject, (task_of(recording), task_of(original)), known_as)
+    write = partial(write_single_run, place=place, fields={FINGERPRINT_KEY: known_as, **fields})
+    private = recording.private if isinstance(recording, AnonymousRecording) else None
+    with staging_folder(root) as folder:
         try:
-            write_raw_bids(
-                raw, place, event_id=codes or None, format="BrainVision", allow_preload=True, overwrite=True
-            )
+            write(recording, folder)
         except (ValueError, RuntimeError) as error:
             raise SessionkitError(f"mne-bids refused {run.source.name}: {error} Export it to GDF.") from None
-        update_sidecar_json(place.copy().update(extension=".json"), entries)
-    for extension in () if codes else (".tsv", ".json"):  # Those of an earlier export would stay.
-        place.copy().update(suffix="events", extension=extension).fpath.unlink(missing_ok=True)
-    return Path(place.fpath)
+        if private:
+            check_files(folder, private, write)
+        files = merged_files(root, folder, place, earlier, original.about.started if private else "")
+        move_in(folder, files)
+    return place
 
 
-def _raw(recording: Recording) -> Any:
-    from mne.io.constants import FIFF
-
-    # A run's last marker often comes just after its last sample, where BrainVision has no place for one.
-    end = len(recording.samples)
-    notes = [(at - (at == end), duration, cell(text)) for at, duration, text in annotations_of(recording)]
-    raw = as_raw(recording, notes, "BIDS")
-    raw.rename_channels(cell, verbose="error")
-    for index in recording.layout.of_kind("trigger"):
-        raw.info["chs"][index]["unit"] = FIFF.FIFF_UNIT_NONE  # Or its codes are scaled like volts.
-    return raw
-
-
-def _place(recording: Recording, run: BidsRun, root: Path, known_as: str) -> Any:
-    """The run's own number, or the next that no other recording has."""
-    from mne_bids import BIDSPath
-
-    task = bids_label(recording.about.protocol.get("name") or recording.about.kind)
-    number = int(found[0]) if (found := re.match(r"\d{2,3}(?=-)", run.source.name)) else 1
-    while True:
-        place = BIDSPath(
-            run.subject,
-            run.session or None,
-            task,
-            run=f"{number:02}",
-            root=root,
-            datatype="eeg",
-            suffix="eeg",
-        )
-        sidecar = place.directory / f"{place.basename}.json"
-        if not any(place.directory.glob(f"{place.basename}.*")) or fingerprint_in(sidecar) == known_as:
-            return place.update(extension=".vhdr")
-        number += 1
-
-
-def _event_ids(recording: Recording, texts: list[str]) -> dict[str, int]:
-    markers = {cell(marker.label): marker for marker in sorted(recording.markers, key=lambda m: m.cue)}
-    used = [replace(markers.get(text, Marker(0, text)), label=text) for text in map(str, set(texts))]
-    codes = assign_codes(used, recording.about.protocol.get("codes", {}))
-    return {label: code for (label, _), code in codes.items()}
+def _typed_files(place: Place) -> list[Path]:
+    return [
+        *map(place.file, ("eeg.json", "events.tsv", "channels.tsv")),
+        place.scans,
+        Path("participants.tsv"),
+    ]
