@@ -43,6 +43,16 @@ def each_warning_once() -> Iterator[None]:
 
 
 @contextmanager
+def no_warnings() -> Iterator[None]:
+    """For a look at a file that the user did not ask about."""
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
+
+
+@contextmanager
 def undone_on_error(undo: Callable[[], object]) -> Iterator[None]:
     """For the opening of a file or a device, which must not stay open if a later step fails."""
     with ExitStack() as stack:

@@ -25,6 +25,7 @@ def command(
     anonymize: Annotated[
         bool, typer.Option("--anonymize", help="Leave out names, host names, notes and dates.")
     ] = False,
+    force: common.Force = False,
     labels: common.Labels = None,
     channels: common.ChannelNames = None,
     unit: common.Unit = None,
@@ -45,7 +46,7 @@ def command(
     options = common.read_options(labels, channels, unit, stream)
     file, out, bids = (path and path.expanduser() for path in (file, out, bids))
     if file and out and not bids:
-        export_run(file, out, outputs, anonymize, options)
+        export_run(file, out, outputs, anonymize, options, force, pilot or "")
         show({"path": out}, [f"Wrote {out}"], as_json)
         return
     if out or not bids:

@@ -1,19 +1,23 @@
 """A run, or any file that can be read, as a file for other programs."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from sessionkit.entries import Marker, Mouse
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, no_warnings, warn
 from sessionkit.formats import output_channels
 from sessionkit.formats.anonymous import AnonymousRecording, anonymized
-from sessionkit.formats.common.raw_file import SIGNATURE, ReadOptions, no_samples
+from sessionkit.formats.common.raw_file import ReadOptions, no_samples
 from sessionkit.formats.common.staging import check_room, move_in, not_written, staging_folder
 from sessionkit.formats.leaks import check_files, check_name
 from sessionkit.formats.reading import AS_IT_IS, read
 from sessionkit.formats.table import FORMATS
+from sessionkit.identity import OPENING_SAMPLES, identity_of
 from sessionkit.recording import Recording
-from sessionkit.storage.files import first_bytes, is_hdf5, is_journal
+from sessionkit.storage.files import check_replaceable, first_bytes, is_hdf5
 from sessionkit.storage.runs import live_outputs
 
 _WRITERS = {
@@ -25,16 +29,28 @@ _WRITERS = {
 
 
 def export_run(
-    source: Path, out: Path, outputs: bool = False, anonymize: bool = False, options: ReadOptions = AS_IT_IS
+    source: Path,
+    out: Path,
+    outputs: bool = False,
+    anonymize: bool = False,
+    options: ReadOptions = AS_IT_IS,
+    force: bool = False,
+    pilot: str = "",
 ) -> Path:
-    """Writes `source` in the format that the extension of `out` names. `outputs` adds the decoder's."""
+    """Writes `source` in the format that the extension of `out` names. `outputs` adds the decoder's.
+
+    `pilot` is a name to anonymize, where the file does not say whose it is.
+    """
     suffix = out.suffix.casefold()
     if suffix not in _WRITERS:
         raise SessionkitError(
             f"{out.name} names no format. End it in {', '.join(_WRITERS)}, or use --bids DIR."
         )
-    _check_target(source, out)
-    recording = prepared(source, options, outputs, anonymize, hybrid=suffix == ".gdf")
+    check_replaceable(out, _is_export, force, [source])
+    recording = prepared(source, options, outputs, hybrid=suffix == ".gdf")
+    of_another_run = _is_export(out) and not _holds(out, recording)
+    if anonymize:
+        recording = anonymized(recording, source, pilot)
     name = out.stem + suffix if suffix == ".fif" else out.name
 
     def write(what: Recording, folder: Path) -> None:
@@ -50,15 +66,17 @@ def export_run(
             if isinstance(recording, AnonymousRecording):
                 check_files(folder, recording.private, write)
             others = {Path(path.name): path for path in folder.iterdir() if path.name != name}
+            for other in others:
+                check_replaceable(out.with_name(other.name), _is_export, force, [source])
             move_in(folder, others | {Path(out.name): folder / name})
     except OSError as error:
         raise not_written(out, error) from None
+    if of_another_run:
+        warn(f"{out} was the export of another run. That export has been replaced.")
     return out
 
 
-def prepared(
-    source: Path, options: ReadOptions, outputs: bool, anonymize: bool, hybrid: bool = False
-) -> Recording:
+def prepared(source: Path, options: ReadOptions, outputs: bool, hybrid: bool = False) -> Recording:
     """What is to be written. With `hybrid`, a hybrid run has its channels even without `outputs`."""
     recording = read(source, options)
     if not len(recording.samples):
@@ -66,18 +84,31 @@ def prepared(
     recording = output_channels.with_channels(recording, _extra_channels(source, recording, outputs, hybrid))
     said = [Marker(action.sample, "bad-trial") for action in recording.actions if action.name == "bad-trial"]
     said += [Marker(a.sample, f"note: {a.target}") for a in recording.actions if a.name == "note"]
-    recording = replace(recording, events=(*recording.events, *said))
-    return anonymized(recording, source) if anonymize else recording
+    return replace(recording, events=(*recording.events, *said))
 
 
-def _check_target(source: Path, out: Path) -> None:
-    """Only an earlier export is replaced: any other file may be somebody's only copy of a recording."""
-    head = first_bytes(out, 4096)
-    earlier = (
-        out.is_file() and (not head or SIGNATURE.encode() in head) and not (is_hdf5(out) or is_journal(out))
-    )
-    if out.exists() and (not earlier or (source.exists() and out.samefile(source))):
-        raise SessionkitError(f"{out} exists, and is the source or no earlier export. Choose another name.")
+def _is_export(path: Path) -> bool:
+    """Whether we wrote it, in the format that its name says."""
+    suffix, head = path.suffix.casefold(), first_bytes(path, 4096)
+    return any(re.match(each.signatures.get(suffix, b"(?!)"), head, re.DOTALL) for each in FORMATS)
+
+
+def _holds(export: Path, recording: Recording) -> bool:
+    """Whether an earlier export is of this run."""
+    try:
+        with no_warnings():
+            earlier = read(export)
+    except SessionkitError:
+        return True  # Nothing can be read from it, so no other run is lost with it.
+    same_length = abs(earlier.length - recording.length) <= recording.rate
+    own, other = identity_of(recording), identity_of(earlier)
+    return same_length and bool(own.shared_with(other) or _start_alike(earlier, recording))
+
+
+def _start_alike(one: Recording, other: Recording) -> bool:
+    """For a run too short to be known by its landmarks, whose export may be rounded."""
+    count = min(one.length, other.length, OPENING_SAMPLES)
+    return np.allclose(one.samples[:count, 0], other.samples[:count, 0], atol=1.0, equal_nan=True)
 
 
 def _extra_channels(

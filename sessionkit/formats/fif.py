@@ -50,4 +50,10 @@ def read_fif(path: Path, options: ReadOptions) -> RawFile:
         return raw_file_of("FIF", raw, raw.annotations, path.name)
 
 
-FORMAT = FileFormat("FIF", (".fif", ".fif.gz"), read_fif, write=write_fif)
+FORMAT = FileFormat(
+    "FIF",
+    (".fif", ".fif.gz"),
+    read_fif,
+    write=write_fif,
+    signatures={".fif": rb"\0\0\0d.*\0\0\0\x0a\0\0\0\x0a\0\0\0\0sessionkit"},
+)

@@ -66,3 +66,13 @@ def test_a_socket_that_fails_is_reported_once(game, caplog):
 def test_a_wrong_address_is_refused_with_an_example(url):
     with pytest.raises(SessionkitError, match="udp://HOST:PORT"):
         GameOutput(url, PARADIGMS.load_protocol("race"))
+
+
+def test_a_game_that_is_not_listening_is_reported_once(game, caplog):
+    output = output_to(game)
+    output.send(decisions([0], 4, command=1))
+    assert caplog.text == ""
+    game.close()
+    output.send(decisions(range(3), 4, command=1))
+    assert caplog.text.count("Nothing is listening") == 1
+    output.close()

@@ -60,7 +60,7 @@ def export_bids(
 
 def _read(run: BidsRun, options: ReadOptions, outputs: bool) -> Recording:
     try:
-        recording = prepared(run.source, options, outputs, anonymize=False)
+        recording = prepared(run.source, options, outputs)
     except OSError as error:
         raise SessionkitError(
             f"Cannot read {run.source}: {error.strerror or error}. Check the file."

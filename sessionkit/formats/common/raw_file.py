@@ -218,6 +218,8 @@ class FileFormat:
     """The suffixes of the files that belong to a file with the first of `suffixes`."""
     write: Callable[[Recording, Path], None] | None = None
     """It writes the format that the path's suffix names."""
+    signatures: Mapping[str, bytes] = field(default_factory=dict)
+    """For the suffix of each file that `write` makes, a pattern for the first bytes of one that it made."""
 
 
 def beside(path: Path, name: str) -> Path | None:

@@ -1,9 +1,11 @@
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from sessionkit import Workspace, load_model
 from sessionkit.decoding.model import Model, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.paradigms.race.settings import RaceSettings
@@ -84,3 +86,27 @@ def test_a_stored_race_brings_its_own_rules():
     with RunFile(Path(__file__).parents[3] / "fixtures/mirage91-v1.h5") as run:
         run.about.protocol["race"]["boost_s"] = 3.5
         assert RecordedRace.of(run, run.model, run.decisions()).rules.boost_s == 3.5
+
+
+def test_tuning_knows_when_it_did_worse_in_races_that_it_had_not_seen():
+    usual, late = race_with(LEVELS), race_with(LEVELS)
+    late.decisions["smoothed"][:, 0] = np.maximum(late.decisions["smoothed"][:, 0], 0.35)
+    model = rule_only(threshold={"hand": 0.9, "feet": 0.7, "sub": 0.5})
+    assert tune(model, [usual, late]).worse
+    assert not tune(model, [usual, usual]).worse
+
+
+def test_a_tuned_model_that_did_worse_is_written_but_not_used(cli, monkeypatch):
+    fixtures, session = (
+        Path(__file__).parents[3] / "fixtures",
+        Workspace("sessions").session("simulated-adaptive", "2026-01-01", create=True),
+    )
+    old = session.add_model(load_model(fixtures / "formats/model-v1.h5"))
+    shutil.copy(fixtures / "adaptive-v1.h5", session.path / "03-race.h5")
+    monkeypatch.setattr(
+        "sessionkit.paradigms.race.tuning.tune", lambda *all_: replace(tune(*all_), worse=True)
+    )
+    result = cli("tune", "--json")
+    assert "old model stays in use" in result.err
+    assert Path(result.json["model"]).name == "model-02.h5"
+    assert session.newest_model(None).path == old
