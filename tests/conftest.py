@@ -27,6 +27,9 @@ importlib.import_module("tests.today")
 # Both only save time: the tests start many processes, and the command line sets the same threshold.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 gc.set_threshold(100_000)
+# So does this, in the processes started from here: glibc keeps freed arrays' memory for the next ones.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(256 << 20))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(256 << 20))
 
 settings.register_profile(
     "seeded",
