@@ -5,7 +5,7 @@ import pytest
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser(program):
     executable = program("chromium")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
