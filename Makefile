@@ -8,7 +8,7 @@ demo: .venv/.installed
 	$(BIN)/sessionkit demo
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest -n 3 --dist loadfile
+	$(BIN)/python -m pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import tempfile
 import uuid
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,6 +41,30 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+LONGEST_FIRST = (
+    "tests/test_manual.py",
+    "tests/training/test_real_accuracy.py",
+    "tests/faults/test_lsl_runs.py",
+    "tests/test_released.py",
+    "tests/reports/",
+    "tests/display/test_live_runs.py",
+    "tests/faults/",
+    "tests/paradigms/",
+)
+
+
+def pytest_collection_modifyitems(config, items):
+    """Parallel workers finish together if the long files start first, and those with few tests come last."""
+    if not hasattr(config, "workerinput"):
+        return
+    sizes = Counter(item.path for item in items)
+
+    def place(item):
+        ranks = (rank for rank, start in enumerate(LONGEST_FIRST) if item.nodeid.startswith(start))
+        return next(ranks, len(LONGEST_FIRST)), -sizes[item.path], item.path
+
+    items.sort(key=place)
 
 
 @pytest.hookimpl(wrapper=True)
