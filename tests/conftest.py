@@ -119,6 +119,23 @@ def cli(capsys, tmp_path, monkeypatch):
     return call
 
 
+@pytest.fixture
+def rough_figures(monkeypatch):
+    """Figures are built and drawn, but their margins are not fitted, which is most of their cost.
+
+    For a test that never opens its page, when another test makes that kind of page in full.
+    """
+    from matplotlib.figure import Figure
+
+    save = Figure.savefig
+
+    def save_unfitted(figure, *arguments, **options):
+        figure.set_layout_engine(None)
+        save(figure, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", save_unfitted)
+
+
 @pytest.fixture(scope="session")
 def x_server(program):
     """The name of a display of 1280 × 720 that exists only in memory."""

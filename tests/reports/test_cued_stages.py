@@ -32,6 +32,7 @@ def test_prescreening_says_go_and_shows_curve_maps_and_rejected_trials(cli, open
     assert page.locator("figure").count() == 3 and "amplitude" in page.inner_text("main")
 
 
+@pytest.mark.usefixtures("rough_figures")
 def test_shuffled_labels_are_a_no_go_even_if_the_run_was_imported_twice(cli):
     run = with_shuffled_labels(cued_run(THREE, 8), 0)
     store(run, run)
@@ -51,6 +52,7 @@ def test_screening_ranks_every_set_and_stores_the_pilots_choice(cli, open_page):
     assert open_page(result["page"]).locator("figure").count() == 7
 
 
+@pytest.mark.usefixtures("rough_figures")
 def test_later_protocols_cue_the_chosen_classes(cli):
     store(cued_run(FIVE, 5, apart_s=5))
     cli("report", "screening", *QUICK, "--classes", "sub,aud,hand", "--choose", "aud, sub")
@@ -70,6 +72,7 @@ def test_imported_feedback_runs_are_decoded_by_the_calibration_and_not_called_on
     assert "no live outputs" in open_page(result["page"]).inner_text(".verdict")
 
 
+@pytest.mark.usefixtures("rough_figures")
 def test_a_simulated_rehearsal_stays_out_of_a_persons_report(cli):
     rehearsal = cued_run(THREE, 5, seed=1)
     store(cued_run(THREE, 6), replace(rehearsal, about=replace(rehearsal.about, simulated=True)))

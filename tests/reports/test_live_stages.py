@@ -104,6 +104,7 @@ def test_progress_has_a_trend_for_each_track_apart(races, cli, open_page):
     assert open_page(result["page"]).inner_text("#verdict").startswith("Races got faster by 19.8 s")
 
 
+@pytest.mark.usefixtures("rough_figures")
 def test_tune_writes_a_model_that_sends_what_it_promised(races, cli):
     result = cli("tune", *races, "--json").json
     before, after, raced = result["before"], result["after"], cli("report", "races", "--json").json

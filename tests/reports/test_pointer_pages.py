@@ -43,6 +43,7 @@ def test_the_switch_page_counts_the_engines_own_clicks_on_a_run_that_it_never_sa
     assert f"{result['hits']} of 40 hits" in page.inner_text("body") and page.locator("img").count() == 4
 
 
+@pytest.mark.usefixtures("rough_figures")
 def test_a_poor_threshold_gets_a_better_one_and_no_model_is_kept(cli, session):
     out = cli("report", "switch", "--set", "threshold.feet=-3").out
     assert "not reliable" in out and "--set threshold.feet=" in out and "for this page only" in out

@@ -42,6 +42,7 @@ def session(played, tmp_path):
     return next(shutil.copytree(played, tmp_path / "sessions").glob("*/2026-03-02"))
 
 
+@pytest.mark.usefixtures("rough_figures")
 def test_a_simulated_pilots_balls_land_near_the_baskets_middles(cli, session):
     runs = cli("report", "basket", "--json").json["runs"]
     assert [own["fall_s"] for own in runs] == list(FALLS_S)

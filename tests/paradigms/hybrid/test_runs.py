@@ -90,6 +90,7 @@ def test_the_simulated_user_completes_the_buttons_in_each_mode(cli, model, mode)
         (4, 3, ["mouse", "joystick"]),
     ],
 )
+@pytest.mark.usefixtures("rough_figures")
 def test_noise_forces_a_change_of_mode_that_replays_and_is_explained(
     cli, tmp_path, model, before, after, noisy
 ):
