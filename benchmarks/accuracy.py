@@ -1,9 +1,11 @@
 """Our pipelines beside MNE's CSP and pyRiemann's tangent space, on the same real splits, in one run.
 
 Ours are causal and scored as `replay` scores. The peers are offline: zero-phase 8–30 Hz, 0.5–4 s after the cue.
+Every figure is pooled over trials. The control trains on labels that are shuffled within each run.
 """
 
 import logging
+from collections import defaultdict
 from dataclasses import replace
 
 import mne
@@ -17,9 +19,13 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from benchmarks.recordings import SETS, accuracy, replayed, run, splits, trained
+from benchmarks.recordings import SETS, outcomes, run, share, shuffled, splits, trained
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.quality import bad_channels
+
+SHUFFLES = dict(zip(SETS, (5, 5, 40, 40), strict=True))
+"""One person's score varies widely from shuffle to shuffle, so bci4als gets more."""
+BEST_PEER, DEFAULT = "the same, re-centred", "adaptive"
 
 
 def epochs(recording):
@@ -55,64 +61,123 @@ def tangent():
     return make_pipeline(TangentSpace(), LogisticRegression(max_iter=1000))
 
 
-def peer_accuracy(name, make, prepare):
-    scores = []
-    for split in splits(name):
+def by_peer(make, prepare):
+    def score(split):
         seen = [epochs(each) for day in split.days for each in day.runs.values()]
         fitted = make().fit(
             np.concatenate([prepare(x) for x, _ in seen]), np.concatenate([y for _, y in seen])
         )
-        scores += [fitted.score(prepare(x), y) for x, y in map(epochs, split.tests)]
-    return np.mean(scores)
+        tests = map(epochs, split.tests)
+        return [right for x, y in tests for right in (fitted.predict(prepare(x)) == y).tolist()]
+
+    return score
 
 
-def carry_over(pipeline):
-    """bci4als' second day from its first 5, 10 and 30 trials a class, without and with the first day's 30."""
-    (split,) = splits("bci4als 30 + 30")
-    first, second = split.days
-    for count in (5, 10, 30):
-        today = replace(second, limit=count)
-        models = [trained(replace(split, days=days), pipeline) for days in ([today], [first, today])]
-        yield (
-            count,
-            *(np.mean([replayed(test, model).accuracy for test in split.tests]) for model in models),
+def by_pipeline(pipeline):
+    def score(split):
+        model = trained(split, pipeline)
+        return [right for test in split.tests for right in outcomes(test, model)]
+
+    return score
+
+
+def by_person(name, score):
+    """For each person of the set, whether each test trial was right."""
+    people = defaultdict(list)
+    for split in splits(name):
+        people[split.person] += score(split)
+    return people
+
+
+def pooled(people):
+    return [right for trials in people.values() for right in trials]
+
+
+def on_shuffled_labels(score, random):
+    def control(split):
+        days = [
+            replace(day, runs={name: shuffled(each, random) for name, each in day.runs.items()})
+            for day in split.days
+        ]
+        return score(replace(split, days=days))
+
+    return control
+
+
+def print_accuracy(methods):
+    print(f"{'':28}" + "".join(f"{name:>19}" for name in SETS))
+    results = {}
+    for title, score in methods.items():
+        results[title] = {name: by_person(name, score) for name in SETS}
+        print(f"{title:28}" + "".join(f"{share(pooled(each)):>19}" for each in results[title].values()))
+    print("\nEach person, in the order of the rows above")
+    for name in SETS:
+        for person in results[DEFAULT][name]:
+            cells = (share(sets[name][person]) for sets in results.values())
+            print(f"{name + ' ' + person:24}" + "".join(f"{cell:>16}" for cell in cells))
+    for name in SETS:
+        ours, theirs = results[DEFAULT][name], results[BEST_PEER][name]
+        leads = np.sign([np.mean(ours[person]) - np.mean(theirs[person]) for person in ours])
+        ahead, level, behind = (int((leads == sign).sum()) for sign in (1, 0, -1))
+        print(
+            f"{name}: {DEFAULT} is ahead of the re-centred peer for {ahead}, level {level}, behind {behind}"
         )
+
+
+def print_control(pipeline):
+    print(f"\n{pipeline.name}, trained on shuffled labels")
+    for name, count in SHUFFLES.items():
+        control = on_shuffled_labels(by_pipeline(pipeline), np.random.default_rng(0))
+        scores = [np.mean(pooled(by_person(name, control))) for _ in range(count)]
+        print(
+            f"  {name}, {count} times: mean {np.mean(scores):.1%}, from {min(scores):.1%} to {max(scores):.1%}"
+        )
+
+
+def print_carry_over(pipeline):
+    """bci4als' second day from its first few trials per class, without and with the first day's 30."""
+    (late,) = splits("bci4als 30 + 30")
+    first, second = late.days
+    runs, score = dict(second.runs), by_pipeline(pipeline)
+    early = replace(late, tests=[runs.pop("10")], days=[first, replace(second, runs=runs)])
+    for title, split, counts in (("runs 011–012", late, (5, 10, 30)), ("run 010", early, (5, 10, 20))):
+        for count in counts:
+            today = replace(split.days[1], limit=count)
+            alone, joined = (share(score(replace(split, days=days))) for days in ([today], [first, today]))
+            print(f"{pipeline.name}, {title}, {count} new per class: {alone} alone, {joined} with carry-over")
 
 
 def with_true_rest(pipeline):
     """eegmmidb's people who have a rest run."""
-    scores = []
+    trials = []
     for split in splits("eegmmidb"):
         if split.person in ("S001", "S003", "S015"):
             day = replace(split.days[0], rests=[run(f"eegmmidb/{split.person}R01.edf")])
-            scores.append(replayed(split.tests[0], trained(replace(split, days=[day]), pipeline)).accuracy)
-    return np.mean(scores)
+            trials += by_pipeline(pipeline)(replace(split, days=[day]))
+    return share(trials)
 
 
 def main():
     logging.disable(logging.WARNING)
     mne.set_log_level("error")
-    published, default = load_pipeline("mirage91"), load_pipeline("adaptive")
+    published, default = load_pipeline("mirage91"), load_pipeline(DEFAULT)
     unscaled = published.changed({"rest_scaling": False})
-    rows = {
-        "MNE CSP + LDA": lambda name: peer_accuracy(name, csp, lambda trials: trials),
-        "pyRiemann tangent space": lambda name: peer_accuracy(name, tangent, covariances),
-        "the same, re-centred": lambda name: peer_accuracy(name, tangent, recentred),
-        "mirage91": lambda name: accuracy(name, published),
-        "mirage91, no rest scaling": lambda name: accuracy(name, unscaled),
-        "adaptive": lambda name: accuracy(name, default),
-    }
-    print(f"{'':28}" + "".join(f"{name:>19}" for name in SETS))
-    for title, measure in rows.items():
-        print(f"{title:28}" + "".join(f"{measure(name):19.3f}" for name in SETS), flush=True)
-    for pipeline in (published, default):
-        for count, alone, joined in carry_over(pipeline):
-            print(
-                f"{pipeline.name}, {count} new trials a class: {alone:.3f} alone, {joined:.3f} with carry-over"
-            )
-    print(
-        f"mirage91 with true rest runs: {with_true_rest(published):.3f} scaled, {with_true_rest(unscaled):.3f} not"
+    print_accuracy(
+        {
+            "MNE CSP + LDA": by_peer(csp, lambda trials: trials),
+            "pyRiemann tangent space": by_peer(tangent, covariances),
+            BEST_PEER: by_peer(tangent, recentred),
+            "mirage91": by_pipeline(published),
+            "mirage91, no rest scaling": by_pipeline(unscaled),
+            DEFAULT: by_pipeline(default),
+        }
     )
+    print(
+        f"\nmirage91 with true rest runs: {with_true_rest(published)} scaled, {with_true_rest(unscaled)} not"
+    )
+    for pipeline in (published, default):
+        print_carry_over(pipeline)
+    print_control(default)
 
 
 if __name__ == "__main__":

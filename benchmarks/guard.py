@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
-from benchmarks.recordings import data_folder, run
+from benchmarks.recordings import data_folder, run, share
 from sessionkit.channels import find_channels
 from sessionkit.decoding.decisions import GUARD
 from sessionkit.decoding.feeding import decode
@@ -44,11 +44,16 @@ def with_bursts(recording):
     return replace(recording, samples=samples), starts + length // 2
 
 
+def has_rest(person):
+    return (data_folder() / "eegmmidb" / f"{person}R01.edf").exists()
+
+
 def measure(person, pipeline):
+    """Where there is no rest run, the first imagery run stands in for it, as in `train`."""
     runs = {str(number): run(f"eegmmidb/{person}R{number:02d}.edf") for number in (4, 8, 12)}
-    day = SessionData("day", runs, rests=[run(f"eegmmidb/{person}R01.edf")])
+    day = SessionData("day", runs, rests=[run(f"eegmmidb/{person}R01.edf")] if has_rest(person) else [])
     model = fit_model([day], ("left", "right"), pipeline, assess=False)
-    blinks, bursts, remaining = [], [], []
+    blinks, bursts, remaining, untouched = [], [], [], []
     for plain in runs.values():
         recording, middles = with_bursts(plain)
         decisions, peaks, rate = decode(recording, model).decisions, large_blinks(plain), plain.rate
@@ -59,18 +64,20 @@ def measure(person, pipeline):
             caught += [blocked[row].all() for row in (since > 0.2) & (since < 0.9) if row.any()]
         since = (samples - np.concatenate([peaks, middles])[:, None]) / rate
         remaining += blocked[~((since > -0.5) & (since < 2)).any(axis=0)].tolist()
-    return {"blinks": blinks, "bursts": bursts, "remaining": remaining}
+        untouched += (decode(plain, model).decisions["blocked"] & int(GUARD) > 0).tolist()
+    return {"blinks": blinks, "bursts": bursts, "remaining": remaining, "untouched": untouched}
 
 
 def people():
-    return sorted(path.name[:4] for path in (data_folder() / "eegmmidb").glob("S*R01.edf"))
+    return sorted(path.name[:4] for path in (data_folder() / "eegmmidb").glob("S*R04.edf"))
 
 
 def main():
     logging.disable(logging.WARNING)
     for person in people():
         figures = measure(person, load_pipeline("mirage91"))
-        print(person, *(f"{key} {np.mean(v):.1%} of {len(v)}" for key, v in figures.items() if v), sep="; ")
+        rest = "rest run" if has_rest(person) else "no rest run"
+        print(person, rest, *(f"{key} {share(values)}" for key, values in figures.items()), sep="; ")
 
 
 if __name__ == "__main__":

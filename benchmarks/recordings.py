@@ -1,7 +1,7 @@
 """The public recordings in SESSIONKIT_TEST_DATA, and the splits on which accuracy is measured."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -85,3 +85,19 @@ def accuracy(name, pipeline):
         model = trained(split, pipeline)
         scores += [replayed(test, model).accuracy for test in split.tests]
     return sum(scores) / len(scores)
+
+
+def outcomes(recording, model):
+    """For each trial that counts, whether it was right."""
+    return [t.predicted == t.label for t in replayed(recording, model).trials if not t.left_out]
+
+
+def shuffled(recording, random):
+    """The run with its cues' labels in a random order."""
+    cues = [marker for marker in recording.markers if marker.cue]
+    labels = iter(random.permutation([cue.label for cue in cues]).tolist())
+    return replace(recording, events=tuple(replace(cue, label=next(labels)) for cue in cues))
+
+
+def share(values):
+    return f"{sum(values)}/{len(values)} ({sum(values) / max(len(values), 1):.1%})"
