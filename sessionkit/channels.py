@@ -88,13 +88,14 @@ def find_channels(wanted: Sequence[str], names: Sequence[str]) -> list[int | Non
 
 
 def _distinct(names: Sequence[str]) -> tuple[str, ...]:
-    taken: set[str] = set()
+    numbers: dict[str, int] = {}
+    """For each name that is taken, the last number that was tried after it."""
     result = []
     for name in names:
-        candidate, number = name, 1
-        while channel_key(candidate) in taken:
-            number += 1
-            candidate = f"{name}#{number}"
-        taken.add(channel_key(candidate))
+        candidate, key = name, channel_key(name)
+        while channel_key(candidate) in numbers:
+            numbers[key] += 1
+            candidate = f"{name}#{numbers[key]}"
+        numbers[channel_key(candidate)] = 1
         result.append(candidate)
     return tuple(result)

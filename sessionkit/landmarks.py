@@ -20,6 +20,7 @@ _STEP_MS, _SAME_MS = 25, 9
 _LEAST_PEAKS, _LEAST_SHARE = 12, 0.4
 """By chance one peak in fifty meets another."""
 _LONGEST_HOLE_MS, _EDGE_MS = 6000, 1000
+_TICK_SHARE = 0.2
 _MOST_SHIFTS = 200
 
 PeakTimes = Sequence[np.ndarray]
@@ -73,10 +74,31 @@ def _peaks_ms(channel: np.ndarray, rate_hz: float) -> np.ndarray:
     values = np.where(np.abs(channel) < 1e12, channel, 0).astype(np.float64)
     smooth = gaussian_filter1d(values, 0.012 * rate_hz, mode="nearest")
     size = np.abs(smooth - uniform_filter1d(smooth, 2 * round(0.05 * rate_hz) + 1, mode="nearest"))
-    highest = (size == maximum_filter1d(size, 2 * round(_APART_S * rate_hz) + 1)) & (
-        size > 1e-9 * np.abs(smooth)
-    )
-    return np.unique(np.round(np.flatnonzero(highest) * 1000 / rate_hz).astype(np.int64))
+    apart = round(_APART_S * rate_hz)
+    peaks = np.flatnonzero(size == maximum_filter1d(size, 2 * apart + 1))
+    # A flat stretch is one long peak.
+    peaks = peaks[np.diff(peaks, prepend=-apart - 1) > apart]
+    return _without_ticks(np.unique(np.round(peaks * 1000 / rate_hz).astype(np.int64)))
+
+
+def _without_ticks(times: np.ndarray) -> np.ndarray:
+    """Without the peaks that come at a steady pace, as an amplifier's packets may. Every run has the same."""
+    for _ in range(3):
+        lags = np.concatenate([times[step:] - times[:-step] for step in range(1, 9)])
+        counts = np.convolve(
+            np.bincount(lags[lags < _LONGEST_HOLE_MS], minlength=1), np.ones(2 * _SAME_MS + 1)
+        )
+        if counts.max() < max(_LEAST_PEAKS, _TICK_SHARE * len(times)):
+            break
+        lag = int(counts.argmax()) - _SAME_MS
+        times = np.delete(times, np.union1d(_met(times, times, lag), _met(times, times, -lag)))
+    return times
+
+
+def _met(mine: np.ndarray, theirs: np.ndarray, shift_ms: float) -> np.ndarray:
+    """The indices of `mine` that have one of `theirs` so much later."""
+    later = np.searchsorted(theirs, mine + shift_ms - _SAME_MS).clip(max=len(theirs) - 1)
+    return np.flatnonzero(np.abs(theirs[later] - mine - shift_ms) <= _SAME_MS)
 
 
 def _patterns(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,8 +111,7 @@ def _patterns(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _matching(mine: np.ndarray, theirs: np.ndarray, shift_ms: float) -> list[SharedStretch]:
-    later = np.searchsorted(theirs, mine + shift_ms - _SAME_MS).clip(max=len(theirs) - 1)
-    met = np.flatnonzero(np.abs(theirs[later] - mine - shift_ms) <= _SAME_MS)
+    met = _met(mine, theirs, shift_ms)
     groups = np.split(met, np.flatnonzero(np.diff(mine[met]) > _LONGEST_HOLE_MS) + 1)
     return [
         SharedStretch((mine[group[0]] - _EDGE_MS) / 1000, (mine[group[-1]] + _EDGE_MS) / 1000)

@@ -18,17 +18,17 @@ def same_opening(samples):
 
 
 CASES = {
-    "a copy": (replace(TRAINED, events=()), True),
-    "a copy that stops early": (replace(TRAINED, samples=TRAINED.samples[:15_000]), True),
-    "another run": (cued_run(2), False),
-    "another run with the same first seconds": (altered(cued_run(2), same_opening), False),
+    "a copy": (replace(TRAINED, events=()), True, True),
+    "a copy that stops early": (replace(TRAINED, samples=TRAINED.samples[:15_000]), True, True),
+    "another run": (cued_run(2), False, False),
+    "another run with the same first seconds": (altered(cued_run(2), same_opening), False, True),
 }
 
 
-@pytest.mark.parametrize(("other", "same"), CASES.values(), ids=CASES)
-def test_every_command_knows_a_run_again_by_the_same_rule(cli, other, same):
+@pytest.mark.parametrize(("other", "same", "shares"), CASES.values(), ids=CASES)
+def test_every_command_knows_a_run_again_by_the_same_rule(cli, other, same, shares):
     assert list(without_copies({"other": other, "trained": TRAINED})) == ["other"] * (not same) + ["trained"]
-    assert bool(trained_on(small_model("mirage91"), other)) == same
+    assert bool(trained_on(small_model("mirage91"), other)) == shares
     for name, run in (("trained.h5", TRAINED), ("other.h5", other)):
         write_run(Path(name), run)
         cli("import", name, status=None)

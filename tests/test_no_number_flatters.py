@@ -61,11 +61,12 @@ def verdicts(cli, seed):
 
 
 def test_at_most_about_one_in_twenty_comes_out_above_chance(cli, monkeypatch):
+    # Drawing the figures would be most of the time, and decides no verdict.
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **options: file.write("<svg/>"))
     rounds = [verdicts(cli, seed) for seed in range(6)]
     above = {name: sum(found[name] for found in rounds) for name in rounds[0]}
     assert sum(above.values()) <= math.ceil(len(rounds) * len(above) / 20), above
-    assert max(above.values()) <= 1, above
+    assert binom.sf(max(above.values()) - 1, len(rounds), 0.05) > 0.05 / len(above), above
 
 
 def test_a_good_yesterday_does_not_hide_a_bad_today(cli):

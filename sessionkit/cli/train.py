@@ -124,7 +124,7 @@ def accuracy_lines(model: "Model") -> Iterator[str]:
         (low, high), end_s = model.pipeline.signal.bands_hz[0], model.pipeline.training.feature_times_s[0]
         yield f"Best cell: {low:g}–{high:g} Hz, ending at {end_s:g} s."
         yield "The accuracy is nested: each fold searched anew. To count the clicks: sessionkit report switch"
-    yield f"Cross-validated accuracy: {accuracy}. Guessing reaches up to {accuracy.chance_level():.1%}."
+    yield f"Cross-validated accuracy: {accuracy}; guessing reaches up to {accuracy.chance_level():.1%}."
     if not any(new):
         yield f"There are no new trials, so that figure is of {next(run for run in notes['runs'] if run['carried'])['session']}. It says nothing of today."
     elif any(carried) and "scored_trials" in notes:

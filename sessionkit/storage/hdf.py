@@ -5,6 +5,7 @@ written and read in pieces, and have one for every `CHECKED_ROWS` rows, which al
 """
 
 import json
+import struct
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -24,6 +25,8 @@ from sessionkit.storage.shapes import misfits
 from sessionkit.storage.upgrades import upgraded
 
 RECORDING, MODEL = "sessionkit-recording", "sessionkit-model"
+MALFORMED = (LookupError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError, struct.error)
+"""What reading raises where a part is missing, or is not what belongs there."""
 CHECKED_ROWS = 256
 _CHUNK_BYTES = 1 << 18
 _MAX_PADDED_TEXT_BYTES = 1 << 24
@@ -62,15 +65,7 @@ def damage_reported(path: Path) -> Iterator[None]:
         yield
     except PermissionError:
         raise
-    except (
-        OSError,
-        LookupError,
-        ValueError,
-        TypeError,
-        RuntimeError,
-        AttributeError,
-        OverflowError,
-    ) as error:
+    except (OSError, *MALFORMED) as error:
         cause = "it is cut short" if "truncated" in str(error) else f"it cannot be read ({str(error)[:90]})"
         raise DamagedFileError(path, cause) from None
 

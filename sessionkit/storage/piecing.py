@@ -18,17 +18,18 @@ class PiecedRun:
         self.losses: list[str] = []
         """What damage took, in words."""
         self._holes: list[tuple[int, int]] = []
+        """The old index of the first sample of each, and the samples lost up to its end."""
         self._decided = 0
 
     @property
     def old_length(self) -> int:
         """The number of samples so far, with those that were lost."""
-        return self.run.length + sum(size for _, size in self._holes)
+        return self.run.length + self._lost(len(self._holes))
 
     def lose_samples(self, missing: int, reason: str) -> None:
         self.cut_outputs()
         if missing > 0:
-            self._holes.append((self.old_length, missing))
+            self._holes.append((self.old_length, self._lost(len(self._holes)) + missing))
             self.run.events.append(Gap(self.run.length, missing, reason, arrived=self.run.length))
 
     def add_event(self, event: Event, arrived: int) -> None:
@@ -56,5 +57,12 @@ class PiecedRun:
         self.run.header = replace(header, about=replace(header.about, details=header.about.details | details))
 
     def _index(self, sample: int) -> int:
-        before = self._holes[: bisect.bisect(self._holes, (sample, 0))]
-        return sample - sum(min(size, sample - start) for start, size in before)
+        count = bisect.bisect(self._holes, (sample, 0))
+        return (
+            max(sample - self._lost(count), self._holes[count - 1][0] - self._lost(count - 1))
+            if count
+            else sample
+        )
+
+    def _lost(self, holes: int) -> int:
+        return self._holes[holes - 1][1] if holes else 0

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sessionkit.channels import Layout
+from sessionkit.channels import MAX_CHANNELS, MAX_RATE_HZ, Layout
 from sessionkit.decoding.model import Adaptation, InitialState, Model
 from sessionkit.entries import (
     Event,
@@ -52,7 +52,22 @@ class Header:
         table = json.loads(text)
         rate_hz, names, kinds, units = (table["layout"][key] for key in LAYOUT)
         layout = Layout(float(rate_hz), tuple(names), tuple(kinds), tuple(units))
-        return cls(**table | {"layout": layout, "about": About(**table["about"])})
+        header = cls(**table | {"layout": layout, "about": About(**table["about"])})
+        about, texts = header.about, (*names, *kinds, *units)
+        forms = [
+            header.dtype in ("float32", "float64"),
+            0 < layout.rate_hz <= MAX_RATE_HZ and 0 < len(names) == len(kinds) == len(units) <= MAX_CHANNELS,
+            all(
+                isinstance(each, str)
+                for each in (*texts, about.kind, about.pilot, about.session, about.started, about.source)
+            ),
+            isinstance(header.stamped, bool)
+            and isinstance(about.protocol, dict)
+            and isinstance(about.details, dict),
+        ]
+        if not all(forms):
+            raise ValueError("its header makes no sense")
+        return header
 
 
 class RunWriter:
@@ -66,7 +81,7 @@ class RunWriter:
         self.events: list[Event] = []
         self.decoded_until: int | None = None
         self.closing: Values = {}
-        self._model = _model_in(decoder, "The journal")
+        self._model = model_in(decoder, "The journal")
         self.decision_dtype = self._model.decision_dtype if self._model else None
         if self.decision_dtype:
             for name in self.decision_dtype.names or ():
@@ -180,7 +195,7 @@ class RunFile(RunLog):
     def model(self) -> Model | None:
         """The model as it ran live, with the run's own settings."""
         with damage_reported(self.path):
-            return _model_in(self._reader.values, str(self.path))
+            return model_in(self._reader.values, str(self.path))
 
     @cached_property
     def start(self) -> InitialState | None:
@@ -261,7 +276,7 @@ def read_run(path: Path) -> Recording:
         return run.recording()
 
 
-def _model_in(values: Values, origin: str) -> Model | None:
+def model_in(values: Values, origin: str) -> Model | None:
     return model_from(inside("model", values), origin) if "model/header" in values else None
 
 

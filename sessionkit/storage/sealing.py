@@ -1,26 +1,31 @@
 """From a journal to a sealed recording: the same way after a run and after a crash."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
-from sessionkit.entries import Samples
+from sessionkit.entries import Event, Samples
 from sessionkit.errors import SessionkitError
-from sessionkit.recording import Recovery
+from sessionkit.recording import Recovery, RunDetails
 from sessionkit.storage.files import free_name, remove_partials
 from sessionkit.storage.frames import Frame, Kind, damaged_bytes_after, sound_frames, unpack_values
-from sessionkit.storage.hdf import damage_reported, find_damage
+from sessionkit.storage.hdf import MALFORMED, damage_reported, find_damage
 from sessionkit.storage.journal import locked
+from sessionkit.storage.models import check_shapes
 from sessionkit.storage.piecing import PiecedRun
-from sessionkit.storage.runs import Header, RunFile, RunWriter, sealing
-from sessionkit.storage.schema import EVENT_TABLES, FORMAT_VERSION, Values
+from sessionkit.storage.runs import Header, RunFile, RunWriter, model_in, sealing
+from sessionkit.storage.schema import ADAPTATION, EVENT_TABLES, FORMAT_VERSION, Values
 from sessionkit.storage.upgrades import upgraded
+
+_LARGEST = 2**53
+_CLOSING = [f"end/adaptation/{name}" for name in ADAPTATION]
 
 
 class EmptyJournalError(SessionkitError):
@@ -105,6 +110,8 @@ def _opening(journal: Path, frames: Iterator[Frame]) -> tuple[Header, Values, It
     with damage_reported(journal):
         decoder = unpack_values(opening[Kind.DECODER]) if Kind.DECODER in opening else {}
         values = upgraded(decoder | {"header": opening[Kind.HEADER].decode()}, frame.version)
+        model_in(values, str(journal))
+        check_shapes(values)
         return Header.from_json(str(values.pop("header"))), values, frames
 
 
@@ -135,7 +142,12 @@ class _Reading(PiecedRun):
             )
 
     def take(self, frame: Frame) -> None:
-        run, self._end = self.run, frame.end
+        """A frame that makes no sense counts as lost, like one whose checksum fails."""
+        try:
+            act = self._decoded(frame)
+        except MALFORMED:
+            return
+        self._end = frame.end
         if frame.number <= self._number:
             return
         if frame.number > self._number + 1:
@@ -143,20 +155,38 @@ class _Reading(PiecedRun):
             self.losses.append(f"{self._now}, damaged entries: {entries}, samples lost with them: {missing}")
             self.lose_samples(missing, "damaged journal")
         self._number = frame.number
+        act()
+
+    def _decoded(self, frame: Frame) -> Callable[[], None]:
+        """What is to be done with the frame. Nothing is written yet, so that a full disk is not taken for damage."""
+        if frame.samples_before > _LARGEST:
+            raise ValueError
         if frame.kind == Kind.SAMPLES:
-            run.add_samples(self._samples(frame.payload))
-        elif frame.kind == Kind.EVENT:
-            table, columns = json.loads(frame.payload)
-            self.add_event(EVENT_TABLES[table][0](**columns), self.old_length)
-        elif frame.kind == Kind.DECISIONS and run.decision_dtype:
-            self.add_decisions(np.frombuffer(frame.payload, run.decision_dtype).copy())
-        elif frame.kind == Kind.END:
-            run.closing = upgraded(unpack_values(frame.payload), frame.version)
-            ending = json.loads(str(run.closing.pop("ending")))
-            self.add_details(ending["details"])
-            self.ended = True
-            if not ending["decoded_to_the_end"]:
-                self.cut_outputs()
+            return partial(self.run.add_samples, self._samples(frame.payload))
+        if frame.kind == Kind.EVENT:
+            event = _event(*json.loads(frame.payload))
+            return lambda: self.add_event(event, self.old_length)
+        if frame.kind == Kind.DECISIONS and self.run.decision_dtype:
+            return partial(self.add_decisions, np.frombuffer(frame.payload, self.run.decision_dtype).copy())
+        if frame.kind == Kind.END:
+            closing = upgraded(unpack_values(frame.payload), frame.version)
+            ending = json.loads(str(closing.pop("ending")))
+            details = cast(
+                RunDetails, {key: value for key, value in ending["details"].items() if key != "recovered"}
+            )
+            closing = {
+                name: value
+                for name, value in closing.items()
+                if name in _CLOSING and isinstance(value, np.ndarray)
+            }
+            return partial(self._end_run, closing, details, bool(ending["decoded_to_the_end"]))
+        return lambda: None
+
+    def _end_run(self, closing: Values, details: RunDetails, decoded_to_the_end: bool) -> None:
+        self.run.closing, self.ended = closing, True
+        self.add_details(details)
+        if not decoded_to_the_end:
+            self.cut_outputs()
 
     def finish(self, file: BinaryIO) -> None:
         if not self.ended and (count := damaged_bytes_after(file, self._end)):
@@ -174,6 +204,18 @@ class _Reading(PiecedRun):
         channels = len(header.layout.names)
         rows = len(payload) // (channels * np.dtype(header.dtype).itemsize + 8 * header.stamped)
         values = np.frombuffer(payload, header.dtype, rows * channels).reshape(rows, channels)
+        if len(payload) != values.nbytes + 8 * rows * header.stamped:
+            raise ValueError
         return Samples(
             values, np.frombuffer(payload, "<f8", offset=values.nbytes) if header.stamped else None
         )
+
+
+def _event(table: str, columns: dict[str, Any]) -> Event:
+    kind, types = EVENT_TABLES[table]
+    for name, value in columns.items():
+        if isinstance(value, str) != (types[name] is str) or (
+            types[name] is int and not abs(value) <= _LARGEST
+        ):
+            raise ValueError
+    return kind(**{name: types[name](value) for name, value in columns.items()})

@@ -54,7 +54,6 @@ def cue_trials(
         since = min(first, cue.sample)
         lost = gaps[bisect.bisect_left(gaps, (since + 1, -1)) : bisect.bisect_left(gaps, (end, -1))]
         reasons = {
-            spoiled.get(cue.sample, ""): cue.sample in spoiled,
             "two classes at once": cue.sample in clashes,
             "outside the run": first < 0
             or (end if least_s is None else cue.sample + round(least_s * rate)) > length,
@@ -63,9 +62,8 @@ def cue_trials(
         }
         later = bisect.bisect(starts, cue.sample)
         span = min(starts[later] if later < len(starts) else length, length) - cue.sample
-        trials.append(
-            Trial(cue.sample, cue.label, span, next((why for why, so in reasons.items() if so), ""))
-        )
+        reason = spoiled.get(cue.sample) or next((why for why, so in reasons.items() if so), "")
+        trials.append(Trial(cue.sample, cue.label, span, reason))
     return trials
 
 

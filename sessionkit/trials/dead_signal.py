@@ -38,7 +38,7 @@ def dead_samples(run: Recording, columns: Sequence[int] | None = None) -> np.nda
     windows = _KNOWN[run]
     if columns is None:
         working = [index for index in run.layout.of_kind("eeg") if windows[:, index].mean() < _MOSTLY]
-        lost = windows[:, working].mean(axis=1) > 0.5 if working else np.ones(len(windows), bool)
+        lost = windows[:, working].mean(axis=1) > 0.5 if working else np.zeros(len(windows), bool)
     else:
         lost = windows[:, list(columns)].any(axis=1)
     dead[: len(lost) * size] = np.repeat(lost, size)

@@ -27,7 +27,7 @@ def epochs_of(*runs, **changes):
 def test_four_classes_of_forty_trials_have_the_published_chance_level():
     truth = np.repeat(np.arange(4), 40)
     curve = single_curve(Predictions(truth, truth, truth[:, None]), "abcd", np.array([2.0]), (1, 4))
-    assert chance_level(curve.even_trials, 4) == pytest.approx(0.312, abs=0.0005)
+    assert chance_level(curve.score.even_trials, 4) == pytest.approx(0.312, abs=0.0005)
 
 
 def test_a_curve_is_the_mean_over_classes_of_the_trials_that_were_seen_at_each_time():
@@ -50,7 +50,7 @@ def test_always_guessing_the_commoner_class_scores_one_half():
         np.array([2.0]),
         (1, 4),
     )
-    assert (curve.peak, curve.by_trial, curve.even_trials) == (0.5, 0.5, 36)
+    assert (curve.peak, curve.by_trial, curve.score.even_trials) == (0.5, 0.5, 36)
 
 
 def test_each_repeat_tests_every_trial_once_with_the_classes_spread_evenly():
@@ -78,7 +78,7 @@ def test_shuffled_labels_give_chance_and_seldom_a_go_though_their_peaks_pass_the
         epochs = epochs_of(with_shuffled_labels(run, seed), shuffles=19, repeats=2)
         (curve,) = cross_validate(epochs)
         goes += judge_peak(epochs, curve).passed
-        lucky += curve.peak > chance_level(curve.even_trials, 3)
+        lucky += curve.peak > chance_level(curve.score.even_trials, 3)
         medians.append(curve.median)
     assert np.mean(medians) == pytest.approx(1 / 3, abs=0.05)
     assert goes <= 2 < lucky
@@ -88,7 +88,7 @@ def test_a_difference_between_runs_is_no_go():
     one, other = cued_run({"a": 0, "b": 0}), cued_run({"c": 0, "d": 0}, seed=1)
     epochs = epochs_of(one, replace(other, samples=other.samples * 1.5), shuffles=39, repeats=2)
     (curve,) = cross_validate(epochs)
-    assert curve.median > chance_level(curve.even_trials, 4)
+    assert curve.median > chance_level(curve.score.even_trials, 4)
     assert not judge_peak(epochs, curve).passed
     assert "never share a run" in " ".join(epochs.notes)
 

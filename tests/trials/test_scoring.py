@@ -96,4 +96,4 @@ def test_a_switch_whose_search_is_no_better_than_guessing_is_not_passed_off_as_g
         "--label=33025=rest",
     )
     for result in (cli("train", "--pipeline=switch"), cli("info", Workspace().session().models()[0])):
-        assert "43.3% of trials" in result.out and "Do not trust that yet" in result.out
+        assert "accuracy: 43.3% of 20 trials" in result.out and "no better than guessing" in result.out

@@ -21,6 +21,7 @@ _VERSION_LINE = b"TiA 1.0"
 _HEADER = struct.Struct("<BIIQQQ")
 _LONGEST_LINE = 1024
 _LARGEST = 1 << 24
+_MOST_SIGNALS, _LEAST_RATE_HZ = 64, 1e-3
 
 
 class WireError(ValueError):
@@ -95,6 +96,8 @@ def parse_meta_info(body: bytes) -> MetaInfo:
         raise WireError("its meta info has a document type")
     try:
         root = ElementTree.fromstring(body.strip(b"\0 \r\n").decode(errors="replace"))
+        if len(root.findall("signal")) > _MOST_SIGNALS:
+            raise ValueError(f"more than {_MOST_SIGNALS} signals")
         signals = sorted(map(_signal, root.findall("signal")), key=lambda signal: signal.flag)
         master = root.find("masterSignal")
         paces = [_pace(master)] if master is not None else []
@@ -109,7 +112,7 @@ def parse_meta_info(body: bytes) -> MetaInfo:
 def _pace(element: ElementTree.Element) -> tuple[float, int]:
     rate_hz = float(element.get("samplingRate") or element.get("sampleRate") or 0)
     block = int(element.get("blockSize") or 0)
-    if not (0 <= rate_hz <= MAX_RATE_HZ and 0 <= block <= 0xFFFF):
+    if not ((rate_hz == 0 or _LEAST_RATE_HZ <= rate_hz <= MAX_RATE_HZ) and 0 <= block <= 0xFFFF):
         raise ValueError(f"{rate_hz:g} Hz in blocks of {block}")
     return rate_hz, block
 

@@ -12,11 +12,12 @@ from itertools import pairwise
 import numpy as np
 
 from sessionkit.entries import Gap
+from sessionkit.errors import SessionkitError
 
 LOST_BY_STAMPS, CLOCK_RESET = "fewer samples than the stamps span", "the clock was reset"
 """The reasons of gaps."""
 
-_RESET_S = 1.0
+_RESET_S, _MOST_RESETS = 1.0, 100
 _EDGE_S = 3.0
 _LONGEST_DELAY_S = 10.0
 _DRIFT_WINDOW_S = 5.0
@@ -79,7 +80,13 @@ def floor_under(values: np.ndarray) -> np.ndarray:
 
 def _resets(stamps: np.ndarray) -> list[int]:
     """The bounds of the stretches in which time runs forward."""
-    return [0, *(np.flatnonzero(np.diff(stamps) < -_RESET_S) + 1).tolist(), len(stamps)]
+    resets = np.flatnonzero(np.diff(stamps) < -_RESET_S) + 1
+    if len(resets) > _MOST_RESETS:
+        raise SessionkitError(
+            f"The time stamps of a stream jump back {len(resets)} times, so its samples and markers cannot be put in "
+            "order. Stamp each stream with one clock, such as LSL's local_clock()."
+        )
+    return [0, *resets.tolist(), len(stamps)]
 
 
 def _without_strays(stamps: np.ndarray, rate_hz: float) -> np.ndarray:

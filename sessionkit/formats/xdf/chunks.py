@@ -15,6 +15,7 @@ from sessionkit.formats.common.raw_file import decode_text
 from sessionkit.formats.common.records import damaged
 
 _HEADER, _SAMPLES, _OFFSET, _FOOTER = 2, 3, 4, 6
+_DEEPEST = 100
 _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _VALUE_BYTES = {"string": 0, "int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
 
@@ -132,6 +133,11 @@ def _stream(number: int, xml: bytes, origin: str) -> XdfStream:
         stream = XdfStream(number, header, width, rate_hz, _VALUE_BYTES[value_format])
     except (ElementTree.ParseError, ValueError, KeyError):
         raise damaged(origin, f"the description of stream {number} cannot be read") from None
+    level = [header]
+    for _ in range(_DEEPEST):
+        level = [child for element in level for child in element]
+    if level:
+        raise damaged(origin, f"the description of stream {number} nests too deeply")
     if not 0 < width <= MAX_CHANNELS:
         raise damaged(origin, f"stream {number} claims {width} channels, where the limit is {MAX_CHANNELS}")
     if not (rate_hz == 0 or 1e-6 < rate_hz < 1e9):

@@ -89,10 +89,10 @@ def test_a_stored_race_brings_its_own_rules():
 
 
 def test_tuning_knows_when_it_did_worse_in_races_that_it_had_not_seen():
-    usual, late = race_with(LEVELS), race_with(LEVELS)
-    late.decisions["smoothed"][:, 0] = np.maximum(late.decisions["smoothed"][:, 0], 0.35)
+    usual, biased = race_with(LEVELS), race_with(LEVELS)
+    biased.decisions["smoothed"][:, 0] += 0.55
     model = rule_only(threshold={"hand": 0.9, "feet": 0.7, "sub": 0.5})
-    assert tune(model, [usual, late]).worse
+    assert tune(model, [usual, biased]).worse
     assert not tune(model, [usual, usual]).worse
 
 
