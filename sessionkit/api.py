@@ -28,11 +28,12 @@ def read(
     channels: Sequence[str] = (),
     unit: str | None = None,
     stream: str | None = None,
+    markers: str | None = None,
 ) -> Recording:
     """A recording in any supported format. `labels` maps markers to classes, such as {"T1": "left"}."""
     from sessionkit.formats import reading
 
-    return reading.read(Path(path).expanduser(), _options(labels, channels, unit, stream))
+    return reading.read(Path(path).expanduser(), _options(labels, channels, unit, stream, markers))
 
 
 def load_model(path: AnyPath) -> "Model":
@@ -76,6 +77,7 @@ def replay(
     channels: Sequence[str] = (),
     unit: str | None = None,
     stream: str | None = None,
+    markers: str | None = None,
 ) -> dict[str, Any]:
     """As `sessionkit replay --json` for one file, with the same keys."""
     from sessionkit.paradigms.table import PARADIGMS
@@ -85,7 +87,7 @@ def replay(
     if isinstance(path, Recording):
         raise SessionkitError("replay takes a file. Store the recording first: path = session.add(recording)")
     other = load_model(model) if isinstance(model, str | os.PathLike) else model
-    options = _options(labels, channels, unit, stream)
+    options = _options(labels, channels, unit, stream, markers)
     (result,) = run_job(
         Job(
             PARADIGMS, Path(path).expanduser(), [dict(settings or {})], other, options, block, not verify_only
@@ -152,7 +154,11 @@ def _names(names: Sequence[Any]) -> tuple[str, ...]:
 
 
 def _options(
-    labels: Mapping[Any, str] | None, channels: Sequence[str], unit: str | None, stream: str | None
+    labels: Mapping[Any, str] | None,
+    channels: Sequence[str],
+    unit: str | None,
+    stream: str | None,
+    markers: str | None,
 ) -> "ReadOptions":
     from sessionkit.formats.common.raw_file import ReadOptions
 
@@ -161,4 +167,4 @@ def _options(
             f'labels is a dict from marker to class, such as {{"T1": "left"}}, not {labels!r}.'
         )
     pairs = [f"{marker}={name}" for marker, name in (labels or {}).items()]
-    return ReadOptions(parse_labels(pairs), _names(channels), unit, stream)
+    return ReadOptions(parse_labels(pairs), _names(channels), unit, stream, markers)

@@ -16,14 +16,20 @@ VOLTAGE_KINDS = ("eeg", "eog", "ecg", "emg")
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _PREFIX = re.compile(r"^eeg[\s:_.-]+(?=\S)")
 _REFERENCE = re.compile(r"(?<=\S)[\s:_-]+(ref|le|ar|avg|car)$")
+_SITE = re.compile(
+    r"(fp|afp?|aff|ffc|fft|f|fcc?|ftt?|c|ccp|ttp|t|tpp?|cpp?|p|ppo|poo?|o|oi|i|n)(z|[1-9]|10)h?"
+)
 _KIND_PATTERNS = {
     "ecg": re.compile(r"(?<![a-z])(ecg|ekg)"),
     "eog": re.compile(r"(?<![a-z])[hvlr]?eog"),
     "emg": re.compile(r"(?<![a-z])emg"),
-    "trigger": re.compile(r"^(status|trig|trg|sti\b|sti\d|stim|marker|mkidx|event)"),
+    "trigger": re.compile(
+        r"^(status|trig|trg|sti\b|sti\d|stim|marker(?!.?(index|type|time))|mkidx|event|ttl|digital.?i)|trigger|hardware.?marker"
+    ),
     "misc": re.compile(
         r"^(acc|gyro|aux|misc|resp|gsr|eda\b|temp|plet|erg\d|counter|sample|packet|battery|validation"
-        r"|time|spo2|sao2|pulse|bip\d|exg\d)"
+        r"|time|spo2|sao2|pulse|bip\d|exg\d|marker|interpolat|[ce]q_|ppg|magnet)"
+        r"|\baux|quality|counter|battery|time.?stamp|accelero|gyro|impedance"
     ),
 }
 
@@ -36,6 +42,8 @@ class Layout:
     names: tuple[str, ...]
     kinds: tuple[str, ...]
     units: tuple[str, ...]
+    bads: tuple[str, ...] = ()
+    """The names of the channels that the source or the user has declared bad."""
 
     def of_kind(self, kind: str) -> list[int]:
         return [index for index, own in enumerate(self.kinds) if own == kind]
@@ -47,7 +55,7 @@ def describe(
     kinds: Sequence[str | None] | None = None,
     units: Sequence[str | None] | None = None,
 ) -> Layout:
-    """A checked layout: blank names become Ch1, Ch2, …, repeats get a number, unknown kinds are guessed."""
+    """A checked layout: blank names become Ch1, Ch2, …, repeats get a number, unknown kinds follow the name."""
     if not (math.isfinite(rate_hz) and 0 < rate_hz <= MAX_RATE_HZ):
         raise SessionkitError(
             f"A rate of {rate_hz:g} Hz is outside 0 to {MAX_RATE_HZ:g} Hz. Check the source."
@@ -58,9 +66,8 @@ def describe(
         [(name or "").replace("\0", "").strip() or f"Ch{i + 1}" for i, name in enumerate(names)]
     )
     blank = [None] * len(named)
-    # Amplifiers often declare every channel EEG, so a telling name outranks that.
     sure = tuple(
-        kind if kind in KINDS[1:] and kind else guess_kind(name)
+        kind if kind and kind in KINDS else guess_kind(name)
         for name, kind in zip(named, kinds or blank, strict=True)
     )
     in_units = tuple(
@@ -74,6 +81,11 @@ def channel_key(name: str) -> str:
     """What is left of a name without case and decoration: `C3`, `c3..`, `EEG C3-Ref` and `EEG:C3` agree."""
     bare = _REFERENCE.sub("", _PREFIX.sub("", name.casefold().strip(" ."))).strip(" .")
     return _OLD_NAMES.get(bare, bare)
+
+
+def is_site(name: str) -> bool:
+    """Whether it is named as an electrode of the 10-05 system."""
+    return bool(_SITE.fullmatch(channel_key(name)))
 
 
 def guess_kind(name: str) -> str:

@@ -6,7 +6,7 @@ to, and `arrived`, how many had been logged when it came in. The loop sets `arri
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeGuard
 
 import numpy as np
@@ -34,6 +34,8 @@ class Marker:
     stamp: float = 0.0
     """The source's own time stamp; 0 where it has none."""
     arrived: int = 0
+    source: str = field(default="", compare=False)
+    """The stream, channel or table that it came from. Empty for the run's own, and where nobody knows."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """A run in memory. Private, but for `Recording`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypedDict
 
@@ -12,6 +12,9 @@ from sessionkit.entries import Action, Event, Gap, Marker, is_signal_gap
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
+
+
+_PAIRS_LOOKED_AT, _STILL_SHARE = 10_000, 0.05
 
 
 class Recovery(TypedDict):
@@ -37,6 +40,10 @@ class RunDetails(TypedDict, total=False):
     signals: Sequence[object]
     """What a TiA server said that it sends."""
     simulation: Mapping[str, object]
+    not_eeg: Mapping[str, str]
+    """For the name of each channel that was not taken as EEG, or that is bad, the reason."""
+    own_cues: bool
+    """Whether the protocol showed the cues, so that no other program's marker is one."""
 
 
 @dataclass(frozen=True)
@@ -120,12 +127,25 @@ class Recording(RunLog):
     def blocks(self) -> Iterator[np.ndarray]:
         yield self.samples
 
+    @cached_property
+    def _dead(self) -> list[int]:
+        step = self.length // _PAIRS_LOOKED_AT + 1
+        eeg = np.array(self.layout.of_kind("eeg"), int)
+        moves = (self.samples[1::step][:, eeg] != self.samples[:-1:step][:, eeg]).sum(axis=0)
+        return eeg[moves < _STILL_SHARE * moves.max(initial=0)].tolist()
+
     def to_mne(self) -> "BaseRaw":
-        """An MNE `Raw` in volts. Markers become annotations, and each gap one called BAD_gap."""
+        """An MNE `Raw` in volts. Markers become annotations, and each gap one called BAD_gap.
+
+        Its bad channels are those that were declared so, and the EEG channels that stand still beside others.
+        """
         import mne
 
         kinds: Any = ["stim" if kind == "trigger" else kind for kind in self.layout.kinds]
         info = mne.create_info(self.channels, self.rate, kinds)
+        info["bads"] = [
+            name for i, name in enumerate(self.channels) if name in self.layout.bads or i in self._dead
+        ]
         raw = mne.io.RawArray((self.samples / _per_volt(self.layout.kinds)).T, info, verbose="error")
         notes = [(m.sample, m.duration, m.label) for m in self.markers]
         notes += [(gap.sample, 0, "BAD_gap") for gap in self.gaps]
@@ -141,9 +161,12 @@ class Recording(RunLog):
     def from_mne(cls, raw: "BaseRaw") -> "Recording":
         """From an MNE `Raw`. Annotations become markers."""
         types = ["trigger" if kind == "stim" else kind for kind in raw.get_channel_types()]
-        layout = describe(
-            raw.info["sfreq"], raw.ch_names, [kind if kind in KINDS else "misc" for kind in types]
-        )
+        # MNE calls every channel EEG unless it is told otherwise, so then a telling name counts for more.
+        told = bool(set(types) - {"eeg", "trigger"})
+        kinds = [None if kind == "eeg" and not told else kind if kind in KINDS else "misc" for kind in types]
+        layout = describe(raw.info["sfreq"], raw.ch_names, kinds)
+        named = zip(layout.names, raw.ch_names, strict=True)
+        layout = replace(layout, bads=tuple(name for name, own in named if own in raw.info["bads"]))
         values = np.ascontiguousarray(raw.get_data().T * _per_volt(types), dtype=np.float32)
         events: list[Event] = []
         for note in raw.annotations:

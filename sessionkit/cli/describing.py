@@ -11,6 +11,8 @@ from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
 from sessionkit.errors import warn
 from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.meaning.channel_kinds import channel_lines
+from sessionkit.formats.meaning.cues import CuesUnclearError
 from sessionkit.formats.reading import read, relabelled
 from sessionkit.recording import Recording, RunLog
 from sessionkit.storage import hdf
@@ -45,7 +47,10 @@ def _read(path: Path, options: ReadOptions) -> Recording:
         return read(path, options)
     except UnitUnclearError as error:
         warn(str(error))  # Nothing that is shown here depends on the unit.
-        return read(path, replace(options, unit="uV"))
+        return _read(path, replace(options, unit="uV"))
+    except CuesUnclearError as error:
+        warn(str(error))
+        return _read(path, replace(options, without_cues=True))
 
 
 def _run_json(path: Path, format_name: str, run: RunLog) -> dict[str, object]:
@@ -55,8 +60,12 @@ def _run_json(path: Path, format_name: str, run: RunLog) -> dict[str, object]:
         "rate": run.rate,
         "channels": run.channels,
         "channel_kinds": run.layout.kinds,
+        "bad_channels": run.layout.bads,
         "samples": run.length,
-        "markers": [{"sample": m.sample, "label": m.label, "cue": m.cue, "raw": m.raw} for m in run.markers],
+        "markers": [
+            {"sample": m.sample, "label": m.label, "cue": m.cue, "raw": m.raw, "source": m.source}
+            for m in run.markers
+        ],
         "gaps": [{"sample": gap.sample, "missing": gap.missing, "reason": gap.reason} for gap in run.gaps],
         "actions": [
             {"sample": a.sample, "name": a.name, "target": a.target, "value": a.value}
@@ -97,6 +106,8 @@ def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -
     yield f"{clock(run.length / run.rate)} at {run.rate:g} Hz: {run.length} samples"
     for kind, count in Counter(run.layout.kinds).items():
         yield f"Channels, {kind} ({count}): {', '.join(run.layout.names[i] for i in run.layout.of_kind(kind))}"
+    if not ours or "not_eeg" in about.details:
+        yield from channel_lines(run.layout, about.details.get("not_eeg", {}))[-1:]
     if model:
         yield f"Decoded live by {model.pipeline.name}: {', '.join(model.classes)}"
     yield from _marker_lines(run.markers)
@@ -117,11 +128,18 @@ def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -
 
 
 def _marker_lines(markers: Sequence[Marker]) -> Iterator[str]:
-    counts = Counter((not m.cue, m.raw or m.label, m.label) for m in markers)
+    counts = Counter((not m.cue, m.raw or m.label, m.label, m.source) for m in markers)
     yield f"Markers ({len(markers)}){':' * bool(markers)}"
     rows = [
-        (f"{count}×", raw[:60], "" if plain and raw == label else f"{'' if plain else 'cue: '}{label[:60]}")
-        for (plain, raw, label), count in sorted(counts.items(), key=lambda item: (item[0][0], -item[1]))
+        (
+            f"{count}×",
+            raw[:60],
+            "" if plain and raw == label else f"{'' if plain else 'cue: '}{label[:60]}",
+            source and f"from {source[:60]}",
+        )
+        for (plain, raw, label, source), count in sorted(
+            counts.items(), key=lambda item: (item[0][0], -item[1])
+        )
     ]
     yield from table(rows[:_MOST_ROWS])
     if len(rows) > _MOST_ROWS:

@@ -30,6 +30,7 @@ def command(
     channels: common.ChannelNames = None,
     unit: common.Unit = None,
     stream: common.StreamName = None,
+    markers: common.MarkerSource = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
     session: Annotated[
@@ -43,7 +44,7 @@ def command(
     from sessionkit.formats.export import export_run
     from sessionkit.storage.workspace import Workspace
 
-    options = common.read_options(labels, channels, unit, stream)
+    options = common.read_options(labels, channels, unit, stream, markers)
     file, out, bids = (path and path.expanduser() for path in (file, out, bids))
     if file and out and not bids:
         export_run(file, out, outputs, anonymize, options, force, pilot or "")

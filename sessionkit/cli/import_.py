@@ -22,6 +22,7 @@ def command(
     channels: common.ChannelNames = None,
     unit: common.Unit = None,
     stream: common.StreamName = None,
+    markers: common.MarkerSource = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Set an earlier import of the same file aside.")
     ] = False,
@@ -31,13 +32,14 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Make runs of GDF, EDF, BDF, XDF, BrainVision, FIF and EEGLAB files."""
-    from sessionkit.formats.finding import find_recordings
+    from sessionkit.formats.finding import check_one_subject, find_recordings
     from sessionkit.formats.importing import Importer
     from sessionkit.storage.workspace import Workspace
 
-    options = common.read_options(labels, channels, unit, stream)
+    options = common.read_options(labels, channels, unit, stream, markers)
     place = Workspace(workspace)
     importer = Importer(place, place.session(pilot, session, create=True), kind.casefold(), options, replace)
+    check_one_subject(files)
     sources = find_recordings(files)
     done: dict[Path, Imported] = {}
     skipped: dict[Path, str] = {}
@@ -63,16 +65,26 @@ def command(
             {source: each for source, each in done.items() if each.replaced or not each.is_new}
         ):
             tell(line)
+        for line in dict.fromkeys(
+            line for each in done.values() if len(each.channel_lines) > 1 for line in each.channel_lines
+        ):
+            tell(line)
     finish(skipped.values(), "Skipped: ")
 
 
 def _lines(done: dict[Path, "Imported"]) -> Iterator[str]:
+    said: tuple[str, ...] = ()
     for source, each in done.items():
         run = each.run
         if not each.is_new:
             yield f"{source.name} is already imported, as {run.path}. Nothing was added."
             continue
         facts = [clock(run.samples / run.rate_hz), f"{run.channels} channels at {run.rate_hz:g} Hz"]
-        facts += [trials_per_class(run.cues), f"gaps: {run.gaps}" * bool(run.gaps)]
+        facts += [
+            trials_per_class(run.cues) + (f", from {each.cues_from}" if each.cues_from else ""),
+            f"gaps: {run.gaps}" * bool(run.gaps),
+        ]
         yield f"{source.name} → {run.path} ({'; '.join(filter(None, facts))})"
+        yield from (f"  {line}" for line in each.channel_lines if each.channel_lines != said)
+        said = each.channel_lines
         yield from (f"  The earlier import is set aside as {path}." for path in each.replaced)

@@ -13,6 +13,7 @@ def command(
     channels: common.ChannelNames = None,
     unit: common.Unit = None,
     stream: common.StreamName = None,
+    markers: common.MarkerSource = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.UnusedPilot = None,
     session: common.UnusedSession = None,
@@ -21,4 +22,4 @@ def command(
     """Show what a recording, a model, a journal or another program's file holds."""
     from sessionkit.cli.describing import describe_file
 
-    show(*describe_file(file, common.read_options(labels, channels, unit, stream)), as_json)
+    show(*describe_file(file, common.read_options(labels, channels, unit, stream, markers)), as_json)

@@ -53,11 +53,19 @@ Labels = Annotated[
 ]
 ChannelNames = Annotated[
     str | None,
-    typer.Option("--channels", metavar="A,B,...", help="Channel names, where the source has none."),
+    typer.Option(
+        "--channels",
+        metavar="A,B,...",
+        help="Channel names, where the source has none. NAME=KIND corrects a kind.",
+    ),
 ]
 Unit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="The EEG's unit: V, mV, uV or nV.")]
 StreamName = Annotated[
     str | None, typer.Option("--stream", metavar="NAME", help="The stream to take, where an XDF has several.")
+]
+MarkerSource = Annotated[
+    str | None,
+    typer.Option("--markers", metavar="NAME", help="The stream, channel or column that holds the cues."),
 ]
 Classes = Annotated[str | None, typer.Option("--classes", metavar="A,B,...", help="Only these classes.")]
 Pipeline = Annotated[
@@ -70,9 +78,10 @@ def read_options(
     channels: str | None = None,
     unit: str | None = None,
     stream: str | None = None,
+    markers: str | None = None,
 ) -> "ReadOptions":
     """What the options above say about a signal that comes in."""
     from sessionkit.formats.common.raw_file import ReadOptions
     from sessionkit.labels import parse_labels
 
-    return ReadOptions(parse_labels(labels or ()), split_names(channels), unit, stream)
+    return ReadOptions(parse_labels(labels or ()), split_names(channels), unit, stream, markers)

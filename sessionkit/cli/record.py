@@ -26,7 +26,9 @@ def command(
         typer.Argument(help="A shipped protocol or a TOML file. None: propose the day's next step."),
     ] = None,
     source: Annotated[str, typer.Option(metavar="SOURCE", help=f"{source_usage()}.")] = "lsl",
-    markers: Annotated[list[str] | None, typer.Option(metavar="FROM", help="lsl:NAME or udp:PORT.")] = None,
+    markers: Annotated[
+        list[str] | None, typer.Option(metavar="FROM", help="lsl:NAME, udp:PORT, or the name of a channel.")
+    ] = None,
     model: Annotated[
         Path | None, typer.Option(help="Default, where the protocol needs one: the session's newest.")
     ] = None,
@@ -143,6 +145,7 @@ def _lines(run: "Recorded") -> Iterator[str]:
     gaps = counted(len(run.gaps), "gap") if run.gaps else "no gaps"
     simulated = " Simulated pilot." if run.simulated else ""
     yield f"Recorded {run.path}: {clock(run.samples / run.rate_hz)}, {run.samples} samples, {gaps}.{simulated}"
+    yield from run.channel_lines
     if run.cues:
         yield trials_per_class(run.cues)
     if run.results.get("race_time_s", 0) is None:

@@ -42,6 +42,7 @@ def command(
     channels: common.ChannelNames = None,
     unit: common.Unit = None,
     stream: common.StreamName = None,
+    markers: common.MarkerSource = None,
     workspace: common.PlainWorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.UnusedPilot = None,
     session: common.UnusedSession = None,
@@ -71,7 +72,7 @@ def command(
     hint_at_journals(workspace, beside=files)
     if watch or speed is not None:
         _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
-    options = common.read_options(label, channels, unit, stream)
+    options = common.read_options(label, channels, unit, stream, markers)
     other = load_model(model) if model else None
     attempts = _replayed(
         [Job(PARADIGMS, file, sweep, other, options, block, not verify_only) for file in files],

@@ -8,7 +8,7 @@ import typer
 from sessionkit.cli import options
 from sessionkit.cli.printing import show, table, tell
 from sessionkit.devices.table import open_source, source_type, source_usage
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, printable, warn
 from sessionkit.times import counted
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ def command(
     """List the streams and devices in reach, and check each channel's signal."""
     from sessionkit.devices.checking import check_source
     from sessionkit.devices.source import SourceRequest
+    from sessionkit.formats.meaning.channel_kinds import channel_lines
 
     if not _SHORTEST_S <= duration <= _LONGEST_S:
         raise SessionkitError(f"--duration takes {_SHORTEST_S} to {_LONGEST_S} seconds, not {duration:g}.")
@@ -46,6 +47,8 @@ def command(
     if opened := _open(request, streams, asked=bool(source)):
         tell(f"Listening to {opened.name} for {duration:g} s. The pilot should sit still.")
         check = check_source(opened, duration)
+        for line in channel_lines(opened.layout, opened.details.get("not_eeg", {})):
+            (tell if as_json else print)(printable(line))
     result = {"streams": [_about(stream) for stream in streams], "mice": mice, "check": check}
     show(result, _check_lines(check) if check else ["", "No signal was checked."], as_json)
 

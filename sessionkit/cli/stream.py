@@ -27,6 +27,7 @@ def command(
     channels: options.ChannelNames = None,
     unit: options.Unit = None,
     stream: options.StreamName = None,
+    markers: options.MarkerSource = None,
     workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
     pilot: options.UnusedPilot = None,
     session: options.UnusedSession = None,
@@ -42,24 +43,34 @@ def command(
     if duration is not None and not 0 < duration < math.inf:
         raise SessionkitError(f"--duration takes a number of seconds above 0, not {duration:g}.")
     library()
-    read_options = options.read_options(labels, channels, unit, stream)
+    read_options = options.read_options(labels, channels, unit, stream, markers)
     simulation = {key.removeprefix("sim."): value for key, value in parse_changes(changes or ()).items()}
     request = SourceRequest(
-        what, read_options, True, (), None, simulation, date.today().isoformat(), secrets.randbits(32)
+        what,
+        read_options,
+        True,
+        (),
+        None,
+        simulation,
+        date.today().isoformat(),
+        secrets.randbits(32),
+        for_one_stream=True,
     )
     simulated = request.scheme == "sim"
-    if simulated and any((labels, channels, unit, stream)):
-        raise SessionkitError("--label, --channels, --unit and --stream are for files. Use --set sim.KEY=.")
+    if simulated and any((labels, channels, unit, stream, markers)):
+        raise SessionkitError(
+            "--label, --channels, --unit, --stream and --markers are for files. Use --set sim.KEY=."
+        )
     if changes and not simulated:
         raise SessionkitError("--set changes the simulated pilot. A file is streamed as it is.")
     source = open_source(
         request if request.scheme in ("sim", "file") else replace(request, text=f"file:{what}")
     )
-    markers = None if simulated else "label" if labels or what.casefold().endswith(".h5") else "raw"
+    sent = None if simulated else "label" if labels or what.casefold().endswith(".h5") else "raw"
     name = (name or "").strip() or ("sessionkit-sim" if simulated else "sessionkit-file")
     rate_hz, width = source.layout.rate_hz, len(source.layout.names)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
-        player = stack.enter_context(closing(Player(source, name, markers)))
+        player = stack.enter_context(closing(Player(source, name, sent)))
         follower = stack.enter_context(closing(TaskFollower())) if simulated else None
         subject = "the simulated pilot" if simulated else what
         tell(f"Streaming {subject} as lsl:{name} ({width} channels, {rate_hz:g} Hz). Ctrl-C stops it.")

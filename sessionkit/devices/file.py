@@ -1,5 +1,6 @@
 """A file played as if it were live."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -10,6 +11,7 @@ from sessionkit.entries import ClockOffset, Entry, Gap, Marker, Mouse, Samples
 from sessionkit.errors import SessionkitError
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.formats.reading import read
+from sessionkit.labels import in_one_list
 from sessionkit.log_order import LogReader
 from sessionkit.recording import RunDetails
 
@@ -17,7 +19,9 @@ from sessionkit.recording import RunDetails
 class FileSource(PacedSource):
     """Each event comes just before its own sample. What an operator once did is not played again."""
 
-    def __init__(self, path: str | Path, options: ReadOptions, fast: bool) -> None:
+    def __init__(
+        self, path: str | Path, options: ReadOptions, fast: bool, for_one_stream: bool = False
+    ) -> None:
         super().__init__(fast)
         recording = read(path, options)
         self.layout = recording.layout
@@ -27,9 +31,16 @@ class FileSource(PacedSource):
         self.simulated = recording.about.simulated
         self.length: int = len(recording.samples)
         self.details = cast(
-            RunDetails, {k: v for k, v in recording.about.details.items() if k in ("format", "stream")}
+            RunDetails,
+            {k: v for k, v in recording.about.details.items() if k in ("format", "stream", "not_eeg")},
         )
+        self.chosen_markers = [m.source for m in recording.markers if m.cue and options.markers][:1]
         inputs = [e for e in recording.events if isinstance(e, Marker | Gap | Mouse | ClockOffset)]
+        # The markers that were a run's own are another program's here.
+        inputs = [replace(e, source="file") if isinstance(e, Marker) and not e.source else e for e in inputs]
+        if for_one_stream:
+            listed = iter(in_one_list([e for e in inputs if isinstance(e, Marker)], own_cues=False))
+            inputs = [next(listed) if isinstance(e, Marker) else e for e in inputs]
         self._log, self._stamps = LogReader(recording.blocks(), inputs), recording.stamps
 
     def read(self, wanted: int) -> list[Entry]:
@@ -48,4 +59,6 @@ class FileSource(PacedSource):
 def open_source(request: SourceRequest) -> Source:
     if not request.argument:
         raise SessionkitError("--source file: takes a path, such as file:run.edf.")
-    return FileSource(Path(request.argument).expanduser(), request.options, request.fast)
+    return FileSource(
+        Path(request.argument).expanduser(), request.options, request.fast, request.for_one_stream
+    )

@@ -21,7 +21,7 @@ class SourceType:
 
 
 SOURCES = {
-    "lsl": SourceType("sessionkit.devices.lsl.source", "lsl[:NAME]"),
+    "lsl": SourceType("sessionkit.devices.lsl.source", "lsl[:NAME[@HOST]]"),
     "tia": SourceType("sessionkit.devices.tia.source", "tia://HOST:PORT"),
     "file": SourceType("sessionkit.devices.file", "file:PATH", live=False),
     "sim": SourceType("sessionkit.devices.simulation.source", "sim[:SEED]", live=False),

@@ -36,6 +36,7 @@ class TriggerInput:
             place, "Close the program that has the port, or choose another with --markers udp:PORT."
         )
         host, self.port = self._socket.getsockname()
+        self.name = f"udp:{self.port}"
         if self._game_host and _is_loopback(host) and not _is_loopback(self._game_host):
             warn(
                 "The game is on another computer, so its pad triggers cannot reach loopback. "
@@ -55,7 +56,7 @@ class TriggerInput:
                 self.strays += 1
                 continue
             if marker is not None:
-                events.append(marker)
+                events.append(replace(marker, source=self.name))
         return events
 
     def _pad(self, datagram: bytes, sender: str, now: int) -> Marker | None:

@@ -46,7 +46,12 @@ def anonymized(recording: Recording, source: Path, pilot: str = "") -> Anonymous
         protocol["name"] = private.replaced(name)
     return AnonymousRecording(
         recording.samples,
-        replace(layout, names=tuple(names.values()), units=tuple(map(private.replaced, layout.units))),
+        replace(
+            layout,
+            names=tuple(names.values()),
+            bads=tuple(names[name] for name in layout.bads),
+            units=tuple(map(private.replaced, layout.units)),
+        ),
         tuple(
             replace(e, label=labels[e.label], raw=raws[e.raw]) if isinstance(e, Marker) else e for e in events
         ),

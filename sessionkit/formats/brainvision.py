@@ -8,24 +8,36 @@ import re
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from sessionkit.channels import MAX_CHANNELS
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.formats.common.raw_file import FileFormat, RawFile, ReadOptions, beside, no_samples
+from sessionkit.formats.common.raw_file import (
+    FileFormat,
+    RawFile,
+    ReadOptions,
+    beside,
+    check_marker_count,
+    no_samples,
+)
 from sessionkit.formats.common.records import damaged
-from sessionkit.formats.common.through_mne import quiet_mne, raw_file_of
+from sessionkit.formats.common.through_mne import as_stored, quiet_mne, raw_file_of
 from sessionkit.text_files import decoded
-from sessionkit.units import microvolts_per
 
 _VALUE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
-_SECTIONS = ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Marker Infos", "Coordinates")
+_SECTIONS = ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Marker Infos")
+"""Without [Coordinates], because MNE makes a channel whose place is unknown no EEG."""
 _CHOICES = {"DataFormat": ("BINARY", "ASCII"), "DataOrientation": ("MULTIPLEXED", "VECTORIZED")}
 _MOST_TEXT_BYTES = 1 << 28
 
 _Sections = dict[str, dict[str, str]]
 
 
-def tidy_copy(header: Path, folder: Path) -> tuple[Path, Path]:
-    """Writes a header and a marker file into `folder`, which lead to the samples where they are."""
+def tidy_copy(header: Path, folder: Path) -> tuple[Path, Path, list[str]]:
+    """Writes a header and a marker file into `folder`, which lead to the samples where they are.
+
+    Also returns each channel's unit.
+    """
     sections = _sections(header)
     common = sections.setdefault("Common Infos", {})
     data = _companion(header, common.get("datafile", ""), (".eeg", ".dat"))
@@ -35,7 +47,9 @@ def tidy_copy(header: Path, folder: Path) -> tuple[Path, Path]:
             f"{header.name} needs {name}, which holds the samples. Put it in the same folder."
         )
     _check_size(sections, data, header.name)
-    _tidy_channels(sections, header.name)
+    if common["dataformat"] == "ASCII":
+        data = _as_binary(sections, data, folder / "tidy.eeg")
+    units = _tidy_channels(sections, header.name)
     named = common.pop("markerfile", "")
     source = _companion(header, named, (".vmrk",))
     markers = folder / "tidy.vmrk"
@@ -44,7 +58,7 @@ def tidy_copy(header: Path, folder: Path) -> tuple[Path, Path]:
         warn(f"{PureWindowsPath(named).name} is missing, so {header.name} has no markers.")
     common |= {"codepage": "UTF-8", "datafile": str(data.resolve()), "markerfile": markers.name}
     _write(folder / "tidy.vhdr", "Header File", sections)
-    return folder / "tidy.vhdr", markers
+    return folder / "tidy.vhdr", markers, units
 
 
 def _text(path: Path) -> str:
@@ -99,7 +113,11 @@ def _check_size(sections: _Sections, data: Path, origin: str) -> None:
         raise SessionkitError(f"{origin} has big-endian samples. Export it again in little-endian order.")
     if "binaryformat" in binary:
         binary["binaryformat"] = binary["binaryformat"].upper()
-    if width := _VALUE_BYTES.get(binary.get("binaryformat", ""), 0) * int(claimed):
+    if (
+        width := _VALUE_BYTES.get(binary.get("binaryformat", ""), 0)
+        * int(claimed)
+        * (common["dataformat"] == "BINARY")
+    ):
         points = common.pop("datapoints", "")
         if size % width or (re.fullmatch(r"[0-9]{1,18}", points) and int(points) > size // width):
             if common["dataorientation"] == "VECTORIZED":
@@ -107,18 +125,55 @@ def _check_size(sections: _Sections, data: Path, origin: str) -> None:
             warn(f"{data.name} was cut short. All the whole samples in it are read.")
 
 
-def _tidy_channels(sections: _Sections, origin: str) -> None:
-    """MNE knows a unit in one spelling only, and makes a channel in any other no EEG."""
-    channels = sections.get("Channel Infos", {})
+def _as_binary(sections: _Sections, data: Path, target: Path) -> Path:
+    """Writes samples that are stored as text to `target`, and makes the header say so."""
+    common, settings = sections["Common Infos"], sections.pop("ASCII Infos", {})
+    lines_before, columns_before = (
+        int(text) if re.fullmatch(r"[0-9]{1,6}", text := settings.get(key, "")) else 0
+        for key in ("skiplines", "skipcolumns")
+    )
+    lines = [line for line in re.split(r"[\r\n]+", _text(data)) if line.strip(" \t;,\x1a")][lines_before:]
+    by_channel, count = common["dataorientation"] == "VECTORIZED", int(common["numberofchannels"])
+    rows = []
+    for number, line in enumerate(lines, 1 + lines_before):
+        is_decimal = (
+            settings.get("decimalsymbol") == ","
+            or "." not in line
+            and bool(re.search(r"\d[\s;]+[-+]?\d", line))
+        )
+        cells = line.replace(",", "." if is_decimal else " ").replace(";", " ").split()[columns_before:]
+        try:
+            rows.append(np.array(cells, np.float64))
+        except ValueError as error:
+            raise damaged(data.name, f"its row {number} is not all numbers ({str(error)[-60:]})") from None
+    if not by_channel and len(rows) > 1 and len(rows[-1]) < count:
+        warn(f"{data.name} was cut short. All the whole samples in it are read.")
+        rows.pop()
+    if len({len(row) for row in rows}) != 1 or (len(rows) if by_channel else len(rows[0])) != count:
+        raise damaged(
+            data.name, f"its rows are not the {count} channels that the header names, all of one length"
+        )
+    target.write_bytes(np.ascontiguousarray(np.transpose(rows) if by_channel else rows, "<f4").data)
+    common |= {"dataformat": "BINARY", "dataorientation": "MULTIPLEXED"}
+    common.pop("datapoints", None)
+    sections["Binary Infos"] = {"binaryformat": "IEEE_FLOAT_32"}
+    return target
+
+
+def _tidy_channels(sections: _Sections, origin: str) -> list[str]:
+    """Returns each channel's unit, and tells MNE that all are µV. It knows a unit in one spelling only."""
+    channels, units = sections.get("Channel Infos", {}), {}
     for key, value in channels.items():
-        parts = [part.strip() for part in value.split(",")]
-        if len(parts) > 3 and parts[2].lstrip("-").isdigit() and parts[3].isdigit():
+        parts = [*(part.strip() for part in value.split(",")), "", "", ""]
+        if parts[2].lstrip("-").isdigit() and parts[3].isdigit():
             raise damaged(
                 origin, f"the resolution in {key}={value} has a decimal comma, where a point belongs"
             )
-        if len(parts) > 3 and (factor := microvolts_per(parts[3])):
-            parts[3] = {1e6: "V", 1e3: "mV", 1.0: "µV", 1e-3: "nV"}[factor]
-        channels[key] = ",".join(parts + [""] * (3 - len(parts)))
+        units[key], channels[key] = parts[3], ",".join([*parts[:3], "µV"])
+    return [
+        units.get(f"ch{index + 1}") or "µV"
+        for index in range(int(sections["Common Infos"]["numberofchannels"]))
+    ]
 
 
 def _markers(path: Path) -> dict[str, str]:
@@ -126,6 +181,7 @@ def _markers(path: Path) -> dict[str, str]:
     if "Marker Infos" not in sections:
         warn(f"{path.name} has no [Marker Infos], so there are no markers.")
     markers: dict[str, str] = {}
+    check_marker_count(len(sections.get("Marker Infos", {})), path.name)
     for key, value in sections.get("Marker Infos", {}).items():
         parts = [part.strip() for part in value.split(",")]
         if len(parts) > 2 and re.fullmatch(r"[0-9]{1,15}", parts[2]):
@@ -144,12 +200,12 @@ def _write(path: Path, title: str, sections: _Sections) -> None:
 
 def read_brainvision(path: Path, options: ReadOptions) -> RawFile:
     with TemporaryDirectory() as folder:
-        header, markers = tidy_copy(path, Path(folder))
+        header, markers, units = tidy_copy(path, Path(folder))
         with quiet_mne(path, "BrainVision") as mne:
             raw = mne.io.read_raw_brainvision(header)
             # Read again, because a Raw drops the markers that lie past its end.
             notes = mne.read_annotations(markers, raw.info["sfreq"])
-            return raw_file_of("BrainVision", raw, notes, path.name)
+            return as_stored(raw_file_of("BrainVision", raw, notes, path.name), units, [None] * len(units))
 
 
 FORMAT = FileFormat("BrainVision (.vhdr)", (".vhdr",), read_brainvision, companions=(".eeg", ".vmrk", ".dat"))

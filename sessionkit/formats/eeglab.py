@@ -8,7 +8,8 @@ from tempfile import TemporaryDirectory
 
 from sessionkit.formats.common.raw_file import FileFormat, RawFile, ReadOptions, beside
 from sessionkit.formats.common.records import damaged
-from sessionkit.formats.common.through_mne import quiet_mne, raw_file_of
+from sessionkit.formats.common.through_mne import as_stored, quiet_mne, raw_file_of
+from sessionkit.formats.meaning.channel_kinds import declared_kind
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> RawFile:
@@ -24,7 +25,24 @@ def read_eeglab(path: Path, options: ReadOptions) -> RawFile:
                 if part := beside(path, path.stem + suffix):
                     shutil.copyfile(part, readable.with_suffix(suffix))
         raw = mne.io.read_raw_eeglab(readable)
-        return raw_file_of("EEGLAB", raw, raw.annotations, path.name)
+        found, types = (
+            raw_file_of("EEGLAB", raw, raw.annotations, path.name),
+            _types(readable, len(raw.ch_names)),
+        )
+    units = ["" if declared_kind(type_) == "trigger" else "µV" for type_ in types]
+    return as_stored(found, units, types)
+
+
+def _types(path: Path, count: int) -> list[str]:
+    """MNE makes EEG of every type that it does not know. A number there is only the place in a list of electrodes."""
+    from pymatreader import read_mat
+
+    content = read_mat(path, variable_names=["EEG", "chanlocs"])
+    places = content.get("EEG", content).get("chanlocs")
+    types = places.get("type", []) if isinstance(places, dict) else []
+    types = [types] if isinstance(types, str) else list(types)
+    types = types if len(types) == count else [""] * count
+    return [type_ if isinstance(type_, str) and not type_.isdigit() else "" for type_ in types]
 
 
 FORMAT = FileFormat("EEGLAB (.set)", (".set",), read_eeglab, companions=(".fdt",))

@@ -16,6 +16,7 @@ from sessionkit.formats.leaks import check_files, check_name
 from sessionkit.formats.reading import AS_IT_IS, read
 from sessionkit.formats.table import FORMATS
 from sessionkit.identity import OPENING_SAMPLES, identity_of
+from sessionkit.labels import in_one_list
 from sessionkit.recording import Recording
 from sessionkit.storage.files import check_replaceable, first_bytes, is_hdf5
 from sessionkit.storage.runs import live_outputs
@@ -84,7 +85,9 @@ def prepared(source: Path, options: ReadOptions, outputs: bool, hybrid: bool = F
     recording = output_channels.with_channels(recording, _extra_channels(source, recording, outputs, hybrid))
     said = [Marker(action.sample, "bad-trial") for action in recording.actions if action.name == "bad-trial"]
     said += [Marker(a.sample, f"note: {a.target}") for a in recording.actions if a.name == "note"]
-    return replace(recording, events=(*recording.events, *said))
+    markers = in_one_list(recording.markers, recording.about.details.get("own_cues", False))
+    others = [event for event in recording.events if not isinstance(event, Marker)]
+    return replace(recording, events=(*others, *markers, *said))
 
 
 def _is_export(path: Path) -> bool:
@@ -97,7 +100,7 @@ def _holds(export: Path, recording: Recording) -> bool:
     """Whether an earlier export is of this run."""
     try:
         with no_warnings():
-            earlier = read(export)
+            earlier = read(export, ReadOptions(without_cues=True))
     except SessionkitError:
         return True  # Nothing can be read from it, so no other run is lost with it.
     same_length = abs(earlier.length - recording.length) <= recording.rate

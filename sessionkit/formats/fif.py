@@ -1,28 +1,37 @@
 """FIF, read and written through MNE."""
 
+import re
 from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sessionkit.entries import Event, Marker
 from sessionkit.errors import warn
 from sessionkit.formats.common.annotations import annotations_of
 from sessionkit.formats.common.header_text import channel_labels, start_time
-from sessionkit.formats.common.raw_file import SIGNATURE, FileFormat, RawFile, ReadOptions
-from sessionkit.formats.common.through_mne import quiet_mne, raw_file_of
+from sessionkit.formats.common.raw_file import SIGNATURE, FileFormat, RawFile, ReadOptions, beside
+from sessionkit.formats.common.through_mne import events_of, quiet_mne, raw_file_of
 from sessionkit.recording import Recording
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
+
+_EVENT_FILES = ("-eve.fif", "_eve.fif", "-annot.fif", "_annot.fif")
 
 
 def write_fif(recording: Recording, path: Path) -> None:
     labels = channel_labels(recording.channels, 200, path.name)
     # MNE keeps this word for the colons that would part its list of annotations.
     notes = [(at, span, text.replace("{COLON}", ":") or " ") for at, span, text in annotations_of(recording)]
-    raw = as_raw(replace(recording, layout=replace(recording.layout, names=tuple(labels))), notes, path.name)
+    bads = tuple(
+        label for label, name in zip(labels, recording.channels, strict=True) if name in recording.layout.bads
+    )
+    raw = as_raw(
+        replace(recording, layout=replace(recording.layout, names=tuple(labels), bads=bads)), notes, path.name
+    )
     raw.save(path, fmt="single" if recording.samples.dtype == np.float32 else "double", verbose="error")
 
 
@@ -47,13 +56,36 @@ def as_raw(recording: Recording, notes: list[tuple[int, int, str]], name: str) -
 def read_fif(path: Path, options: ReadOptions) -> RawFile:
     with quiet_mne(path, "continuous FIF") as mne:
         raw = mne.io.read_raw_fif(path, allow_maxshield="yes", on_split_missing="raise")
-        return raw_file_of("FIF", raw, raw.annotations, path.name)
+        found = raw_file_of("FIF", raw, raw.annotations, path.name)
+        stems = dict.fromkeys(
+            [path.name.partition(".")[0], re.sub(r"[_-]?raw$", "", path.name.partition(".")[0])]
+        )
+        for other in filter(None, (beside(path, stem + ending) for stem in stems for ending in _EVENT_FILES)):
+            found = replace(found, events=[*found.events, *_events_in(other, raw, mne)])
+        return found
+
+
+def _events_in(path: Path, raw: "BaseRaw", mne: Any) -> list[Event]:
+    """Of a file that MNE saved beside the recording."""
+    if path.name.casefold().endswith("eve.fif"):
+        rows = mne.read_events(path).tolist()
+        return [Marker(sample - raw.first_samp, str(code), source=path.name) for sample, _, code in rows]
+    notes = mne.read_annotations(path)
+    events = events_of(notes, raw.info["sfreq"], raw.first_time if notes.orig_time else 0.0)
+    return [replace(event, source=path.name) for event in events if isinstance(event, Marker)]
+
+
+def _main_file(path: Path) -> Path | None:
+    ending = next((each for each in _EVENT_FILES if path.name.casefold().endswith(each)), "")
+    names = [path.name[: -len(ending)] + rest for rest in (".fif", "_raw.fif", "-raw.fif")] if ending else []
+    return next(filter(None, (beside(path, name) for name in names)), None)
 
 
 FORMAT = FileFormat(
     "FIF",
     (".fif", ".fif.gz"),
     read_fif,
+    main_file=_main_file,
     write=write_fif,
     signatures={".fif": rb"\0\0\0d.*\0\0\0\x0a\0\0\0\x0a\0\0\0\0sessionkit"},
 )

@@ -4,9 +4,15 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from sessionkit.errors import SessionkitError
+from sessionkit.formats.bids.places import DESCRIPTION
 from sessionkit.formats.reading import main_file
 from sessionkit.formats.table import SUFFIXES
 from sessionkit.storage.files import matching, natural_order
+from sessionkit.times import first_few
+
+_SUBJECT = re.compile(r"sub-[A-Za-z0-9]+(?=_)")
+_NOT_RAW = ("derivatives", "sourcedata")
 
 
 def find_recordings(arguments: Iterable[str]) -> list[Path]:
@@ -21,9 +27,7 @@ def find_recordings(arguments: Iterable[str]) -> list[Path]:
 def _expanded(argument: str) -> list[Path]:
     path = Path(argument).expanduser()
     if path.is_dir():
-        visible = (
-            p for p in path.rglob("*") if not any(n.startswith(".") for n in p.relative_to(path).parts)
-        )
+        visible = (p for p in path.rglob("*") if not _is_set_apart(p.relative_to(path), path))
         return sorted(filter(_is_recording, visible), key=natural_order)
     if path.exists():
         return [path]
@@ -33,6 +37,29 @@ def _expanded(argument: str) -> list[Path]:
         if match.is_dir() or _is_recording(match)
         for file in _expanded(str(match))
     ]
+
+
+def check_one_subject(arguments: Iterable[str]) -> None:
+    """Refuses a folder or a pattern that holds several people of a BIDS dataset. Naming each of them is allowed."""
+    for argument in arguments:
+        subjects = sorted({found[0] for path in _expanded(argument) if (found := _SUBJECT.match(path.name))})
+        if len(subjects) > 1:
+            raise SessionkitError(
+                f"{argument} holds {len(subjects)} subjects ({first_few(subjects)}), and one pilot is one person. Import "
+                "each one's folder or files with its own --pilot. If they are one person, name each of them."
+            )
+
+
+def _is_set_apart(path: Path, root: Path) -> bool:
+    """Hidden, or among the copies that a BIDS dataset keeps of its recordings, before and after."""
+    return any(
+        part.name.startswith(".") or (part.name.casefold() in _NOT_RAW and _is_dataset(root / part.parent))
+        for part in (path, *path.parents)
+    )
+
+
+def _is_dataset(folder: Path) -> bool:
+    return (folder / DESCRIPTION).is_file() or any(folder.glob("sub-*"))
 
 
 def _is_recording(path: Path) -> bool:

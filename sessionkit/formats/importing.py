@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.formats.common.markers import how_to_map
 from sessionkit.formats.common.raw_file import ReadOptions, no_samples
+from sessionkit.formats.meaning.advice import how_to_map
+from sessionkit.formats.meaning.channel_kinds import channel_lines
 from sessionkit.formats.reading import read
 from sessionkit.formats.table import SUFFIXES
 from sessionkit.identity import RunIdentity, fingerprint, identity_of
@@ -26,6 +27,9 @@ class Imported:
     is_new: bool
     replaced: tuple[Path, ...] = ()
     """Where the runs that it replaces are now."""
+    channel_lines: tuple[str, ...] = ()
+    cues_from: str = ""
+    """The source of its cues."""
 
 
 class Importer:
@@ -59,7 +63,9 @@ class Importer:
         added = run_info(self._session.add(recording))
         self._known = [run for run in self._known if run not in earlier] + [added]
         replaced = (run.path.rename(run.path.with_name(f"{run.path.name}.replaced")) for run in earlier)
-        return Imported(added, True, tuple(replaced))
+        lines = channel_lines(recording.layout, recording.about.details.get("not_eeg", {}))
+        cues_from = next((marker.source for marker in recording.markers if marker.cue), "")
+        return Imported(added, True, tuple(replaced), tuple(lines), cues_from)
 
     def _as_run(self, source: Path) -> Recording:
         if source.is_dir():
@@ -119,6 +125,7 @@ def _differences(old: Recording, new: Recording) -> list[str]:
         "cues": _cues(old) == _cues(new),
         "kind": old.about.kind == new.about.kind,
         "channel names": old.channels == new.channels,
+        "kinds of channels": (old.layout.kinds, old.layout.bads) == (new.layout.kinds, new.layout.bads),
         "length": old.length == new.length,
         "unit": not 0 < min(sizes) < max(sizes) / 2,
     }

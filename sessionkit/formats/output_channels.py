@@ -52,7 +52,7 @@ def with_channels(recording: Recording, columns: Columns) -> Recording:
         own.rate_hz, [*own.names, *columns], [*own.kinds, *["misc"] * added], [*own.units, *[""] * added]
     )
     samples = np.column_stack([recording.samples, *columns.values()])
-    return replace(recording, samples=samples, layout=layout)
+    return replace(recording, samples=samples, layout=replace(layout, bads=own.bads))
 
 
 def _held(columns: Columns, onsets: np.ndarray, length: int) -> Columns:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date
 from itertools import pairwise
 
-from sessionkit.channels import KINDS
+from sessionkit.channels import KINDS, is_site
 from sessionkit.formats.common.header_text import ascii_text
 from sessionkit.labels import TASKS
 
@@ -18,7 +18,6 @@ _VOCABULARY = """
     channel channels status mean control command mouse buttons sent mode held quality joystick localhost data
 """
 _ORDINARY = frozenset([*TASKS, *KINDS, *_VOCABULARY.split()])
-_SITE = re.compile(r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|n|ch)(z|\d+)")
 _ANY_DATE = re.compile(r"(?<!\d)\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d[\d:.]*)?(?!\d)")
 _SIGNS = r"(?:[^\w\t\n]|_){0,2}"
 _TIME = r"(?:[t_-]?\d{4}(?:\d\d)?(?!\d))?"
@@ -76,7 +75,7 @@ class PrivateWords:
 
 def is_ordinary(name: str) -> bool:
     """Whether it is a word that runs are described with, or an electrode's site."""
-    return name.casefold() in _ORDINARY or bool(_SITE.fullmatch(name.casefold()))
+    return name.casefold() in _ORDINARY or is_site(name) or bool(re.fullmatch(r"ch\d+", name.casefold()))
 
 
 def _is_a_name(text: str) -> bool:

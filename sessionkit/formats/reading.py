@@ -7,9 +7,12 @@ from tempfile import TemporaryDirectory
 from sessionkit.channels import Layout, describe
 from sessionkit.entries import Event, Marker
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.formats.bids.events import with_bids_events
-from sessionkit.formats.common.markers import warn_of_unused_labels, with_cues
-from sessionkit.formats.common.raw_file import RawFile, ReadOptions, beside, renamed, to_recording
+from sessionkit.formats.bids.sidecars import with_sidecars
+from sessionkit.formats.common.raw_file import RawFile, ReadOptions, beside
+from sessionkit.formats.meaning.advice import warn_of_unused_labels
+from sessionkit.formats.meaning.channel_kinds import renamed, user_kinds, with_kinds
+from sessionkit.formats.meaning.cues import with_chosen_cues
+from sessionkit.formats.meaning.interpreting import to_recording
 from sessionkit.formats.table import FORMATS, format_of
 from sessionkit.recording import Recording, RunLog
 from sessionkit.storage.files import first_bytes, is_hdf5, is_journal
@@ -26,19 +29,21 @@ def read(path: str | Path, options: ReadOptions = AS_IT_IS) -> Recording:
         raise SessionkitError(f"{path} {problem}. Give the path of a recording.")
     if is_hdf5(path) or is_journal(path):
         return _our_own(path, options)
-    recording = to_recording(with_bids_events(_raw_file(path, options), path), options, path.name)
+    recording = to_recording(with_sidecars(_raw_file(path, options), path, options), options, path.name)
     warn_of_unused_labels(recording.markers, options.labels, path.name)
     return recording
 
 
 def main_file(path: Path) -> Path:
     """The header that goes with a file of bare samples or markers; any other path as it is."""
+    if path.is_file() and (found := format_of(path.name, first_bytes(path, 256))) and found.main_file:
+        return found.main_file(path) or path
     suffix = next((each.suffixes[0] for each in FORMATS if path.suffix.casefold() in each.companions), None)
     return (beside(path, path.stem + suffix) or path) if suffix and path.is_file() else path
 
 
 def _raw_file(path: Path, options: ReadOptions) -> RawFile:
-    if not (head := first_bytes(path, 16)):
+    if not (head := first_bytes(path, 256)):
         raise SessionkitError(f"{path.name} is empty: it holds no samples. Copy it again from its source.")
     if found := format_of(path.name, head):
         return found.read(path, options)
@@ -66,15 +71,24 @@ def _our_own(path: Path, options: ReadOptions) -> Recording:
 
 
 def relabelled(run: RunLog, options: ReadOptions, origin: str) -> tuple[Layout, tuple[Event, ...]]:
-    """The layout and the events of one of our own runs, under `--channels` and `--label`."""
+    """The layout and the events of one of our own runs, under `--channels`, `--label` and `--markers`."""
     if options.unit and parse_unit_option(options.unit) != 1:
         warn(f"{origin} is in µV already, so --unit is not applied to it.")
     layout, events = run.layout, run.events
     if options.channels:
-        layout = describe(
-            run.rate, renamed(layout.names, options.channels, origin), layout.kinds, layout.units
+        kinds = [
+            None if kind == "eeg" and i < len(options.channels) else kind
+            for i, kind in enumerate(layout.kinds)
+        ]
+        layout = describe(run.rate, renamed(layout.names, options.channels, origin), kinds, layout.units)
+        named = zip(layout.names, run.channels, strict=True)
+        layout = replace(layout, bads=tuple(name for name, old in named if old in run.layout.bads))
+    if options.kinds:
+        layout = with_kinds(layout, user_kinds(options, layout.names, origin))
+    if options.labels or options.markers:
+        stored = next((marker.source for marker in run.markers if marker.cue), None)
+        events = tuple(
+            with_chosen_cues(events, replace(options, markers=options.markers or stored), run.rate, origin)
         )
-    if options.labels:
-        events = tuple(with_cues(events, options.labels, run.rate))
         warn_of_unused_labels([e for e in events if isinstance(e, Marker)], options.labels, origin)
     return layout, events

@@ -21,7 +21,7 @@ SUFFIXES = tuple(suffix for each in FORMATS for suffix in each.suffixes)
 
 def format_of(name: str, head: bytes) -> FileFormat | None:
     """By the file's first bytes, or else by its name."""
-    by_bytes = (each for each in FORMATS if each.magic and re.match(each.magic, head))
+    by_bytes = (each for each in FORMATS if each.magic and re.match(each.magic, head, re.DOTALL))
     by_name = (
         each for each in FORMATS if name.casefold().endswith(each.compressed if each.magic else each.suffixes)
     )

@@ -23,6 +23,7 @@ from sessionkit.protocols.scenes import Message, Scene
 from sessionkit.running.cues import WaitingCues
 from sessionkit.running.missed_trials import MissedTrials
 from sessionkit.running.monitor import Monitor
+from sessionkit.running.outside_cues import OutsideCues
 from sessionkit.running.stalls import Stall, StallWatch, wall_clock_s
 from sessionkit.running.views import Console, Flip, Screen, Status
 from sessionkit.storage.journal import Journal
@@ -43,6 +44,7 @@ class Parts:
     outputs: list[Output] = field(default_factory=list)
     screen: Screen | None = None
     console: Console | None = None
+    outside_cues: OutsideCues | None = None
 
 
 class TimeLimits(NamedTuple):
@@ -81,6 +83,7 @@ class Loop:
         self._dropped: dict[str, str] = {}
         self._stop, self._real_time = stop, real_time
         self._stalls = StallWatch(rate_hz)
+        self._outside = parts.outside_cues or OutsideCues(rate_hz)
         self._missed = MissedTrials(self._log)
         self._trouble: list[str] = []
         self.cues_and_gaps: list[Event] = []
@@ -93,7 +96,7 @@ class Loop:
     @property
     def trouble(self) -> list[str]:
         """All that makes the run less than it was meant to be, but for gaps."""
-        return [*self.failures, *self._trouble, *self._missed.summary]
+        return [*self.failures, *self._trouble, *self._missed.summary, *self._outside.trouble]
 
     @property
     def decoding(self) -> bool:
@@ -113,12 +116,14 @@ class Loop:
             self._after(self._stalls.turn(self._journal.count))
             self._move_on()
             self._listen()
+            self._outside.review(self._journal.count)
             if time.monotonic() - self._status_at > _STATUS_EVERY_S:
                 self._report()
         self._take(self._guarded("source's closing", source.close) or [])
         for cue in self._cues.rest():
             self._mark(cue)
         self._after(self._stalls.finish())
+        self._outside.review(self._journal.count, at_the_end=True)
         self._report()
 
     def _guarded(self, part: str, call: Callable[..., T], *arguments: Any) -> T | None:
@@ -216,16 +221,22 @@ class Loop:
         if self._parts.engine:
             self._guarded("decoder", self._parts.engine.handle, event)
 
-    def _hear(self, event: Event) -> None:
-        """An event from outside."""
-        self._log(event)
+    def _hear(self, event: Event) -> Event:
+        """An event from outside. Returns it as it was logged."""
         if isinstance(event, Marker):
-            on_its_clock = replace(event, sample=event.sample - self._paused_samples)
-            self._guarded("paradigm", self._parts.scenario.hear, on_its_clock)
-        elif isinstance(event, Action) and event.name in ("pause", "resume"):
+            event, counts = self._outside.admit(event)
+            if counts:
+                self._guarded(
+                    "paradigm",
+                    self._parts.scenario.hear,
+                    replace(event, sample=event.sample - self._paused_samples),
+                )
+        self._log(event)
+        if isinstance(event, Action) and event.name in ("pause", "resume"):
             self._paused = event.name == "pause"
         elif isinstance(event, Action) and event.name == "stop":
             self._stop.set()
+        return event
 
     def _mark(self, marker: Marker) -> None:
         """A marker of the paradigm's own."""
@@ -266,8 +277,7 @@ class Loop:
         parts, count = self._parts, self._journal.count
         for index, side in enumerate(parts.inputs, 1):
             for event in self._guarded(f"input {index}", side.poll, count, self._scene) or []:
-                self._hear(event)
-                self._missed.add(event)
+                self._missed.add(self._hear(event))
         views: dict[str, Any] = {"screen": parts.screen, "console": parts.console}
         for name, view in views.items():
             for news in (self._guarded(name, view.poll) if view else None) or ():

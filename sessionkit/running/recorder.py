@@ -3,21 +3,23 @@
 import datetime
 import secrets
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from sessionkit.decoding.engine import Engine, warm_up
+from sessionkit.devices.source import Source
 from sessionkit.entries import Gap, count_cues, is_signal_gap
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats.meaning.channel_kinds import channel_lines
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.recording import About
 from sessionkit.running.loop import Loop, Parts, TimeLimits
 from sessionkit.running.setup import RecordRequest, Setup, set_up, start_state
 from sessionkit.running.stopping import stop_signals
 from sessionkit.running.views import Console, Screen
-from sessionkit.running.wiring import open_inputs, open_outputs, open_signal
+from sessionkit.running.wiring import open_inputs, open_outputs, open_signal, outside_cues, shows_own_cues
 from sessionkit.storage.hdf import under
 from sessionkit.storage.journal import Journal, lock_of, locked
 from sessionkit.storage.models import adaptation_values, model_values, start_values
@@ -40,6 +42,7 @@ class Recorded:
     results: Mapping[str, object]
     trouble: list[str]
     """What this run lost or had to do without."""
+    channel_lines: Sequence[str] = ()
 
 
 def record(
@@ -82,7 +85,15 @@ def record(
         )
     cues = dict(count_cues(loop.cues_and_gaps))
     return Recorded(
-        path, journal.count, source.layout.rate_hz, source.simulated, gaps, cues, results, trouble
+        path,
+        journal.count,
+        source.layout.rate_hz,
+        source.simulated,
+        gaps,
+        cues,
+        results,
+        trouble,
+        [] if source.simulated else _channel_lines(source),
     )
 
 
@@ -112,7 +123,15 @@ def _open_parts(
         parts.engine = Engine(model, source.layout, start)
         decoder = under("model", model_values(model)) | under("start", start_values(start))
     parts.inputs = open_inputs(request, setup, source, seed, stack)
+    parts.outside_cues = outside_cues(request, setup, source, parts.inputs)
+    source.details |= {"own_cues": True} if shows_own_cues(request, setup) else {}
+    if source.details.get("not_eeg"):
+        warn(f"{source.name}: {' '.join(_channel_lines(source))}")
     return parts, decoder
+
+
+def _channel_lines(source: Source) -> list[str]:
+    return channel_lines(source.layout, source.details.get("not_eeg", {}))
 
 
 def _header(session: Session, setup: Setup, parts: Parts, seed: int) -> Header:

@@ -1,6 +1,8 @@
 """Opening what a run reads from and writes to, by the words of the command line."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 from sessionkit.devices.games.brainrunners import GameOutput, game_address
 from sessionkit.devices.output import Output
@@ -11,14 +13,29 @@ from sessionkit.devices.table import open_source
 from sessionkit.devices.udp_markers import TriggerInput
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.protocols.scenario import Scenario, SideInput
+from sessionkit.running.outside_cues import OutsideCues
 from sessionkit.running.setup import RecordRequest, Setup
 
 
 def open_signal(request: RecordRequest, setup: Setup, day: str, seed: int) -> Source:
     streams = [text.removeprefix("lsl:") for text in request.markers if text.partition(":")[0] == "lsl"]
+    names = [text for text in request.markers if text.partition(":")[0] not in ("lsl", "udp")]
+    if len(names) > 1 or (names and request.source_scheme == "sim"):
+        raise SessionkitError(
+            f"--markers takes lsl:NAME or udp:PORT, or one name of a channel or stream of the source, not {names[-1]!r}."
+        )
+    if request.source_scheme == "file" and len(streams) == 1 and not names:
+        names, streams = streams, []
     simulation = {**setup.protocol.sim, **setup.simulation}
     wanted = SourceRequest(
-        request.source, request.options, request.fast, streams, request.mouse, simulation, day, seed
+        request.source,
+        replace(request.options, markers=next(iter(names), None)),
+        request.fast,
+        streams,
+        request.mouse,
+        simulation,
+        day,
+        seed,
     )
     if setup.simulation and wanted.scheme != "sim":
         raise SessionkitError(
@@ -46,10 +63,8 @@ def open_inputs(
         inputs.append(side)
 
     game = None if request.game == "builtin" else request.game
-    addresses = [text for text in request.markers if not text.startswith("lsl:")]
+    addresses = [text for text in request.markers if text.partition(":")[0] == "udp"]
     for address in addresses:
-        if not address.startswith("udp:"):
-            raise SessionkitError(f"--markers takes lsl:NAME or udp:PORT, not {address!r}.")
         add(TriggerInput(address, game, setup.protocol, request.options.labels))
     if game and not addresses:
         game_address(
@@ -62,6 +77,22 @@ def open_inputs(
     if mouse := _open_mouse(request, setup, source, seed):
         add(mouse)
     return inputs
+
+
+def outside_cues(
+    request: RecordRequest, setup: Setup, source: Source, inputs: Sequence[SideInput]
+) -> OutsideCues:
+    by_udp = any(text.startswith("udp:") for text in request.markers)
+    chosen = [
+        *source.chosen_markers,
+        *(side.name for side in inputs if isinstance(side, TriggerInput) and by_udp),
+    ]
+    labelled = bool(request.options.labels) and request.source_scheme != "file"
+    return OutsideCues(source.layout.rate_hz, shows_own_cues(request, setup), chosen, labelled)
+
+
+def shows_own_cues(request: RecordRequest, setup: Setup) -> bool:
+    return setup.paradigm.has_cues and request.game == "builtin"
 
 
 def _open_mouse(request: RecordRequest, setup: Setup, source: Source, seed: int) -> SideInput | None:

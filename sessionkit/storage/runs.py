@@ -50,10 +50,10 @@ class Header:
     @classmethod
     def from_json(cls, text: str) -> Self:
         table = json.loads(text)
-        rate_hz, names, kinds, units = (table["layout"][key] for key in LAYOUT)
-        layout = Layout(float(rate_hz), tuple(names), tuple(kinds), tuple(units))
+        rate_hz, names, kinds, units, bads = (table["layout"][key] for key in LAYOUT)
+        layout = Layout(float(rate_hz), tuple(names), tuple(kinds), tuple(units), tuple(bads))
         header = cls(**table | {"layout": layout, "about": About(**table["about"])})
-        about, texts = header.about, (*names, *kinds, *units)
+        about, texts = header.about, (*names, *kinds, *units, *bads)
         forms = [
             header.dtype in ("float32", "float64"),
             0 < layout.rate_hz <= MAX_RATE_HZ and 0 < len(names) == len(kinds) == len(units) <= MAX_CHANNELS,

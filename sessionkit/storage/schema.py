@@ -11,7 +11,7 @@ import numpy as np
 
 from sessionkit.entries import Action, ClockOffset, Event, Gap, Marker, Mouse
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of recordings, models and journals alike."""
 
 Value = np.ndarray | str | list[str]
@@ -21,7 +21,10 @@ Values = dict[str, Value]
 COLUMN_TYPES: dict[type, str] = {int: "<i8", float: "<f8", bool: "u1"}
 _WHEN = {"sample": int, "arrived": int}
 EVENT_TABLES: dict[str, tuple[type[Event], dict[str, type]]] = {
-    "markers": (Marker, _WHEN | {"label": str, "cue": bool, "raw": str, "duration": int, "stamp": float}),
+    "markers": (
+        Marker,
+        _WHEN | {"label": str, "cue": bool, "raw": str, "duration": int, "stamp": float, "source": str},
+    ),
     "gaps": (Gap, _WHEN | {"missing": int, "reason": str, "input": str}),
     "mouse": (Mouse, _WHEN | {"dx": int, "dy": int, "buttons": int}),
     "actions": (Action, _WHEN | {"name": str, "target": str, "value": float}),
@@ -30,7 +33,7 @@ EVENT_TABLES: dict[str, tuple[type[Event], dict[str, type]]] = {
 """For each table, the class of its events and the type of each column. An event whose file lacks a column
 gets the default of that field, which must therefore mean what events meant before it existed."""
 
-LAYOUT = ("rate_hz", "names", "kinds", "units")
+LAYOUT = ("rate_hz", "names", "kinds", "units", "bads")
 ABOUT = ("kind", "pilot", "session", "started", "source", "simulated", "protocol", "details")
 REST = ("variance", "predictor", "error_power", "blink")
 ADAPTATION = ("covariance", "activity", "memory_s")

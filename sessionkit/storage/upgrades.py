@@ -11,7 +11,15 @@ def _from_version_1(values: Values) -> Values:
     return _with_json_defaults(values, "model/header", arithmetic=1)
 
 
-_STEPS: dict[int, Callable[[Values], Values]] = {1: _from_version_1}
+def _from_version_2(values: Values) -> Values:
+    """No channel was declared bad. Markers did not name their source either, which their default says."""
+    if "header" not in values:
+        return values
+    header = json.loads(str(values["header"]))
+    return values | {"header": json.dumps(header | {"layout": {"bads": []} | header["layout"]})}
+
+
+_STEPS: dict[int, Callable[[Values], Values]] = {1: _from_version_1, 2: _from_version_2}
 """For each earlier version, the step to the next. A step may be given any part of a file's short datasets."""
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from sessionkit.channels import find_channels
+from sessionkit.channels import Layout, find_channels
 from sessionkit.decoding.model import RATE_TOLERANCE
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError
@@ -26,7 +26,7 @@ def usable_channels(
     for run_name, run in runs.items():
         verdicts = bad_channels(run)
         for name, index in zip(names, find_channels(names, run.channels), strict=True):
-            fault = "missing" if index is None else verdicts.get(index)
+            fault = "missing" if index is None else verdicts.get(index) or _declared_fault(run.layout, index)
             if fault:
                 faulty_runs[name] += 1
                 bads.setdefault(name, f"{fault} in {run_name}")
@@ -41,6 +41,10 @@ def usable_channels(
         reasons = "; ".join(sorted(set(bads.values()))[:3]) or "the runs have none"
         raise SessionkitError(f"No EEG channel is usable in all runs ({reasons}). {remedy}")
     return usable, bads
+
+
+def _declared_fault(layout: Layout, index: int) -> str:
+    return "declared bad" if layout.names[index] in layout.bads else "no EEG" * (layout.kinds[index] != "eeg")
 
 
 def bad_channel_notes(bads: Mapping[str, str]) -> list[str]:

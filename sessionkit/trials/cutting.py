@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from sessionkit.entries import Marker
 from sessionkit.errors import SessionkitError
-from sessionkit.labels import without_echoes
+from sessionkit.labels import same_cues, without_echoes
 from sessionkit.recording import RunLog
 from sessionkit.trials.marks import marked_bad
 
@@ -38,7 +38,7 @@ def cue_trials(
     `window_s` is the time from the cue that will be read. The run must last to its end, or to `least_s`.
     """
     length, rate = recording.length, recording.rate
-    cues = without_echoes([m for m in recording.markers if m.cue or m.label in classes], rate)
+    cues = without_echoes(_starting_trials(recording, classes), rate)
     starts = [cue.sample for cue in cues]
     pauses = sorted(action.sample for action in recording.actions if action.name == "pause")
     gaps = sorted((gap.sample, gap.missing) for gap in recording.gaps)
@@ -65,6 +65,27 @@ def cue_trials(
         reason = spoiled.get(cue.sample) or next((why for why, so in reasons.items() if so), "")
         trials.append(Trial(cue.sample, cue.label, span, reason))
     return trials
+
+
+def _starting_trials(run: RunLog, classes: Sequence[str]) -> list[Marker]:
+    """The cues, and the markers that `--classes` names. Those too must come from the source of the cues."""
+    markers = [marker for marker in run.markers if marker.cue or marker.label in classes]
+    sources = {marker.source for marker in markers if marker.cue} | (
+        {""} if run.about.details.get("own_cues") else set()
+    )
+    if sources:
+        return [marker for marker in markers if marker.source in sources]
+    by_source = {
+        source: [m for m in markers if m.source == source]
+        for source in dict.fromkeys(m.source for m in markers)
+    }
+    first = next(iter(by_source.values()), [])
+    if not all(same_cues(first, other, run.rate) for other in by_source.values()):
+        raise SessionkitError(
+            f"A run has different markers of these classes from {' and '.join(map(repr, by_source))}. "
+            "Import it with --label and --markers, to say which are the cues."
+        )
+    return first
 
 
 def _clash(one: Marker, other: Marker, near: float) -> bool:

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from sessionkit.devices.lsl.choice import choose_streams
-from sessionkit.devices.lsl.markers import MarkerReader
 from sessionkit.devices.lsl.source import LslSource
 from sessionkit.devices.lsl.streams import LslStream
 from sessionkit.entries import ClockOffset, Gap, Marker, Samples
@@ -141,18 +140,30 @@ def test_an_unclear_choice_lists_what_there_is(reach, name, said):
         choose_streams(reach, name, [])
 
 
-def test_another_device_of_the_same_make_is_no_successor():
-    assert stream("amp", source_id="SN1", host="new").succeeds(stream("amp", source_id="SN1"))
-    assert not stream("amp", source_id="SN2").succeeds(stream("amp", source_id="SN1"))
-    made_up = stream("amp", source_id="-4611686018427387904")
-    assert stream("amp", source_id="8070450532247928832").succeeds(made_up)
-    assert not stream("amp", source_id="8070450532247928832", host="next door").succeeds(made_up)
+def test_only_a_stream_of_the_same_computer_is_a_successor_whatever_its_id():
+    assert not stream("amp", source_id="openbcigui", host="next door").succeeds(
+        stream("amp", source_id="openbcigui")
+    )
+    assert stream("amp", source_id="random-2").succeeds(stream("amp", source_id="random-1"))
+    assert not stream("Muse", "Accelerometer").succeeds(stream("Muse"))
 
 
-def test_a_sampled_trigger_line_marks_only_its_changes():
-    line = MarkerReader(stream("trigger", "Markers", 1000.0))
-    codes = np.array([[0], [3], [3], [0], [3], [7]], np.float32)
-    assert list(line.read(codes, np.arange(6) / 1000)) == [("3", 0.001), ("3", 0.004), ("7", 0.005)]
+def test_a_second_device_of_the_same_name_is_not_joined_when_ours_drops_out(caplog):
+    ours = Amplifier(source_id="SN1")
+    with ours, Amplifier(ours.name, source_id="SN2"), Log(LslSource("SN1", [], ReadOptions())) as log:
+        log.more(0.1)
+        ours.close()
+        log.until(lambda: "NO SIGNAL" in caplog.text)
+        with Amplifier(ours.name, source_id="SN1", rate=500):
+            log.until(lambda: "rate has changed" in caplog.text)
+    assert "is back" not in caplog.text
+
+
+def test_streams_of_one_name_are_told_apart_by_their_hosts():
+    reach = [stream("amp", host="ours.lab.example"), stream("amp", host="theirs")]
+    assert choose_streams(reach, "amp@OURS", [])[0] is reach[0]
+    with pytest.raises(SessionkitError, match="lsl:NAME@HOST"):
+        choose_streams(reach, None, [])
 
 
 def test_without_liblsl_only_lsl_fails(tmp_path):

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from sessionkit.devices.lsl.streams import LslStream, streams_in_reach
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats.meaning.marker_streams import COULD_BE_EEG
 
 _SECOND_LOOK_S = 2.0
 
@@ -22,7 +23,11 @@ def choose_streams(
     signal = choose_signal(streams, name)
     others = [stream for stream in streams if stream != signal]
     if not marker_names:
-        return signal, [stream for stream in others if stream.marks and not stream.published]
+        return signal, [
+            stream
+            for stream in others
+            if (stream.marks or stream.is_trigger_line_of(signal)) and not stream.published
+        ]
     chosen = []
     for wanted in marker_names:
         named = _named(others, wanted)
@@ -35,9 +40,16 @@ def choose_signal(streams: Sequence[LslStream], name: str | None) -> LslStream:
     sampled = [stream for stream in streams if stream.sampled]
     found = _named(sampled, name) if name else sampled
     eeg = [stream for stream in found if stream.type.casefold() == "eeg"]
+    eeg = [stream for stream in eeg if not any(stream.is_trigger_line_of(other) for other in eeg)]
     if name:
         return _the_one(eeg or found, f"regularly sampled stream called {name!r}", "--source", streams)
-    return _the_one(eeg, "EEG stream", "--source", streams)
+    if eeg:
+        return _the_one(eeg, "EEG stream", "--source", streams)
+    signal = _the_one(
+        [s for s in found if s.type.casefold() in COULD_BE_EEG], "EEG stream", "--source", streams
+    )
+    warn(f"No LSL stream has the type EEG, so {signal} is taken. To choose another: --source lsl:NAME")
+    return signal
 
 
 class _AbsentError(SessionkitError):
@@ -46,18 +58,27 @@ class _AbsentError(SessionkitError):
 
 def _named(streams: Sequence[LslStream], name: str) -> list[LslStream]:
     exact = [stream for stream in streams if name in (stream.name, stream.source_id)]
-    return exact or [stream for stream in streams if stream.name.casefold() == name.casefold()]
+    found = exact or [stream for stream in streams if stream.name.casefold() == name.casefold()]
+    bare, _, host = name.rpartition("@")
+    if found or not bare:
+        return found
+    return [
+        s
+        for s in _named(streams, bare)
+        if host.casefold() in (s.host.casefold(), s.host.casefold().split(".")[0])
+    ]
 
 
 def _the_one(found: Sequence[LslStream], what: str, option: str, streams: Sequence[LslStream]) -> LslStream:
     if len(found) == 1:
         return found[0]
     if found:
-        alike = len({stream.name for stream in found}) < len(found)
-        listing = "; ".join(f"{stream}{f' with id {stream.source_id}' * alike}" for stream in found)
-        raise SessionkitError(
-            f"LSL has more than one {what}. Choose with {option} lsl:{'ID' if alike else 'NAME'}: {listing}."
+        alike = len({(stream.name, stream.host) for stream in found}) < len(found)
+        form = (
+            "ID" if alike else "NAME@HOST" if len({stream.name for stream in found}) < len(found) else "NAME"
         )
+        listing = "; ".join(f"{stream}{f' with id {stream.source_id}' * alike}" for stream in found)
+        raise SessionkitError(f"LSL has more than one {what}. Choose with {option} lsl:{form}: {listing}.")
     if streams:
         raise _AbsentError(
             f"LSL has no {what}. Start its program, or choose with {option} lsl:NAME. "

@@ -1,6 +1,7 @@
 """One LSL stream, received on a thread of its own and rejoined when its sender comes back.
 
-liblsl's own recovery is off: it says nothing, and it would rejoin a stream with another rate or other labels.
+liblsl's own recovery is not used: it says nothing, and it would rejoin a stream with another rate or other labels, or
+another computer's. A second inlet, whose samples are thrown away, tells at once when the sender has gone.
 """
 
 import time
@@ -10,9 +11,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from sessionkit.devices.lsl.streams import LslStream, library, parse_header
-from sessionkit.devices.source import SILENCE_S, Inbox
+from sessionkit.devices.live import SILENCE_S, Inbox
+from sessionkit.devices.lsl.streams import LslStream, lasting_inlet, library, parse_header
 from sessionkit.errors import SessionkitError
+from sessionkit.formats.meaning.marker_streams import described_channels
 
 CONNECT_S = 3.0
 _PULL_S = 0.1
@@ -68,6 +70,7 @@ class Link:
         self._shape: dict[str, object] | None = None
         self._refused: set[str] = set()
         self._resolver: Any = None
+        self._sentinel: Any = None
         self._uid = stream.uid
         inbox.fill_from(self._run)
 
@@ -87,24 +90,40 @@ class Link:
     def _receive(self, inlet: Any) -> Any:
         """Until the end, or until a silent sender turns up again as a new outlet, whose inlet is returned."""
         heard_s = measured_s = time.perf_counter()
+        gone = False
         while not self._inbox.closed.is_set():
             values, stamps = inlet.pull_chunk(_PULL_S, _MOST_SAMPLES, min_samples=1)
             now_s = time.perf_counter()
             if len(stamps):
                 self._inbox.put(Chunk(self, values.copy(), stamps.copy(), now_s))
                 heard_s, self._resolver = now_s, None
+            elif gone:  # The wait above was for what had still been on its way.
+                raise RuntimeError
+            elif self._has_gone():
+                gone = True
             elif self.is_signal and now_s - heard_s > SILENCE_S and (other := self._successor(self._uid)):
                 return other
             if now_s - measured_s > _OFFSET_EVERY_S:
                 measured_s = now_s
                 if (offset_s := self._offset(inlet, 0.0)) is not None:
                     self._inbox.put(Offset(self, now_s, offset_s))
+        self._sentinel = None
         return None
+
+    def _has_gone(self) -> bool:
+        try:
+            self._sentinel.pull_sample(0.0)
+        except RuntimeError:
+            return True
+        return False
 
     def _successor(self, but: str) -> Any:
         self._resolver = self._resolver or self._pylsl.ContinuousResolver(forget_after=2.0)
         for stream in map(LslStream.of, self._resolver.results()):
             fits = stream.uid != but and stream.uid not in self._refused and stream.succeeds(self.stream)
+            fits = fits and (
+                stream.uid == self._uid or not self.stream.others & {stream.uid, stream.source_id}
+            )
             if fits and stream.marks == self.stream.marks and (inlet := self._join(stream)):
                 self._resolver = None
                 return inlet
@@ -112,10 +131,13 @@ class Link:
 
     def _join(self, stream: LslStream) -> Any:
         try:
-            inlet = self._pylsl.StreamInlet(stream.handle, recover=False, as_numpy=True)
-            header = parse_header(inlet.info(CONNECT_S).as_xml())
+            sentinel = self._pylsl.StreamInlet(stream.handle, max_buflen=1, recover=False, as_numpy=True)
+            header = parse_header(sentinel.info(CONNECT_S).as_xml())
             self._check(stream, header)
+            inlet = lasting_inlet(stream)
+            inlet.info(CONNECT_S)  # Or the first pull would fetch it, with no limit on the time.
             inlet.open_stream(CONNECT_S)
+            sentinel.open_stream(CONNECT_S)
             offset_s = self._offset(inlet, CONNECT_S)
         except RuntimeError:
             return None
@@ -123,18 +145,18 @@ class Link:
             self._refused.add(stream.uid)
             self._inbox.put(Changed(self, str(error)))
             return None
-        self._uid = stream.uid
+        self._uid, self._sentinel = stream.uid, sentinel
         self._inbox.put(Joined(self, header, offset_s))
         return inlet
 
     def _check(self, stream: LslStream, header: Element) -> None:
-        channels = header.findall("desc/channels/channel")
+        channels = described_channels(header, stream.width)
         shape: dict[str, object] = {
             "rate": stream.rate_hz,
             "number of channels": stream.width,
             "number format": stream.dtype,
-            "labelling": [channel.findtext("label") for channel in channels],
-            "unit": [channel.findtext("unit") for channel in channels],
+            "labelling": [channel.name for channel in channels],
+            "unit": [(channel.unit, channel.gain) for channel in channels],
         }
         self._shape = self._shape or shape
         differs = next((key for key in shape if shape[key] != self._shape[key]), None)

@@ -9,18 +9,20 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from sessionkit.devices.live import FIRST_SAMPLES_S, PROBE_S, SILENCE_S, LiveSource
 from sessionkit.devices.lsl.choice import find_streams
 from sessionkit.devices.lsl.link import CONNECT_S, Changed, Chunk, Joined, Link, Lost, Offset
-from sessionkit.devices.lsl.markers import MarkerReader
 from sessionkit.devices.lsl.stamp_line import StampLine
 from sessionkit.devices.lsl.streams import LslStream, library
-from sessionkit.devices.source import FIRST_SAMPLES_S, PROBE_S, SILENCE_S, LiveSource, Source, SourceRequest
+from sessionkit.devices.source import Source, SourceRequest
 from sessionkit.entries import ClockOffset, Entry, Gap, Marker, Samples
 from sessionkit.errors import SessionkitError, undone_on_error, warn
-from sessionkit.formats.common.markers import with_cues
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.formats.common.stamps import CLOCK_RESET
-from sessionkit.formats.xdf.reading import described_channels
+from sessionkit.formats.meaning.cues import as_cues, is_called
+from sessionkit.formats.meaning.marker_streams import MarkerStream, described_channels, stream_title
+from sessionkit.labels import marker_key
+from sessionkit.times import first_few
 
 _REVIEW_S = 0.2
 _CATCH_UP_S = 0.3
@@ -34,6 +36,7 @@ _DRIFT = 0.002
 class _Waiting:
     link: Link
     text: str
+    duration_s: float
     stamp: float
     offset_s: float
     at_s: float
@@ -55,14 +58,13 @@ class LslSource(LiveSource):
         found: tuple[LslStream, list[LslStream]] | None = None,
     ) -> None:
         signal, marking = found or find_streams(name, marker_streams)
+        self._required = bool(marker_streams)
         super().__init__(f"lsl:{signal.name}")
         self.dtype = "float32" if signal.dtype in ("float32", "int16", "int8") else "float64"
-        self._labels = options.labels
         self._lsl_clock_s = _lsl_clock_ahead_s()
         self._signal = Link(signal, self.inbox, is_signal=True)
-        self._readers = {
-            Link(stream, self.inbox, is_signal=False): MarkerReader(stream) for stream in marking
-        }
+        self._marking = [Link(stream, self.inbox, is_signal=False) for stream in marking]
+        self._readers: dict[Link, MarkerStream] = {}
         self._offsets_s: dict[Link, float] = {}
         self._line: StampLine | None = None
         self._age_s = self._least_age_s = math.inf
@@ -74,32 +76,64 @@ class LslSource(LiveSource):
         self._waiting: list[_Waiting] = []
         self._unsent: list[Entry] = []
         with undone_on_error(self.inbox.close):
-            self._open(options, required=bool(marker_streams))
+            self._open(options)
 
-    def _open(self, options: ReadOptions, required: bool) -> None:
-        headers, first = self._listen()
-        for link in (self._signal, *self._readers):
+    def _open(self, options: ReadOptions) -> None:
+        headers, chunks = self._listen()
+        for link in (self._signal, *self._marking):
             if link not in headers:
                 trouble = f"The LSL stream {link.stream} is in reach but does not answer. Check the firewall."
-                if required or link.is_signal:
+                if self._required or link.is_signal:
                     raise SessionkitError(trouble)
                 warn(trouble)
         stream, header = self._signal.stream, headers[self._signal]
-        self.settle(stream.rate_hz, described_channels(header, stream.width), first, options)
+        first = np.concatenate([chunk.values for chunk in chunks if chunk.link.is_signal] or [np.zeros(0)])
+        self.settle(
+            stream.rate_hz, described_channels(header, stream.width), first, options, stream_title(header)
+        )
+        self._readers = {
+            link: self._reader(link, headers[link], chunks) for link in self._marking if link in headers
+        }
         self.simulated = header.findtext("desc/simulated") == "true"
-        names = [link.stream.name for link in self._readers]
-        self.details = {"stream": ElementTree.tostring(header, encoding="unicode"), "marker_streams": names}
-        if names and not required:
+        names = [self._source_of(link) for link in self._marking]
+        self.details |= {"stream": ElementTree.tostring(header, encoding="unicode"), "marker_streams": names}
+        self.chosen_markers = [
+            *self.chosen_markers,
+            *(n for n in names if self._required or is_called(n, options.markers or "\0")),
+        ]
+        if options.markers and not self.chosen_markers:
+            raise SessionkitError(
+                f"--markers: {options.markers!r} is no channel of {self.name}, and no marker stream in reach. "
+                f"There are: {first_few([*names, *self._triggers.names], 20) or 'none'}."
+            )
+        if names and not self.chosen_markers:
             warn(f"Taking markers from {', '.join(names)}. To choose: --markers lsl:NAME")
-        elif self._labels and not names:
+        elif self._labels and not (names or self._triggers.names):
             warn(
                 "--label is given, but no LSL marker stream is in reach. Start it, then start the run again."
             )
 
-    def _listen(self) -> tuple[dict[Link, ElementTree.Element], np.ndarray]:
-        """The description of each stream that answers, and the signal's first samples."""
+    def _reader(self, link: Link, header: ElementTree.Element, chunks: Sequence[Chunk]) -> MarkerStream:
+        own, labels = (
+            [chunk for chunk in chunks if chunk.link is link],
+            {marker_key(key) for key in self._labels},
+        )
+        values = np.concatenate([chunk.values for chunk in own] or [np.zeros((0, link.stream.width))])
+        stamps = np.concatenate([chunk.stamps for chunk in own] or [np.zeros(0)])
+        reader = MarkerStream(header, link.stream.width, link.stream.rate_hz, values, stamps, labels)
+        reader.read(values, stamps)  # What came before the start is no part of the run.
+        return reader
+
+    def _source_of(self, link: Link) -> str:
+        """Its name, and where another has the same, its host too."""
+        stream = link.stream
+        shared = sum(other.stream.name == stream.name for other in self._marking) > 1
+        return f"{stream.name}@{stream.host}#{self._marking.index(link) + 1}" if shared else stream.name
+
+    def _listen(self) -> tuple[dict[Link, ElementTree.Element], list[Chunk]]:
+        """The description of each stream that answers, and the first samples."""
         headers: dict[Link, ElementTree.Element] = {}
-        blocks: list[np.ndarray] = []
+        chunks: list[Chunk] = []
         enough = PROBE_S * self._signal.stream.rate_hz
         deadline_s = time.perf_counter() + 2 * CONNECT_S
         while time.perf_counter() < deadline_s:
@@ -110,11 +144,14 @@ class LslSource(LiveSource):
                     headers[message.link] = message.header
                     self._joined(message)
                     deadline_s = time.perf_counter() + FIRST_SAMPLES_S
-                elif isinstance(message, Chunk) and message.link.is_signal:
-                    blocks.append(message.values)
-            if len(headers) > len(self._readers) and sum(map(len, blocks)) >= enough:
+                elif isinstance(message, Chunk):
+                    chunks.append(message)
+            if (
+                len(headers) > len(self._marking)
+                and sum(len(c.stamps) for c in chunks if c.link.is_signal) >= enough
+            ):
                 break
-        return headers, np.concatenate(blocks) if blocks else np.zeros(0)
+        return headers, chunks
 
     def start(self) -> None:
         for message in self.inbox.take():
@@ -131,14 +168,19 @@ class LslSource(LiveSource):
             case Chunk() if link.is_signal:
                 return self._samples(message) + self._placed(wait=True)
             case Chunk():
-                found = self._readers[link].read(message.values, message.stamps)
-                self._waiting += [_Waiting(link, *one, self._offsets_s[link], message.at_s) for one in found]
+                self._waiting += [
+                    _Waiting(
+                        link, text, lasts_s, float(message.stamps[row]), self._offsets_s[link], message.at_s
+                    )
+                    for row, text, lasts_s in self._readers[link].read(message.values, message.stamps)
+                ]
                 return self._placed(wait=True)
             case Offset():
                 return [self._offset(link, message.at_s, message.offset_s)]
             case Joined():
                 if not link.is_signal:
                     warn(f"The marker stream {name} is back.")
+                    self._readers.setdefault(link, self._reader(link, message.header, []))
                 ended = self._end_line("disconnected") if link.is_signal else []
                 return [*ended, self._joined(message)]
             case Lost() if link.is_signal:
@@ -194,6 +236,7 @@ class LslSource(LiveSource):
             silent_s = 0.0
         self._least_age_s += _DRIFT * max(0.0, chunk.at_s - self.heard_s)
         self.hear(chunk.at_s)
+        self.mind_pace(len(stamps), chunk.at_s)
         return entries
 
     def _usable(self, chunk: Chunk) -> np.ndarray:
@@ -264,8 +307,11 @@ class LslSource(LiveSource):
             # One that is merely ahead of a healthy signal at the close lies after the run.
             elif sample <= last or self.alarmed or not self.inbox.closed.is_set():
                 stamp = one.stamp if math.isfinite(one.stamp) else 0.0
-                markers.append(Marker(min(sample, last), one.text, stamp=stamp))
-        return list(with_cues(markers, self._labels, self.layout.rate_hz))
+                duration, source = round(one.duration_s * self.layout.rate_hz), self._source_of(one.link)
+                markers.append(
+                    Marker(min(sample, last), one.text, duration=duration, stamp=stamp, source=source)
+                )
+        return list(as_cues(markers, self._labels, None))
 
     def _on_signal_clock(self, marker: _Waiting, line: StampLine) -> float:
         stamp = marker.stamp + marker.offset_s - self._offsets_s[self._signal]
@@ -281,11 +327,7 @@ class LslSource(LiveSource):
 
     def _mind_rate(self, line: StampLine) -> None:
         if line.measured and abs(line.period_s * self.layout.rate_hz - 1) > 0.01:
-            self.warn_once(
-                "rate",
-                f"{self.name} declares {self.layout.rate_hz:g} Hz, but by its stamps {1 / line.period_s:.4g} "
-                "samples come a second. Check its rate and its radio link. Markers follow the stamps.",
-            )
+            self.warn_of_rate(1 / line.period_s)
 
 
 def _lsl_clock_ahead_s() -> float:

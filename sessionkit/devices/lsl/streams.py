@@ -1,17 +1,18 @@
 """How a Lab Streaming Layer stream describes itself, for those that we read and those that we send."""
 
+import ctypes
 import os
 import re
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 from sessionkit.errors import SessionkitError
-from sessionkit.formats.xdf.reading import MARKER_TYPES
+from sessionkit.formats.meaning.marker_streams import is_marker_type
 from sessionkit.text_files import NOT_XML
 
 RECORDER_ID = "sessionkit-recorder"
@@ -21,8 +22,6 @@ TASK_TYPE = "Task"
 
 _NUMBER_FORMATS = {1: "float32", 2: "float64", 4: "int32", 5: "int16", 6: "int8", 7: "int64"}
 _SETTINGS_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
-# pylsl makes up a missing source id from a hash that differs in every process.
-_MADE_UP_ID = re.compile(r"(-?\d{15,20})?")
 
 
 @cache
@@ -57,6 +56,8 @@ class LslStream:
     uid: str
     """Changes whenever the sender restarts."""
     handle: Any = field(repr=False, compare=False)
+    others: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
+    """The uids of the streams that were in reach beside it, and the other source ids of its name. Those are other devices."""
 
     @classmethod
     def of(cls, info: Any) -> "LslStream":
@@ -75,26 +76,57 @@ class LslStream:
 
     @property
     def marks(self) -> bool:
-        return not self.dtype or self.type.casefold() in MARKER_TYPES
+        return not self.dtype or is_marker_type(self.type)
 
     @property
     def sampled(self) -> bool:
         return bool(self.dtype and self.rate_hz > 0)
 
     def succeeds(self, earlier: "LslStream") -> bool:
-        """Whether this is the sender of `earlier` again, and not another device of the same make."""
-        if self.name != earlier.name or self.source_id.startswith(THIS_RECORDER_ID):
-            return False
-        if all(_MADE_UP_ID.fullmatch(stream.source_id) for stream in (self, earlier)):
-            return self.host == earlier.host
-        return self.source_id == earlier.source_id or (self.published and earlier.published)
+        """Whether this may be the sender of `earlier` again.
+
+        The source id says little: some programs make up a new one at each start, and some have one on every computer.
+        """
+        own = self.source_id.startswith(THIS_RECORDER_ID)
+        return not own and (self.name, self.type, self.host) == (earlier.name, earlier.type, earlier.host)
+
+    def is_trigger_line_of(self, signal: "LslStream") -> bool:
+        """The OpenBCI GUI sends its markers as a second stream of the type EEG."""
+        return (self.type, self.host) == (signal.type, signal.host) and self.width == 1 < signal.width
 
 
 def streams_in_reach(wait_s: float = 1.0) -> list[LslStream]:
     found = {
         stream.uid: stream for stream in map(LslStream.of, library().resolve_streams(wait_s)) if stream.width
     }
-    return sorted(found.values(), key=lambda stream: (stream.name, stream.source_id))
+    streams = [
+        replace(
+            own,
+            others=frozenset(s.source_id for s in found.values() if s.succeeds(own)) - {own.source_id}
+            | found.keys(),
+        )
+        for own in found.values()
+    ]
+    return sorted(streams, key=lambda stream: (stream.name, stream.source_id))
+
+
+def lasting_inlet(stream: LslStream) -> Any:
+    """An inlet that keeps what it has received when the sender ends, and that never joins another sender.
+
+    liblsl drops its queue unless it may look for the sender again, which it does by the source id and on any
+    computer. So it is given an id that nobody has.
+    """
+    pylsl, described = library(), stream.handle.as_xml()
+    nobodys = re.sub(
+        r"<source_id\s*/>|<source_id>.*?</source_id>",
+        f"<source_id>{uuid.uuid4().hex}</source_id>",
+        described,
+        count=1,
+        flags=re.DOTALL,
+    )
+    parse = pylsl.lib.lib.lsl_streaminfo_from_xml
+    parse.restype, parse.argtypes = ctypes.c_void_p, [ctypes.c_char_p]
+    return pylsl.StreamInlet(pylsl.StreamInfo(handle=parse(nobodys.encode())), recover=True, as_numpy=True)
 
 
 def parse_header(xml: str) -> ElementTree.Element:

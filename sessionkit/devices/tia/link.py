@@ -43,9 +43,9 @@ class Connection:
             self._data.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
         self._data.settimeout(_ANSWER_S)
         if self._udp:
-            # A server elsewhere broadcasts, which only a socket on every interface hears.
+            # A server broadcasts, even on loopback, and only a socket on every address hears that.
             self._data.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            self._data.bind((self._control.getsockname()[0] if self._is_local() else "", port))
+            self._data.bind(("", port))
         else:
             self._data.connect((self._server, port))
         self._data.settimeout(_RECEIVE_S)
@@ -69,7 +69,7 @@ class Connection:
             self._check_control()
             return
         if self._udp:
-            if sender[0] == self._server or self._is_local():
+            if sender[0] == self._server or (self._is_local() and ip_address(sender[0]).is_loopback):
                 yield data
             return
         if not data:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sessionkit.channels import VOLTAGE_KINDS
 from sessionkit.devices.addresses import parse_url
-from sessionkit.devices.source import FIRST_SAMPLES_S, PROBE_S, LiveSource, Source, SourceRequest
+from sessionkit.devices.live import FIRST_SAMPLES_S, PROBE_S, LiveSource
+from sessionkit.devices.source import Source, SourceRequest
 from sessionkit.devices.tia.link import Connection
 from sessionkit.devices.tia.signals import Follower, MouseReader
 from sessionkit.devices.tia.wire import Packet, TiaSignal, WireError, parse_packet
@@ -79,7 +79,11 @@ class TiaSource(LiveSource):
         signals = [
             {"type": s.type, "rate_hz": s.rate_hz, "channels": len(s.labels)} for s in self._meta.signals
         ]
-        self.details = {"signals": signals}
+        self.details["signals"] = signals
+        if options.markers and not self.chosen_markers:
+            raise SessionkitError(
+                f"--markers: {self.name} has no channel {options.markers!r}. Name one of its channels, or udp:PORT."
+            )
 
     def _listen(self) -> np.ndarray:
         blocks: list[np.ndarray] = []
@@ -150,6 +154,7 @@ class TiaSource(LiveSource):
             entries.append(Samples(self.in_microvolts(values)))
             self.count(len(values))
             self.hear(message.at_s)
+            self.mind_pace(len(values), message.at_s)
         if self._mouse:
             entries += self._mouse.read(message.packet, self.delivered)
         return entries
@@ -201,7 +206,7 @@ class TiaSource(LiveSource):
 
 def _channels(signal: TiaSignal) -> list[Channel]:
     """TiA names no unit."""
-    kind = signal.type if signal.type in VOLTAGE_KINDS else "misc"
+    kind = signal.type
     stem = "" if signal.type == "eeg" else signal.type.upper()
     names = [label or (stem and f"{stem}{index + 1}") for index, label in enumerate(signal.labels)]
     return [Channel(name, kind=kind) for name in names]

@@ -95,4 +95,4 @@ def _lines(text: str) -> Iterator[list[str]]:
 
 
 def _unreadable(path: Path, cause: str) -> SessionkitError:
-    return SessionkitError(f"{path} cannot be read: {cause}. Correct it, save it as UTF-8, and export again.")
+    return SessionkitError(f"{path} cannot be read: {cause}. Correct it, save it as UTF-8, and try again.")

@@ -16,11 +16,11 @@ def annotations_of(recording: Recording) -> list[tuple[int, int, str]]:
     return gaps + [(marker.sample, marker.duration, marker.label) for marker in recording.markers]
 
 
-def annotation(sample: int, text: str, duration: int = 0) -> Marker | Gap:
+def annotation(sample: int, text: str, duration: int = 0, source: str = "") -> Marker | Gap:
     """The event that an annotation stands for."""
     if found := _GAP_TEXT.fullmatch(text):
         return Gap(sample, int(found[1] or 0), "marked in the file")
-    return Marker(sample, text, duration=duration)
+    return Marker(sample, text, duration=duration, source=source)
 
 
 def one_line(text: str) -> str:

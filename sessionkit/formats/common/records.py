@@ -8,9 +8,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from sessionkit.channels import MAX_CHANNELS, guess_kind
+from sessionkit.channels import KINDS, MAX_CHANNELS, guess_kind
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.formats.common.raw_file import Channel
+from sessionkit.formats.common.raw_file import Channel, decode_text
 
 _BLOCK_BYTES = 1 << 20
 _MOST_GROWTH = 256
@@ -23,6 +23,8 @@ class RecordSignal:
     type: str
     """As numpy names it, and i3 or u3 for 24 bits."""
     is_text: bool = False
+    missing: float | None = None
+    """The stored number that stands for a lost sample, if there is one."""
 
     @property
     def record_bytes(self) -> int:
@@ -46,6 +48,11 @@ def channel_fields(file: BinaryIO, count: int, widths: Mapping[str, int]) -> lis
     """Each channel's part of the header, which holds all labels, then all transducers, and so on."""
     fields = {name: [file.read(width) for _ in range(count)] for name, width in widths.items()}
     return [{name: values[index] for name, values in fields.items()} for index in range(count)]
+
+
+def own_kind(transducer: bytes) -> str | None:
+    """Our exports give the channel's kind as its transducer. Any other text there declares nothing."""
+    return kind if (kind := decode_text(transducer).casefold()) in KINDS else None
 
 
 def calibrated(channel: Channel, physical: Sequence[float], digital: Sequence[float], origin: str) -> Channel:

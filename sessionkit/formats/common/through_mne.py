@@ -2,23 +2,25 @@
 
 import html
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sessionkit.channels import KINDS, MAX_CHANNELS
+from sessionkit.channels import MAX_CHANNELS
 from sessionkit.entries import Event, Gap, Marker
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.annotations import annotation
-from sessionkit.formats.common.raw_file import Channel, RawFile, no_samples
+from sessionkit.formats.common.raw_file import Channel, RawFile, check_marker_count, no_samples
 from sessionkit.formats.common.records import damaged
 
 _BLOCK_VALUES = 1 << 21
 _MOST_VALUES_A_BYTE = 200
-_BREAKS = ("boundary", "New Segment/", "EDGE boundary")
+_BREAKS = ("boundary", "New Segment/", "EDGE boundary", "-99", "-99.0")
+"""EEGLAB calls its boundary −99 where all events are numbers."""
 
 
 @contextmanager
@@ -50,13 +52,11 @@ def raw_file_of(name: str, raw: Any, notes: Any, origin: str) -> RawFile:
         raise damaged(origin, f"it claims {count} channels of {length} samples, in {size} bytes")
     channels = []
     for channel, type_ in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
-        kind = "trigger" if type_ == "stim" else type_ if type_ in KINDS else "misc"
-        volts = channel["unit"] == FIFF.FIFF_UNIT_V and kind != "trigger"
-        # EEGLAB and BrainVision store microvolts, and --unit speaks of the numbers in the file.
-        unit, gain = ("", 1.0) if not volts else ("V", 1.0) if name == "FIF" else ("µV", 1e6)
-        channels.append(Channel(channel["ch_name"], unit, kind, gain))
+        unit = "V" if channel["unit"] == FIFF.FIFF_UNIT_V and type_ != "stim" else ""
+        channels.append(Channel(channel["ch_name"], unit, type_, bad=channel["ch_name"] in raw.info["bads"]))
+    check_marker_count(len(notes), origin)
     started = raw.info["meas_date"]
-    events = _events(notes, raw.info["sfreq"], raw.first_time)
+    events = events_of(notes, raw.info["sfreq"], raw.first_time)
     return RawFile(
         name,
         raw.info["sfreq"],
@@ -65,6 +65,14 @@ def raw_file_of(name: str, raw: Any, notes: Any, origin: str) -> RawFile:
         events,
         started.isoformat() if started else "",
     )
+
+
+def as_stored(raw_file: RawFile, units: Sequence[str], types: Sequence[str | None]) -> RawFile:
+    """With the file's own numbers, units and types, where MNE took every number for µV and guessed the types."""
+    channels = [
+        Channel(c.name, unit, type_) for c, unit, type_ in zip(raw_file.channels, units, types, strict=True)
+    ]
+    return replace(raw_file, channels=channels, stored=np.multiply(raw_file.stored, 1e6, out=raw_file.stored))
 
 
 def _values(raw: Any, origin: str) -> np.ndarray:
@@ -84,13 +92,13 @@ def _values(raw: Any, origin: str) -> np.ndarray:
     return values[:done]
 
 
-def _events(notes: Any, rate_hz: float, first_s: float) -> list[Event]:
+def events_of(notes: Any, rate_hz: float, first_s: float) -> list[Event]:
     events: list[Event] = []
     for onset_s, duration_s, text in zip(notes.onset, notes.duration, notes.description, strict=True):
         sample, duration = round((onset_s - first_s) * rate_hz), round(np.nan_to_num(duration_s) * rate_hz)
         events.append(event := annotation(sample, _unescaped(str(text)), duration))
         if isinstance(event, Marker) and event.label in _BREAKS and sample > 1:
-            events.append(Gap(sample, duration if text == "boundary" else 0, "marked in the file"))
+            events.append(Gap(sample, 0 if event.label in _BREAKS[1:3] else duration, "marked in the file"))
     return events
 
 

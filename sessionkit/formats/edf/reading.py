@@ -7,7 +7,8 @@ unfinished files, and neither edfio nor MNE tells when each record of an EDF+D b
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import BinaryIO
@@ -18,7 +19,15 @@ from sessionkit.entries import Event, Gap
 from sessionkit.errors import warn
 from sessionkit.formats.common import records
 from sessionkit.formats.common.annotations import annotation
-from sessionkit.formats.common.raw_file import Channel, RawFile, decode_text, no_samples
+from sessionkit.formats.common.header_text import start_time
+from sessionkit.formats.common.raw_file import (
+    Channel,
+    RawFile,
+    beside,
+    check_marker_count,
+    decode_text,
+    no_samples,
+)
 from sessionkit.formats.common.records import RecordSignal, damaged
 
 PADDING = "BAD_ACQ_SKIP"
@@ -28,6 +37,7 @@ _FIELD_BYTES = {
     "label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
     "digital minimum": 8, "digital maximum": 8, "filters": 80, "samples per record": 8, "reserved": 32,
 }  # fmt: skip
+_EVENT_FILE = re.compile(r"(^|[._ -])(evt|events?|annot|annotations)$", re.IGNORECASE)
 _TIMING = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)(?:\x15(\d{1,12}(?:[.,]\d*)?)?)?")
 
 
@@ -36,17 +46,11 @@ class _Note:
     onset_s: float
     duration_s: float
     text: str
+    source: str = ""
 
 
 def read_edf(path: Path) -> RawFile:
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        head = file.read(256)
-        if len(head) < 256:
-            raise damaged(path.name, "it ends inside its header")
-        signals = _signals(file, head, size, path.name)
-        count = _record_count(head, signals, size - file.tell(), path.name)
-        stored, texts = records.read_records(file, signals, count, path.name)
+    head, signals, stored, texts = _contents(path)
     starts_s, notes = _annotations(texts)
     if not stored.size:
         raise no_samples(path.name, len(notes))
@@ -58,11 +62,50 @@ def read_edf(path: Path) -> RawFile:
     variant = decode_text(head[192:197]).upper()
     first_s = starts_s[0] if starts_s and starts_s[0] is not None else 0.0
     gaps = _gaps(starts_s, record_s, per_record) if variant.endswith("+D") else []
+    for other in _event_files(path):
+        notes += _notes_in(other, head)
+    check_marker_count(len(notes), path.name)
     length, events = _events(notes, gaps, first_s, rate_hz, len(stored))
-    name = ("BDF" if head[0] == 0xFF else "EDF") + (variant[3:] if variant[3:] in ("+C", "+D") else "")
+    name = ("BDF" if signals[0].type == "i3" else "EDF") + (
+        variant[3:] if variant[3:] in ("+C", "+D") else ""
+    )
     return RawFile(
         name, rate_hz, records.channels_of(signals), stored[:length], events, _started(head, first_s)
     )
+
+
+def main_file(path: Path) -> Path | None:
+    """The recording whose events this file holds, if it is such a file."""
+    if not _EVENT_FILE.search(path.stem):
+        return None
+    return beside(path, (_EVENT_FILE.sub("", path.stem) or "data") + path.suffix)
+
+
+def _event_files(path: Path) -> list[Path]:
+    """Such as Neuracle's evt.bdf beside its data.bdf."""
+    others = (other for other in path.parent.iterdir() if other.suffix.casefold() == path.suffix.casefold())
+    return sorted(other for other in others if main_file(other) == path)
+
+
+def _notes_in(path: Path, main_head: bytes) -> list[_Note]:
+    """On the clock of the recording with that header."""
+    head, _, _, texts = _contents(path)
+    own, main = (start_time(_started(each, 0.0)) for each in (head, main_head))
+    later_s = (own - main).total_seconds() if own and main else 0.0
+    return [
+        replace(note, onset_s=note.onset_s + later_s, source=path.name) for note in _annotations(texts)[1]
+    ]
+
+
+def _contents(path: Path) -> tuple[bytes, list[RecordSignal], np.ndarray, list[list[bytes]]]:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        head = file.read(256)
+        if len(head) < 256:
+            raise damaged(path.name, "it ends inside its header")
+        signals = _signals(file, head, size, path.name)
+        count = _record_count(head, signals, size - file.tell(), path.name)
+        return head, signals, *records.read_records(file, signals, count, path.name)
 
 
 def _number(raw: bytes, what: str, origin: str) -> float:
@@ -79,8 +122,38 @@ def _number(raw: bytes, what: str, origin: str) -> float:
 def _signals(file: BinaryIO, head: bytes, size: int, origin: str) -> list[RecordSignal]:
     count = int(_number(head[252:256], "number of channels", origin))
     records.check_channel_count(count, size, origin)
-    type_ = "i3" if head[0] == 0xFF else "i2"
-    return [_signal(fields, type_, origin) for fields in records.channel_fields(file, count, _FIELD_BYTES)]
+    described = records.channel_fields(file, count, _FIELD_BYTES)
+    type_ = _sample_type(head, described, size - file.tell(), origin)
+    return [_signal(fields, type_, origin) for fields in described]
+
+
+def _sample_type(head: bytes, described: Sequence[dict[str, bytes]], room: int, origin: str) -> str:
+    """BDF has three bytes to a sample and EDF two. Where the version field is odd, the file's size tells which."""
+    if head.startswith(b"\xffBIOSEMI"):
+        return "i3"
+    with suppress(ValueError):
+        values = int(head[236:244].strip(b" \0")) * sum(
+            int(own["samples per record"].strip(b" \0")) for own in described
+        )
+        if values > 0 and room == 3 * values:
+            # An EDF whose header counts two thirds of its records is as long, and is what it says.
+            return (
+                "i2"
+                if head[:1] == b"0" and origin.casefold().endswith(".edf") and not _is_wide(described)
+                else "i3"
+            )
+        if values > 0 and room == 2 * values:
+            return "i2"
+    says_bdf = (
+        head[0] == 0xFF
+        or b"BIOSEMI" in head[:8].upper()
+        or head[192:197].upper().startswith((b"24BIT", b"BDF"))
+    )
+    return "i3" if says_bdf or (head[:1] != b"0" and _is_wide(described)) else "i2"
+
+
+def _is_wide(described: Sequence[dict[str, bytes]]) -> bool:
+    return any(re.match(rb" *\d{6}", own["digital maximum"]) for own in described)
 
 
 def _signal(fields: dict[str, bytes], type_: str, origin: str) -> RecordSignal:
@@ -93,8 +166,7 @@ def _signal(fields: dict[str, bytes], type_: str, origin: str) -> RecordSignal:
         raise damaged(origin, f"channel {label} has {per_record} samples per record")
     if label.casefold() in ("edf annotations", "bdf annotations"):
         return RecordSignal(Channel(label), per_record, type_, is_text=True)
-    # Our exports give the channel's kind as its transducer. Any other text there is ignored.
-    channel = Channel(label, decode_text(fields["unit"]), decode_text(fields["transducer"]).casefold())
+    channel = Channel(label, decode_text(fields["unit"]), records.own_kind(fields["transducer"]))
     if type_ == "i3" and label.casefold() == "status" and channel.kind != "trigger":
         return RecordSignal(channel, per_record, type_)  # BioSemi's bits, whatever range it gives them.
     physical = number("physical minimum"), number("physical maximum")
@@ -160,7 +232,7 @@ def _events(
         if note.text == PADDING and 0 < sample < length <= sample + duration + 1:
             length = sample
         else:
-            events.append(annotation(sample, note.text, duration))
+            events.append(annotation(sample, note.text, duration, note.source))
     return length, events
 
 

@@ -10,14 +10,23 @@ from pathlib import Path
 
 import numpy as np
 
+from sessionkit.channels import guess_kind
 from sessionkit.entries import Event, Gap, Marker
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common import records
 from sessionkit.formats.common.codes import NEW_SEGMENT, SPARSE_SAMPLE
-from sessionkit.formats.common.raw_file import SIGNATURE, Channel, RawFile, decode_text, no_samples
+from sessionkit.formats.common.raw_file import (
+    SIGNATURE,
+    Channel,
+    RawFile,
+    check_marker_count,
+    decode_text,
+    no_samples,
+)
 from sessionkit.formats.common.records import RecordSignal, damaged
 from sessionkit.formats.gdf import layout as gdf
 from sessionkit.formats.gdf.events import Body, GdfEventTable, count_records, read_table
+from sessionkit.text_files import decoded
 
 
 @dataclass(frozen=True)
@@ -58,9 +67,11 @@ def read_gdf(path: Path) -> RawFile:
     rate_hz = _rate(header, signals)
     events: list[Event] = []
     if table:
+        check_marker_count(int(np.sum(table.codes != SPARSE_SAMPLE)), origin)
         per_tick = rate_hz / (table.rate_hz or rate_hz)
         _fill_sparse(stored, signals, table, per_tick)
         events = _events(table, per_tick, meanings, header.ours)
+    stored, events = _without_missing(stored, events, signals)
     known = bool(meanings.channels)
     return RawFile(
         f"GDF {header.version:.2f}", rate_hz, channels, stored, events, header.started, cues_known=known
@@ -119,9 +130,12 @@ def _signal(fields: dict[str, bytes], version: float, origin: str) -> RecordSign
     digital = struct.unpack(
         "<qq" if version < 1.9 else "<dd", fields["digital minimum"] + fields["digital maximum"]
     )
-    channel = Channel(label, unit, decode_text(fields["transducer"]).casefold())
+    channel = Channel(label, unit, records.own_kind(fields["transducer"]))
     return RecordSignal(
-        records.calibrated(channel, physical, digital, origin), per_record, gdf.TYPES.get(type_code, "u4")
+        records.calibrated(channel, physical, digital, origin),
+        per_record,
+        gdf.TYPES.get(type_code, "u4"),
+        missing=digital[0],
     )
 
 
@@ -158,7 +172,7 @@ def _descriptions(header_3: bytes) -> dict[int, Marker]:
 def _listed_beside(path: Path) -> _Meanings:
     beside = gdf.codes_path(path)
     try:
-        listed = json.loads(beside.read_bytes())
+        listed = json.loads(decoded(beside.read_bytes())[0])
         markers = {
             int(item["code"]): Marker(0, str(item["label"]), bool(item["cue"]), str(item["code"]))
             for item in listed["events"]
@@ -167,6 +181,32 @@ def _listed_beside(path: Path) -> _Meanings:
     except (OSError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
         warn(f"{beside.name} is missing or unreadable, so the markers of {path.name} are their codes.")
         return _Meanings()
+
+
+def _without_missing(
+    stored: np.ndarray, events: list[Event], signals: Sequence[RecordSignal]
+) -> tuple[np.ndarray, list[Event]]:
+    """Whole numbers have no NaN, so a lost sample is stored as the digital minimum in every channel. It is a gap."""
+    main = records.main_per_record(signals)
+    columns = [
+        i for i, own in enumerate(signals) if own.per_record == main and guess_kind(own.channel.name) == "eeg"
+    ]
+    rows = np.arange(len(stored))
+    for column in columns:
+        rows = rows[stored[rows, column] == signals[column].missing]
+    # One channel alone may as well be at its limit, and zeros are what a flat signal is stored as.
+    if len(columns) < 2 or not 0 < len(rows) < len(stored) or not all(signals[i].missing for i in columns):
+        return stored, events
+    holes = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    places = {int(hole[0] - np.searchsorted(rows, hole[0])): len(hole) for hole in holes}
+    moved: list[Event] = [Gap(sample, missing, "stored as missing") for sample, missing in places.items()]
+    for event in events:
+        before = int(np.searchsorted(rows, event.sample))
+        inside = before < len(rows) and rows[before] == event.sample
+        if not (isinstance(event, Gap) and event.sample - before in places):
+            # One from inside a gap sits just before it, so that the gap spoils its trial.
+            moved.append(replace(event, sample=max(0, event.sample - before - int(inside))))
+    return np.delete(stored, rows, axis=0), moved
 
 
 def _fill_sparse(

@@ -6,7 +6,7 @@ from sessionkit.formats.xdf.reading import read_xdf
 FORMAT = FileFormat(
     "XDF",
     (".xdf", ".xdfz", ".xdf.gz"),
-    lambda path, options: read_xdf(path, options.stream),
+    read_xdf,
     b"XDF:",
     (".xdfz", ".xdf.gz"),
 )

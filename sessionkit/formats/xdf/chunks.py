@@ -20,7 +20,7 @@ _BOUNDARY = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _VALUE_BYTES = {"string": 0, "int8": 1, "int16": 2, "int32": 4, "int64": 8, "float32": 4, "double64": 8}
 
 
-@dataclass
+@dataclass(eq=False)
 class XdfStream:
     id: int
     header: ElementTree.Element

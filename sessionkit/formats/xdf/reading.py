@@ -11,28 +11,44 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from sessionkit.channels import KINDS
 from sessionkit.entries import ClockOffset, Event, Marker
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.formats.common.markers import code_onsets
-from sessionkit.formats.common.raw_file import Channel, RawFile, no_samples
+from sessionkit.formats.common.raw_file import RawFile, ReadOptions, check_marker_count, no_samples
 from sessionkit.formats.common.records import damaged
 from sessionkit.formats.common.stamps import SampleTimes, place, sample_times
+from sessionkit.formats.meaning.cues import is_called
+from sessionkit.formats.meaning.marker_streams import (
+    COULD_BE_EEG,
+    MarkerStream,
+    described_channels,
+    is_marker_type,
+    stream_title,
+)
 from sessionkit.formats.xdf.chunks import XdfStream, as_file, sound_streams
+from sessionkit.labels import marker_key
 from sessionkit.recording import RunDetails
 from sessionkit.storage.files import first_bytes
 
-MARKER_TYPES = ("marker", "markers", "event", "events", "trigger", "triggers", "stim", "stimulations")
-_OTHER_KINDS = dict.fromkeys(MARKER_TYPES, "trigger") | {"ekg": "ecg", "aux": "misc", "acc": "misc"}
 _MOST_INFLATION = 200
 _MOST_MARKER_CHANNELS = 2
+_OTHER_CLOCK_S = 60.0
 
 
-def read_xdf(path: Path, wanted: str | None) -> RawFile:
+def read_xdf(path: Path, options: ReadOptions) -> RawFile:
     streams = sound_streams(_content(path), path.name)
-    signal = _choose(streams, wanted, path.name)
-    marking = [stream for stream in streams if stream.samples and stream is not signal and _marks(stream)]
-    if others := [s.text("name") for s in streams if s.samples and s is not signal and not _marks(s)]:
+    signal = _choose(streams, options.stream, path.name)
+    marking = [
+        stream
+        for stream in streams
+        if stream.samples
+        and stream is not signal
+        and (
+            _marks(stream)
+            or _is_trigger_line(stream, signal)
+            or is_called(stream.text("name"), options.markers or "\0")
+        )
+    ]
+    if others := [s.text("name") for s in streams if s.samples and s is not signal and s not in marking]:
         warn(f"{path.name}: stream {signal.text('name')} is read, not {', '.join(others)}. See --stream.")
     loaded = _load([signal, *marking], path.name)
     own = loaded[signal.id]
@@ -43,8 +59,15 @@ def read_xdf(path: Path, wanted: str | None) -> RawFile:
             "a second. Markers are placed by the stamps, and the declared rate is kept."
         )
     events: list[Event] = [*line.gaps, *_offsets(signal, own, line)]
-    for stream in marking:
-        events += _markers(stream, loaded[stream.id], line)
+    names, unplaced = _distinct_names(marking), {}
+    for stream, name in zip(marking, names, strict=True):
+        events += _markers(
+            stream, name, loaded[stream.id], line, {marker_key(str(key)) for key in options.labels}
+        )
+        if reason := _other_clock(stream, loaded[stream.id], signal, own):
+            unplaced[name] = (
+                f"the markers of {name!r} {reason}, so they cannot be placed and none is a cue. Record again with both streams stamped by LSL's local_clock()."
+            )
     details = RunDetails(stream=ElementTree.tostring(signal.header, encoding="unicode"))
     return RawFile(
         "XDF",
@@ -55,6 +78,8 @@ def read_xdf(path: Path, wanted: str | None) -> RawFile:
         "",
         own["raw_stamps"],
         details,
+        stream=stream_title(signal.header),
+        unplaced=unplaced,
     )
 
 
@@ -72,9 +97,35 @@ def _content(path: Path) -> bytes:
 
 
 def _marks(stream: XdfStream) -> bool:
-    if not stream.value_bytes or stream.text("type").casefold() in MARKER_TYPES:
+    if not stream.value_bytes or is_marker_type(stream.text("type")):
         return True
     return not stream.rate_hz and stream.width <= _MOST_MARKER_CHANNELS
+
+
+def _is_trigger_line(stream: XdfStream, signal: XdfStream) -> bool:
+    """The OpenBCI GUI sends its markers as a second stream of the type EEG."""
+    alike = all(stream.text(key).casefold() == signal.text(key).casefold() for key in ("type", "hostname"))
+    return alike and stream.width == 1 < signal.width
+
+
+def _distinct_names(streams: list[XdfStream]) -> list[str]:
+    names = [stream.text("name") or "markers" for stream in streams]
+    return [
+        f"{name}#{s.id}" if names.count(name) > 1 else name for s, name in zip(streams, names, strict=True)
+    ]
+
+
+def _other_clock(stream: XdfStream, loaded: dict[str, Any], signal: XdfStream, own: dict[str, Any]) -> str:
+    """Why a stream's times say nothing of the signal's, if that is so."""
+    times, moments = own["time_stamps"], loaded["time_stamps"]
+    with np.errstate(invalid="ignore"):
+        apart_s = np.abs(moments - np.clip(moments, np.fmin.reduce(times), np.fmax.reduce(times)))
+    if np.all(apart_s > _OTHER_CLOCK_S):
+        return f"are stamped by another clock than the EEG, {apart_s.min():.0f} s away from it"
+    hosts = {each.text("hostname") for each in (stream, signal)}
+    if len(hosts) > 1 and all(hosts) and not (len(loaded["clock_times"]) and len(own["clock_times"])):
+        return "are stamped by the clock of another computer than the EEG, and the file has no offsets between the two"
+    return ""
 
 
 def _choose(streams: list[XdfStream], wanted: str | None, origin: str) -> XdfStream:
@@ -89,6 +140,8 @@ def _choose(streams: list[XdfStream], wanted: str | None, origin: str) -> XdfStr
         choices = choices or [s for s in signals if key in (str(s.id), s.text("type").casefold())]
     else:
         choices = [s for s in signals if s.text("type").casefold() == "eeg"]
+        choices = [s for s in choices if not any(_is_trigger_line(s, other) for other in choices)]
+        choices = choices or [s for s in signals if s.text("type").casefold() in COULD_BE_EEG]
         choices = choices or [s for s in signals if not _marks(s)] or signals
     if len(choices) == 1:
         return choices[0]
@@ -125,21 +178,6 @@ def _load(streams: list[XdfStream], origin: str) -> dict[int, dict[str, Any]]:
     return {number: {**by_number[number], "raw_stamps": np.concatenate(raw[number])} for number in raw}
 
 
-def described_channels(header: ElementTree.Element, width: int) -> list[Channel]:
-    """The channels in a stream's description, which is the same in a file and live."""
-    described = header.findall("desc/channels/channel")[:width]
-    described += [ElementTree.Element("channel")] * (width - len(described))
-    channels = []
-    for element in described:
-        kind = (element.findtext("type") or header.findtext("type") or "").strip().casefold()
-        name = element.findtext("label") or element.findtext("name") or ""
-        unit = (element.findtext("unit") or "").strip()
-        # MNE-LSL gives the power of ten of a volt.
-        unit = {"-3": "mV", "-6": "µV", "-9": "nV"}.get(unit, unit)
-        channels.append(Channel(name, unit, kind if kind in KINDS else _OTHER_KINDS.get(kind)))
-    return channels
-
-
 def _offsets(stream: XdfStream, loaded: dict[str, Any], line: SampleTimes) -> list[ClockOffset]:
     times, values = np.array(loaded["clock_times"]), np.array(loaded["clock_values"])
     samples = np.clip(place(times + values, line), 0, len(line.times))
@@ -147,17 +185,20 @@ def _offsets(stream: XdfStream, loaded: dict[str, Any], line: SampleTimes) -> li
     return [ClockOffset(stream.text("name"), *row) for row in rows]
 
 
-def _markers(stream: XdfStream, loaded: dict[str, Any], line: SampleTimes) -> list[Marker]:
-    rows = loaded["time_series"]
-    if stream.value_bytes and stream.rate_hz and len(rows) > 1 and (rows == 0).any():
-        # A trigger line that is sampled all the time, and is 0 while nothing happens.
-        found = [(at, str(code)) for column in rows.T for at, code in code_onsets(column, "")]
-    else:
-        found = [(at, " ".join(filter(None, map(marker_text, row)))) for at, row in enumerate(rows)]
+def _markers(
+    stream: XdfStream, name: str, loaded: dict[str, Any], line: SampleTimes, labels: set[str]
+) -> list[Marker]:
+    rows, stamps = loaded["time_series"], np.nan_to_num(loaded["raw_stamps"])
+    found = MarkerStream(stream.header, stream.width, stream.rate_hz, rows, stamps, labels).read(rows, stamps)
+    check_marker_count(len(found), f"The stream {name}")
     samples = place(np.nan_to_num(loaded["time_stamps"]), line)
-    stamps = np.nan_to_num(loaded["raw_stamps"])
-    return [Marker(int(samples[at]), text, stamp=float(stamps[at])) for at, text in found]
-
-
-def marker_text(value: Any) -> str:
-    return value.replace("\0", "") if isinstance(value, str) else str(value).removesuffix(".0")
+    return [
+        Marker(
+            int(samples[row]),
+            text,
+            duration=round(lasts_s * line.rate_hz),
+            stamp=float(stamps[row]),
+            source=name,
+        )
+        for row, text, lasts_s in found
+    ]
