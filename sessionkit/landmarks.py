@@ -1,7 +1,8 @@
 """The moments at which a signal peaks, by which a stretch of EEG is known again in any copy of it. Private.
 
-They stay where they are when a run is cropped, rounded to fewer bits, scaled, or saved in another format, and most
-of them when it is resampled. Two signals share a stretch if many of their peaks lie the same time apart.
+They stay where they are when a run is cropped, rounded to fewer bits, scaled, re-referenced or saved in another
+format, and most of them when it is resampled. Two signals share a stretch if many of their peaks
+lie the same time apart.
 """
 
 from collections import Counter
@@ -36,10 +37,13 @@ def landmarks_of(run: Recording) -> PeakTimes:
     eeg = run.layout.of_kind("eeg") or list(range(len(run.channels)))
     moving = [index for index in eeg if len(np.unique(run.samples[:: run.length // 64 + 1, index])) > 2]
     sites = [index for index in find_channels(_SITES, run.channels) if index is not None]
-    return [
-        _peaks_ms(run.samples[:, index], run.rate)
-        for index in dict.fromkeys([*moving[:_FIRST_CHANNELS], *sites])
-    ]
+    first = moving[:_FIRST_CHANNELS]
+    signals = [run.samples[:, index] for index in dict.fromkeys([*first, *sites])]
+    # The difference of two channels is the same under any reference.
+    pairs = dict.fromkeys((own[0], own[-1]) for own in (first, sites) if len(own) > 1)
+    with np.errstate(all="ignore"):
+        signals += [run.samples[:, one] - run.samples[:, other] for one, other in pairs]
+    return [_peaks_ms(signal, run.rate) for signal in signals]
 
 
 def shared_stretches(own: PeakTimes, other: PeakTimes) -> list[SharedStretch]:

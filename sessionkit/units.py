@@ -68,7 +68,12 @@ def settle_scale(
     known = ~np.isnan(factors)
     if known.any():
         refusing = live and not _is_white(windows[..., known])
-        factors[known] *= _correction(clean[..., known], factors[known], origin, refusing)
+        if _amplitude(clean[..., known] * factors[known]) > _POSSIBLE_UV[1] and _is_a_tone(
+            windows[..., known]
+        ):
+            _doubt(_amplitude(clean[..., known] * factors[known]), origin, "in its declared unit", _DECLARED)
+        else:
+            factors[known] *= _correction(clean[..., known], factors[known], origin, refusing)
     if known.all():
         return factors
     said = next((unit for unit, sure in zip(declared_units, known, strict=True) if unit and not sure), "")
@@ -118,7 +123,7 @@ def _without_hum_and_drift(windows: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 def _correction(clean: np.ndarray, factors: np.ndarray, origin: str, refusing: bool) -> float:
-    """What the declared factors must be multiplied by. It is 1 unless no EEG could have the amplitude that they give."""
+    """What the declared factors must be multiplied by: 1, unless they give an amplitude that no EEG has."""
     amplitude_uv, usual = _amplitude(clean * factors), float(np.sort(factors)[len(factors) // 2])
     # Open electrodes do give millivolts, so large numbers in µV or nV prove nothing.
     impossible = 0 < amplitude_uv < _POSSIBLE_UV[0] or (amplitude_uv > _POSSIBLE_UV[1] and usual > 1)
@@ -161,6 +166,16 @@ def _guess(amplitude: float, is_white: bool, said: str, origin: str) -> float:
     raise UnitUnclearError(
         f"{lack}, and its amplitude of about {amplitude:.2g} doesn't settle it. Give --unit V, mV, uV or nV."
     )
+
+
+def _is_a_tone(windows: np.ndarray) -> bool:
+    """Whether each sample follows from the two before it, as in a generator's sine. That may well have some volts."""
+    values = np.nan_to_num(windows)
+    middle, around = values[:, 1:-1], values[:, 2:] + values[:, :-2]
+    factor = (middle * around).sum(axis=1, keepdims=True) / np.maximum(
+        np.square(middle).sum(axis=1, keepdims=True), 1e-300
+    )
+    return _amplitude(around - factor * middle) < 0.003 * _amplitude(windows)
 
 
 def _is_white(windows: np.ndarray) -> bool:

@@ -38,7 +38,7 @@ def verdicts(cli, seed):
     """For each command, whether it found better than chance. Yesterday was a good day."""
     pilot = ("--pilot", f"p{seed}", "--json")
     day("2026-03-01", [cued_run(1000 + seed, PAIR * 10)], pilot[1])
-    *_, last = day("2026-03-02", [meaningless(seed), meaningless(seed + 100)], pilot[1])
+    day("2026-03-02", [meaningless(seed), meaningless(seed + 100)], pilot[1])
     found = {}
     for pipeline, changes in {
         "basket": ("--set", "derivation=laplacian"),

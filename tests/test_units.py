@@ -45,14 +45,32 @@ def test_an_amplitude_between_two_units_asks_for_one(scale):
     assert settle_scale(eeg() * scale, [""] * 3, "mV", "x").tolist() == [1e3] * 3
 
 
-@pytest.mark.parametrize(
-    ("declared", "scale"), [("uV", 1e-3), ("uV", 1e-6), ("uV", 1e3), ("mV", 1), ("V", 1)]
-)
-def test_a_declared_unit_that_is_a_thousandfold_off_is_kept_with_a_warning(declared, scale, caplog):
-    assert (
-        settle_scale(eeg() * scale, [declared] * 3, None, "x")[0] == {"uV": 1, "mV": 1e3, "V": 1e6}[declared]
-    )
+@pytest.mark.parametrize(("declared", "scale"), [("uV", 1e-3), ("uV", 1e-6), ("mV", 1), ("V", 1)])
+def test_a_declared_unit_that_is_impossible_is_corrected_with_a_warning(declared, scale, caplog):
+    assert settle_scale(eeg() * scale, [declared] * 3, None, "x")[0] == pytest.approx(1 / scale)
+    assert "impossible" in caplog.text
+
+
+def test_millivolts_of_noise_may_be_open_electrodes_so_the_declared_unit_stays(caplog):
+    assert settle_scale(eeg() * 1e3, ["uV"] * 3, None, "x")[0] == 1
     assert "--unit" in caplog.text
+
+
+def test_an_impossible_unit_that_no_other_mends_stops_a_live_run_but_not_a_file(caplog):
+    assert settle_scale(eeg() * 7e-5, ["uV"] * 3, None, "x")[0] == 1
+    with pytest.raises(SessionkitError, match="impossible"):
+        settle_scale(eeg() * 7e-5, ["uV"] * 3, None, "x", live=True)
+
+
+@pytest.mark.parametrize("rate_hz", [125, 250, 512, 2048])
+@pytest.mark.parametrize("mains_hz", [49.9, 60.05])
+@pytest.mark.parametrize("seconds", [0.5, 20])
+def test_hum_and_drift_do_not_count_toward_the_amplitude(rate_hz, mains_hz, seconds):
+    time_s = np.arange(int(rate_hz * seconds))[:, None] / rate_hz
+    hum = 4000 * np.sin(2 * np.pi * mains_hz * time_s) + 400 * np.sin(6 * np.pi * mains_hz * time_s)
+    signal = eeg(len(time_s)) + hum + 30_000 * time_s
+    for factor in (1, 1e6):
+        assert settle_scale(signal / factor, [""] * 3, None, "x", rate_hz).tolist() == [factor] * 3
 
 
 def test_each_channel_keeps_its_own_declared_unit_without_a_word(caplog):

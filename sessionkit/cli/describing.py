@@ -20,6 +20,7 @@ from sessionkit.storage.files import is_hdf5, is_journal
 from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import RunFile
 from sessionkit.times import clock, first_few
+from sessionkit.trials.marks import spoiled_by_us
 from sessionkit.units import UnitUnclearError
 
 _MOST_ROWS = 30
@@ -115,12 +116,10 @@ def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -
         lost_s = sum(gap.missing for gap in gaps) / run.rate
         places = first_few([clock(gap.sample / run.rate) for gap in gaps])
         yield f"Gaps ({len(gaps)}): {lost_s:.2f} s known to be lost, at {places}"
-    spoiled = [action for action in run.actions if action.name == "bad-trial" and action.target]
-    if reasons := Counter(action.target for action in spoiled):
-        yield "Spoiled trials: " + ", ".join(f"{count} ({reason})" for reason, count in reasons.items())
-    if done := Counter(
-        action.name for action in run.actions if action.name != "note" and action not in spoiled
-    ):
+    if reasons := spoiled_by_us(run):
+        yield "Spoiled trials: " + ", ".join(f"{len(own)} ({reason})" for reason, own in reasons.items())
+    by_hand = (a for a in run.actions if not (a.name == "note" or (a.name == "bad-trial" and a.target)))
+    if done := Counter(action.name for action in by_hand):
         yield "Operator: " + ", ".join(f"{name} ({count})" for name, count in done.items())
     yield from (f"Note at {clock(a.sample / run.rate)}: {a.target}" for a in run.actions if a.name == "note")
     if format_name == "journal":

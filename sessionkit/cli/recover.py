@@ -54,7 +54,8 @@ def command(
             f"{journal} was damaged {loss}. It is kept as {(run.kept or journal).name}."
             for loss in run.losses
         ]
-    show({"paths": sealed, "trouble": trouble}, lines or ["Nothing to recover."], as_json)
+    nothing = ["Nothing to recover: no run was left as a journal. To find damaged runs: sessionkit check"]
+    show({"paths": sealed, "trouble": trouble}, lines or nothing, as_json)
     finish(trouble)
 
 

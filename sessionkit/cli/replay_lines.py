@@ -77,7 +77,8 @@ def _run_lines(result: Result) -> Iterator[str]:
     if figures.digest:
         yield f"  Digest: {figures.digest}"
         if figures.score:
-            yield f"  Trials right: {figures.score}"
+            few = figures.score.interval[1] - figures.score.interval[0] > 0.5
+            yield f"  Trials right: {figures.score}{': too few trials to tell' * few}"
         if reasons := Counter(trial.left_out for trial in figures.trials if trial.left_out):
             yield "  Trials left out: " + ", ".join(
                 f"{count} ({reason})" for reason, count in reasons.most_common()

@@ -97,7 +97,7 @@ def _open(request: "SourceRequest", streams: Sequence["LslStream"], asked: bool)
     except SessionkitError as error:
         if asked:
             raise
-        tell(f"No signal was checked. {error}")
+        tell(str(error))
         return None
     return LslSource(None, [], request.options, found=(signal, []))
 

@@ -126,7 +126,8 @@ def accuracy_lines(model: "Model") -> Iterator[str]:
         yield "The accuracy is nested: each fold searched anew. To count the clicks: sessionkit report switch"
     yield f"Cross-validated accuracy: {accuracy}; guessing reaches up to {accuracy.chance_level():.1%}."
     if not any(new):
-        yield f"There are no new trials, so that figure is of {next(run for run in notes['runs'] if run['carried'])['session']}. It says nothing of today."
+        day = next(run for run in notes["runs"] if run["carried"])["session"]
+        yield f"There are no new trials, so that figure is of {day}. It says nothing of today."
     elif any(carried) and "scored_trials" in notes:
         yield "It is of the new trials alone. The carried ones only helped to train."
     elif any(carried):

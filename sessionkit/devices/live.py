@@ -131,9 +131,7 @@ class LiveSource(Source):
         self._factors = meaning.factors * [channel.gain for channel in channels]
         self._labels, self._given, self._pace = options.labels, 0, Arrivals(rate_hz)
         self._triggers.in_source()  # A code that is held from before the start began no trial of this run.
-        self.chosen_markers = [
-            name for name in self._triggers.names if is_called(name, options.markers or "\0")
-        ]
+        self.chosen_markers = [name for name in self._triggers.names if is_called(name, options.markers)]
         self._scaled = bool((self._factors != 1).any())
 
     def in_microvolts(self, values: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sessionkit.errors import SessionkitError
-from sessionkit.formats.bids.places import DESCRIPTION
+from sessionkit.formats.bids.edited_files import DESCRIPTION
 from sessionkit.formats.reading import main_file
 from sessionkit.formats.table import SUFFIXES
 from sessionkit.storage.files import matching, natural_order
@@ -45,7 +45,8 @@ def check_one_subject(arguments: Iterable[str]) -> None:
         subjects = sorted({found[0] for path in _expanded(argument) if (found := _SUBJECT.match(path.name))})
         if len(subjects) > 1:
             raise SessionkitError(
-                f"{argument} holds {len(subjects)} subjects ({first_few(subjects)}), and one pilot is one person. Import "
+                f"{argument} holds {len(subjects)} subjects ({first_few(subjects)}), "
+                f"and one pilot is one person. Import "
                 "each one's folder or files with its own --pilot. If they are one person, name each of them."
             )
 

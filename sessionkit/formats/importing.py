@@ -53,6 +53,9 @@ class Importer:
             moved = run.path.parent != self._session.path
             if self._replace and run.fingerprint and (differences or moved):
                 continue
+            if not (whole := self._identity(run.path)).is_covered_by(whole.shared_with(identity)):
+                warn(f"{source.name} is a part of {run.path}, so nothing is added.")
+                return Imported(run, is_new=False)
             if not differences or (differences == ["cues"] and not _cues(recording)):
                 return Imported(run, is_new=False)
             # Without cues it was of no use, and importing again with --label or --kind is the remedy.

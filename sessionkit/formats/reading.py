@@ -86,9 +86,8 @@ def relabelled(run: RunLog, options: ReadOptions, origin: str) -> tuple[Layout, 
     if options.kinds:
         layout = with_kinds(layout, user_kinds(options, layout.names, origin))
     if options.labels or options.markers:
-        stored = next((marker.source for marker in run.markers if marker.cue), None)
-        events = tuple(
-            with_chosen_cues(events, replace(options, markers=options.markers or stored), run.rate, origin)
-        )
+        stored = next((e.source for e in events if isinstance(e, Marker) and e.cue), None)
+        stored = "" if run.about.details.get("own_cues") else stored
+        events = tuple(with_chosen_cues(events, options, run.rate, origin, usual=stored))
         warn_of_unused_labels([e for e in events if isinstance(e, Marker)], options.labels, origin)
     return layout, events

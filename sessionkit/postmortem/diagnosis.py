@@ -9,7 +9,14 @@ from sessionkit.decoding.model import InitialState, Model
 from sessionkit.entries import Marker
 from sessionkit.postmortem.explaining import Decoding, fault_finding, loss_finding, shift_finding
 from sessionkit.postmortem.faults import LEAST_RATE_HZ, OPENING_S, Fault, find_faults
-from sessionkit.postmortem.findings import ABSORBED, Finding, gap_finding, heart_finding, training_finding
+from sessionkit.postmortem.findings import (
+    ABSORBED,
+    Finding,
+    gap_finding,
+    heart_finding,
+    spoiled_finding,
+    training_finding,
+)
 from sessionkit.postmortem.heart.rate import heart_rate
 from sessionkit.postmortem.separation import CuedScores, loss_by_cues, loss_by_spread
 from sessionkit.postmortem.shifts import DriftSeries, Shift, find_shift, trace_shift
@@ -113,6 +120,7 @@ def diagnose(paradigms: ParadigmTable, replayed: Replayed, signals: Signals | No
             decoding.rerun([FIXED])
     others = (
         gap_finding(recording),
+        spoiled_finding(recording),
         heart_finding(signals.heart_rate),
         training_finding(recording, model) if model else None,
     )

@@ -1,4 +1,4 @@
-"""A finding, and the ones that need no baseline: gaps, heart rate, a run seen in training."""
+"""A finding, and the ones that need no baseline: gaps, spoiled trials, heart rate, a run seen in training."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ from sessionkit.decoding.decisions import stretches
 from sessionkit.decoding.model import Model
 from sessionkit.postmortem.changepoints import fit_rise
 from sessionkit.recording import Recording
-from sessionkit.times import clock, first_few
+from sessionkit.times import clock, counted, first_few
+from sessionkit.trials.marks import spoiled_by_us
 from sessionkit.trials.overlap import trained_on
 
 _RISE_BPM, _RISE_RATIO, _HIGH_BPM = 20.0, 1.2, 120.0
@@ -83,6 +84,21 @@ def _empty_stretches(recording: Recording) -> list[tuple[int, int]]:
     empty[empty] = np.isnan(recording.samples[empty][:, eeg]).all(axis=1)
     edges = stretches(empty).tolist()
     return [(first, end - first) for first, end in edges if end - first >= _LEAST_HOLE_S * recording.rate]
+
+
+def spoiled_finding(recording: Recording) -> Finding | None:
+    if not (reasons := spoiled_by_us(recording)):
+        return None
+    onset_s = min(min(samples) for samples in reasons.values()) / recording.rate
+    causes = ", and ".join(f"{counted(len(own), 'trial')} ({reason})" for reason, own in reasons.items())
+    return Finding(
+        "spoiled-trials",
+        onset_s,
+        f"The pilot could not do all trials, first at {clock(onset_s)}.",
+        f"No figure here counts these: {causes}.",
+        "Keep the computer from sleeping, close busy programs, and record the run again.",
+        SYMPTOM,
+    )
 
 
 def heart_finding(rates: Sequence[tuple[float, float]] | None) -> Finding | None:

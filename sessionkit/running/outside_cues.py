@@ -61,8 +61,8 @@ class OutsideCues:
             ):
                 self._told.add(rival.source)
                 self.trouble.append(
-                    f"{own!r} and {rival.source!r} give different cues. Those of {own!r} came first, and are the run's. "
-                    "Choose with --markers NAME, which also works when you import this run."
+                    f"{own!r} and {rival.source!r} give different cues. Those of {own!r} came first, "
+                    "and are the run's. Choose with --markers NAME, which also works at an import of this run."
                 )
                 warn(self.trouble[-1])
         time_s = count / self._rate_hz

@@ -76,7 +76,7 @@ def record(
             loop = Loop(parts, journal, title, limits, stop, request.fast and not reacts, not request.fast)
             loop.run()
             results = _end(journal, parts, loop)
-        path, trouble = _seal(journal)
+        path, samples, trouble = _seal(journal)
     trouble = [*loop.trouble, *trouble, *_write_gdf(path, setup)]
     gaps, source = [event for event in loop.cues_and_gaps if is_signal_gap(event)], parts.source
     if gaps and request.source_scheme != "file":
@@ -86,7 +86,7 @@ def record(
     cues = dict(count_cues(loop.cues_and_gaps))
     return Recorded(
         path,
-        journal.count,
+        samples,
         source.layout.rate_hz,
         source.simulated,
         gaps,
@@ -161,7 +161,8 @@ def _end(journal: Journal, parts: Parts, loop: Loop) -> dict[str, object]:
     return results
 
 
-def _seal(journal: Journal) -> tuple[Path, list[str]]:
+def _seal(journal: Journal) -> tuple[Path, int, list[str]]:
+    """Where the run is, how many samples are safe there, and what went wrong."""
     journal.close()
     trouble = []
     if journal.failure:
@@ -175,14 +176,19 @@ def _seal(journal: Journal) -> tuple[Path, list[str]]:
         ) from None
     except (OSError, SessionkitError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
-        safe = f"The data so far is safe in {journal.path}, but could not be sealed ({cause})."
+        safe = f"{journal.written} of {journal.count} samples are safe in {journal.path}"
+        safe += f", but could not be sealed ({cause})."
         remedy = "Free some disk space, then run" if isinstance(error, OSError) else "Then run"
-        return journal.path, [*trouble, f"{safe} {remedy}: sessionkit recover"]
+        return journal.path, journal.written, [*trouble, f"{safe} {remedy}: sessionkit recover"]
     with suppress(OSError):  # If its folder was renamed, the lock cannot find its file to remove it.
         lock_of(journal.path).unlink()
     if sealed.samples != journal.count:
         trouble.append(f"The recorder counted {journal.count} samples, but the file holds {sealed.samples}.")
-    return sealed.path, [*trouble, *(f"The journal was damaged {loss}." for loss in sealed.losses)]
+    return (
+        sealed.path,
+        sealed.samples,
+        [*trouble, *(f"The journal was damaged {loss}." for loss in sealed.losses)],
+    )
 
 
 def _write_gdf(path: Path, setup: Setup) -> list[str]:

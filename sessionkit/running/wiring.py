@@ -22,7 +22,8 @@ def open_signal(request: RecordRequest, setup: Setup, day: str, seed: int) -> So
     names = [text for text in request.markers if text.partition(":")[0] not in ("lsl", "udp")]
     if len(names) > 1 or (names and request.source_scheme == "sim"):
         raise SessionkitError(
-            f"--markers takes lsl:NAME or udp:PORT, or one name of a channel or stream of the source, not {names[-1]!r}."
+            f"--markers takes lsl:NAME or udp:PORT, or one name of a channel or stream of the source, "
+            f"not {names[-1]!r}."
         )
     if request.source_scheme == "file" and len(streams) == 1 and not names:
         names, streams = streams, []

@@ -57,3 +57,12 @@ def _belongs_to_last(code: Marker, last_cue: Sequence[int], trial_starts: Sequen
         # The two codes of one moment may be a sample apart.
         return bisect.bisect(trial_starts, last_cue[0]) == bisect.bisect(trial_starts, code.sample + 1)
     return not code.duration or code.sample - last_cue[0] < length
+
+
+def spoiled_by_us(run: RunLog) -> dict[str, list[int]]:
+    """For each reason that the recorder or a recovery gave, the samples of the trials that it spoiled."""
+    reasons: dict[str, list[int]] = {}
+    for action in run.actions:
+        if action.name == "bad-trial" and action.target:
+            reasons.setdefault(action.target, []).append(action.sample)
+    return reasons

@@ -1,17 +1,20 @@
 """Signal that is there twice. Its trials would be tested on themselves, and flatter every accuracy."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.provenance import RunNote
 from sessionkit.entries import Action
-from sessionkit.errors import warn
+from sessionkit.errors import SessionkitError, warn
 from sessionkit.identity import OPENING_SAMPLES, RunIdentity, identity_of
 from sessionkit.landmarks import SharedStretch
 from sessionkit.recording import Recording
+from sessionkit.storage.runs import read_run
 from sessionkit.times import counted
 from sessionkit.trials.scoring import SCORED_S
 
@@ -64,6 +67,17 @@ def trained_on(model: Model, recording: Recording) -> RunNote | None:
     for note in model.provenance.get("runs", ()):
         later = {int(count): value for count, value in note.get("prefix_hashes", {}).items()}
         landmarks = [np.cumsum(steps, dtype=np.int64) for steps in note.get("landmarks", ())]
-        if identity.shared_with(RunIdentity({OPENING_SAMPLES: note["opening"]} | later, landmarks=landmarks)):
+        noted = RunIdentity({OPENING_SAMPLES: note["opening"]} | later, landmarks=landmarks)
+        if identity.shared_with(noted if landmarks else _from_the_run_itself(model, note, noted)):
             return note
     return None
+
+
+def _from_the_run_itself(model: Model, note: RunNote, noted: RunIdentity) -> RunIdentity:
+    """Models before format version 3 have no landmarks, but their runs often still lie in the workspace."""
+    if model.path:
+        with suppress(OSError, ValueError, SessionkitError):
+            path = model.path.resolve().parent.parent / note["session"] / Path(note["run"]).with_suffix(".h5")
+            if path.is_file() and (found := identity_of(read_run(path))).matches(noted):
+                return found
+    return noted

@@ -156,7 +156,7 @@ def test_a_second_device_of_the_same_name_is_not_joined_when_ours_drops_out(capl
         log.until(lambda: "NO SIGNAL" in caplog.text)
         with Amplifier(ours.name, source_id="SN1", rate=500):
             log.until(lambda: "rate has changed" in caplog.text)
-    assert "is back" not in caplog.text
+    assert "is back after" not in caplog.text
 
 
 def test_streams_of_one_name_are_told_apart_by_their_hosts():

@@ -3,11 +3,15 @@
 import os
 import signal
 import time
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from sessionkit.storage.runs import read_run
+from sessionkit.entries import Action
+from sessionkit.storage.runs import read_run, write_run
 from sessionkit.trials.cutting import cue_trials
+from tests.building import cued_run
 from tests.faults.conftest import SMALL_PILOT
 from tests.senders import Amplifier
 
@@ -77,3 +81,12 @@ def test_under_nohup_a_closed_terminal_does_not_end_the_run(start, tmp_path):
     recorder.until_recording(500)
     recorder.popen.send_signal(signal.SIGHUP)
     assert len(read_run(tmp_path / recorder.ends(0).json["path"]).samples) == 500
+
+
+def test_the_post_mortem_names_trials_that_the_recorder_spoiled(cli):
+    run = cued_run(3)
+    frozen = Action("bad-trial", "the recorder was frozen", sample=run.markers[2].sample, arrived=run.length)
+    write_run(Path("frozen.h5"), replace(run, events=(*run.events, frozen)))
+    [finding] = cli("replay", "frozen.h5", "--json").json["findings"]
+    assert (finding["kind"], finding["onset_s"]) == ("spoiled-trials", 15)
+    assert "1 trial (the recorder was frozen)" in finding["text"]

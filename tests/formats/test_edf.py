@@ -127,8 +127,8 @@ def test_an_altered_file_gives_a_result_or_a_clear_error(tmp_path_factory, chang
         assert path.name in str(error)
 
 
-def test_a_bids_table_gives_the_markers_of_a_file_that_has_none(opened, tmp_path):
+def test_a_bids_table_gives_the_cues_and_the_files_own_markers_are_kept(opened, tmp_path):
     (tmp_path / "sub-1_events.tsv").write_text("onset\tduration\tvalue\n1.5\tn/a\t769\n", "utf-8-sig")
     assert found(opened(edf(SIGNAL.T, records=4), "sub-1_eeg.edf")) == [(150, "left")]
-    own = edf(SIGNAL.T, records=4, notes=notes(b"+1\x14a\x14\0"))
-    assert found(opened(own, "sub-1_eeg.edf")) == [(100, "a")]
+    own = opened(edf(SIGNAL.T, records=4, notes=notes(b"+1\x14feet\x14\0")), "sub-1_eeg.edf")
+    assert [(m.sample, m.label, m.cue) for m in own.markers] == [(100, "feet", False), (150, "left", True)]

@@ -16,13 +16,14 @@ from sessionkit.errors import SessionkitError
 from sessionkit.recording import About
 from sessionkit.storage.frames import Kind, encode, pack_values, sound_frames, unpack_values
 from sessionkit.storage.runs import Header
+from sessionkit.storage.schema import FORMAT_VERSION
 from tests.formats.files import edf, eeg, marker_stream, stream, xdf
 from tests.tia_server import META
 
 SIGNAL = eeg(8, 2)
 HEADER = json.loads(Header(describe(100, ["C3", "C4"]), About(), stamped=True).to_json())
 BLOCK = SIGNAL.tobytes() + np.arange(8.0).tobytes()
-DECODED = Path(__file__).parents[2] / "fixtures" / "formats" / "journal-v2.journal"
+DECODED = Path(__file__).parents[2] / "fixtures" / "formats" / f"journal-v{FORMAT_VERSION}.journal"
 
 
 def journal(**changes):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
-from sessionkit import Workspace, read
+from sessionkit import Workspace, load_model, read
 from sessionkit.channels import describe
 from sessionkit.identity import identity_of
 from sessionkit.recording import Recording
@@ -33,6 +33,7 @@ COPIES = {
     "rounded": replace(RUN, samples=np.round(RUN.samples / 2)[:-1] * 2),
     "in millivolts": replace(RUN, samples=RUN.samples[:-1] / 1000),
     "with fewer channels": Recording(RUN.samples[:-1, [5, 3]], describe(RATE, ["C4", "C3"])),
+    "re-referenced": replace(RUN, samples=RUN.samples[1:] - RUN.samples[1:, [7]]),
     "without names": Recording(RUN.samples[5:], describe(RATE, [""] * len(NAMES))),
     "resampled": Recording(resample_poly(RUN.samples[9:], 2, 1), describe(2 * RATE, NAMES)),
     "with a piece cut out": Recording(np.delete(RUN.samples, np.s_[5000:6001], axis=0), RUN.layout),
@@ -82,7 +83,7 @@ def test_import_knows_a_copy_in_another_format_and_a_cropped_one(cli):
     cli("export", "run.h5", "run.edf")
     cli("import", "run.h5")
     assert "already imported" in cli("import", "run.edf").out
-    assert "length" in cli("import", "cropped.h5", status=2).err
+    assert "is a part of" in cli("import", "cropped.h5").err
     assert len(Workspace("sessions").session().run_paths()) == 1
 
 
@@ -93,3 +94,11 @@ def test_compare_never_scores_on_a_copy_of_what_it_trained_on(cli):
     assert cli("compare", "--pipeline", "mirage91", "--json").json["tested_on"] == {
         "2026-03-02": ["02-calibration"]
     }
+
+
+def test_a_model_without_landmarks_knows_a_cropped_copy_by_the_run_beside_it(cli):
+    Workspace("sessions").session("anna", "2026-03-02", create=True).add(RUN)
+    model = load_model(cli("train", "--set", "repeats=1", "--json").json["model"])
+    for note in model.provenance["runs"]:
+        del note["landmarks"]
+    assert trained_on(model, COPIES["cropped"]) and not trained_on(model, cued_run(2))

@@ -1,7 +1,8 @@
 """One LSL stream, received on a thread of its own and rejoined when its sender comes back.
 
-liblsl's own recovery is not used: it says nothing, and it would rejoin a stream with another rate or other labels, or
-another computer's. A second inlet, whose samples are thrown away, tells at once when the sender has gone.
+An inlet drops the samples that it holds when the sender ends, unless liblsl's own recovery is on. But that recovery
+says nothing, and would join a stream with another rate, or another computer's. So it is on, and never allowed to act:
+a second inlet without it, whose samples are thrown away, tells at once that the sender has gone.
 """
 
 import time
@@ -12,7 +13,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from sessionkit.devices.live import SILENCE_S, Inbox
-from sessionkit.devices.lsl.streams import LslStream, lasting_inlet, library, parse_header
+from sessionkit.devices.lsl.streams import LslStream, library, parse_header
 from sessionkit.errors import SessionkitError
 from sessionkit.formats.meaning.marker_streams import described_channels
 
@@ -94,6 +95,8 @@ class Link:
         while not self._inbox.closed.is_set():
             values, stamps = inlet.pull_chunk(_PULL_S, _MOST_SAMPLES, min_samples=1)
             now_s = time.perf_counter()
+            if inlet.was_clock_reset():  # liblsl has joined some sender by itself.
+                raise RuntimeError
             if len(stamps):
                 self._inbox.put(Chunk(self, values.copy(), stamps.copy(), now_s))
                 heard_s, self._resolver = now_s, None
@@ -134,11 +137,13 @@ class Link:
             sentinel = self._pylsl.StreamInlet(stream.handle, max_buflen=1, recover=False, as_numpy=True)
             header = parse_header(sentinel.info(CONNECT_S).as_xml())
             self._check(stream, header)
-            inlet = lasting_inlet(stream)
+            inlet = self._pylsl.StreamInlet(stream.handle, recover=True, as_numpy=True)
             inlet.info(CONNECT_S)  # Or the first pull would fetch it, with no limit on the time.
-            inlet.open_stream(CONNECT_S)
             sentinel.open_stream(CONNECT_S)
-            offset_s = self._offset(inlet, CONNECT_S)
+            inlet.open_stream(CONNECT_S)
+            if (offset_s := self._offset(inlet, CONNECT_S)) is None:  # Then a recovery would not show.
+                inlet = self._pylsl.StreamInlet(stream.handle, recover=False, as_numpy=True)
+                inlet.info(CONNECT_S)
         except RuntimeError:
             return None
         except SessionkitError as error:

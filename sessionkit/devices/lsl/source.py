@@ -99,7 +99,7 @@ class LslSource(LiveSource):
         self.details |= {"stream": ElementTree.tostring(header, encoding="unicode"), "marker_streams": names}
         self.chosen_markers = [
             *self.chosen_markers,
-            *(n for n in names if self._required or is_called(n, options.markers or "\0")),
+            *(n for n in names if self._required or is_called(n, options.markers)),
         ]
         if options.markers and not self.chosen_markers:
             raise SessionkitError(

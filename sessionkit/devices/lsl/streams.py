@@ -1,6 +1,5 @@
 """How a Lab Streaming Layer stream describes itself, for those that we read and those that we send."""
 
-import ctypes
 import os
 import re
 import uuid
@@ -57,7 +56,7 @@ class LslStream:
     """Changes whenever the sender restarts."""
     handle: Any = field(repr=False, compare=False)
     others: frozenset[str] = field(default=frozenset(), repr=False, compare=False)
-    """The uids of the streams that were in reach beside it, and the other source ids of its name. Those are other devices."""
+    """Other devices: the uids of the streams that were in reach beside it, and the other source ids of its name."""
 
     @classmethod
     def of(cls, info: Any) -> "LslStream":
@@ -108,25 +107,6 @@ def streams_in_reach(wait_s: float = 1.0) -> list[LslStream]:
         for own in found.values()
     ]
     return sorted(streams, key=lambda stream: (stream.name, stream.source_id))
-
-
-def lasting_inlet(stream: LslStream) -> Any:
-    """An inlet that keeps what it has received when the sender ends, and that never joins another sender.
-
-    liblsl drops its queue unless it may look for the sender again, which it does by the source id and on any
-    computer. So it is given an id that nobody has.
-    """
-    pylsl, described = library(), stream.handle.as_xml()
-    nobodys = re.sub(
-        r"<source_id\s*/>|<source_id>.*?</source_id>",
-        f"<source_id>{uuid.uuid4().hex}</source_id>",
-        described,
-        count=1,
-        flags=re.DOTALL,
-    )
-    parse = pylsl.lib.lib.lsl_streaminfo_from_xml
-    parse.restype, parse.argtypes = ctypes.c_void_p, [ctypes.c_char_p]
-    return pylsl.StreamInlet(pylsl.StreamInfo(handle=parse(nobodys.encode())), recover=True, as_numpy=True)
 
 
 def parse_header(xml: str) -> ElementTree.Element:

@@ -10,6 +10,7 @@ from typing import Any
 from sessionkit.errors import SessionkitError
 from sessionkit.text_files import decoded
 
+DESCRIPTION = "dataset_description.json"
 MISSING = "n/a"
 _QUOTED = r'"(?:[^"]|"")*"'
 _CELL = re.compile(rf"({_QUOTED}|[^\t\n]*)([\t\n])")

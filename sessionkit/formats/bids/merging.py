@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sessionkit.errors import warn
 from sessionkit.formats.bids.edited_files import (
+    DESCRIPTION,
     MISSING,
     Row,
     Table,
@@ -19,7 +20,7 @@ from sessionkit.formats.bids.edited_files import (
     write_fields,
 )
 from sessionkit.formats.bids.events import FINGERPRINT_KEY
-from sessionkit.formats.bids.places import DESCRIPTION, Place
+from sessionkit.formats.bids.places import Place
 from sessionkit.formats.bids.subjects import PILOT_KEY
 from sessionkit.formats.common.header_text import start_time
 from sessionkit.times import counted

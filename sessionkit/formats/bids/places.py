@@ -10,8 +10,6 @@ from sessionkit.formats.bids.names import BidsRun, bids_label
 from sessionkit.identity import fingerprint
 from sessionkit.recording import Recording
 
-DESCRIPTION = "dataset_description.json"
-
 
 @dataclass(frozen=True)
 class Place:

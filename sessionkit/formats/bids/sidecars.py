@@ -8,8 +8,8 @@ import numpy as np
 from sessionkit.channels import channel_key
 from sessionkit.entries import Marker
 from sessionkit.errors import SessionkitError
+from sessionkit.formats.bids.edited_files import DESCRIPTION
 from sessionkit.formats.bids.events import events_in, fingerprint_in
-from sessionkit.formats.bids.places import DESCRIPTION
 from sessionkit.formats.bids.tables import read_rows
 from sessionkit.formats.common.raw_file import RawFile, ReadOptions, beside
 from sessionkit.units import excerpt, is_believable, microvolts_per

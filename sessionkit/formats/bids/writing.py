@@ -7,10 +7,11 @@ from pathlib import Path
 
 from sessionkit.errors import OnProgress, SessionkitError
 from sessionkit.formats.anonymous import AnonymousRecording, anonymized
+from sessionkit.formats.bids.edited_files import DESCRIPTION
 from sessionkit.formats.bids.events import FINGERPRINT_KEY
 from sessionkit.formats.bids.merging import merged_files
 from sessionkit.formats.bids.names import BidsRun
-from sessionkit.formats.bids.places import DESCRIPTION, Place, eeg_fingerprint, places_of, task_of
+from sessionkit.formats.bids.places import Place, eeg_fingerprint, places_of, task_of
 from sessionkit.formats.bids.single_run import write_single_run
 from sessionkit.formats.bids.subjects import Subjects
 from sessionkit.formats.common.raw_file import ReadOptions

@@ -84,8 +84,8 @@ def check_room(path: Path) -> None:
 def not_written(place: Path, error: OSError) -> SessionkitError:
     """The error for a disk that is full, or a file that is locked."""
     return SessionkitError(
-        f"Cannot write {place}: {error.strerror or error}. Check the free disk space and the permissions, "
-        "close programs that have its files open, and export again."
+        f"Cannot write {place}: {error.strerror or 'the disk took only a part'}. Check the free disk space and "
+        "the permissions, close programs that have its files open, and export again."
     )
 
 

@@ -71,7 +71,7 @@ def channel_kinds(source: RawFile, options: ReadOptions, origin: str) -> Channel
         if named_a_site and verdict and verdict[0] == "misc":
             verdict = None
         if not (verdict or believed):
-            verdict = _by_name(name) or (_by_unit(name, channel.unit) if in_volts else None)
+            verdict = _by_name(name) or (_by_unit(channel.unit) if in_volts else None)
         found.append(verdict or ("eeg", ""))
     by_signal = _by_signal(
         source, names, shapes, [index for index, (kind, _) in enumerate(found) if kind == "eeg"]
@@ -92,9 +92,8 @@ def channel_kinds(source: RawFile, options: ReadOptions, origin: str) -> Channel
         dict.fromkeys(layout.bads, "declared bad") | reasons | {names[index]: _BY_USER for index in chosen}
     )
     if by_signal:
-        warn(
-            f"{origin}: not decoded, as no EEG looks so: {_listed({names[i]: why for i, why in by_signal.items()})}. {HOW_TO_CORRECT}"
-        )
+        odd = _listed({names[index]: why for index, why in by_signal.items()})
+        warn(f"{origin}: not decoded, as no EEG looks so: {odd}. {HOW_TO_CORRECT}")
     return ChannelKinds(with_kinds(layout, chosen), reasons, list(by_signal))
 
 
@@ -185,9 +184,9 @@ def _by_name(name: str) -> _Verdict:
     return None if (kind := guess_kind(name)) == "eeg" else (kind, "by the name")
 
 
-def _by_unit(name: str, unit: str) -> _Verdict:
+def _by_unit(unit: str) -> _Verdict:
     """Beside channels in volts, one in % or °C is not EEG. A unit that may be a garbled voltage says nothing."""
-    garbled = unit.casefold().strip().endswith("v") or "\ufffd" in unit or is_site(name)
+    garbled = unit.casefold().strip().endswith(("v", "volt", "volts", "?")) or "\ufffd" in unit
     return (
         None
         if microvolts_per(unit) or garbled or unit.casefold() in _NO_WORD

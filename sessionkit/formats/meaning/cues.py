@@ -23,8 +23,10 @@ class CuesUnclearError(SessionkitError):
     """The markers can be read, but it cannot be told which of them are the cues."""
 
 
-def is_called(source: str, name: str) -> bool:
+def is_called(source: str, name: str | None) -> bool:
     """Whether `--markers NAME` means this source of markers."""
+    if not name:
+        return False
     wanted, own = name.strip().casefold().removeprefix("lsl:"), source.casefold()
     table, _, column = own.partition(":")
     return wanted == own or (table == SIDECAR and (wanted == column or wanted.endswith(SIDECAR)))
@@ -36,8 +38,12 @@ def with_chosen_cues(
     rate_hz: float,
     origin: str,
     unplaced: Mapping[str, str] | None = None,
+    usual: str | None = None,
 ) -> list[Event]:
-    """`events`, with the cues of one source named. `unplaced` says of a source why its markers have no true time."""
+    """`events`, with the cues of one source named. `unplaced` says of a source why its markers have no true time.
+
+    `usual` is the source that a sealed run took its cues from.
+    """
     unplaced, by_source = unplaced or {}, dict[str, list[int]]()
     for index, event in enumerate(events):
         if isinstance(event, Marker):
@@ -57,7 +63,7 @@ def with_chosen_cues(
         for source in named
         if source not in unplaced and (found := [m for m in named[source] if m.cue])
     }
-    chosen = _chosen_by_name(list(own), options.markers, origin) if options.markers else None
+    chosen = _chosen_by_name(list(own), options.markers, origin) if options.markers else usual
     if chosen is None and cues and not options.without_cues:
         chosen = _chosen_by_cues(cues, list(own), rate_hz, origin)
     for source, reason in unplaced.items():

@@ -16,7 +16,7 @@ from sessionkit.formats.common.raw_file import (
     no_samples,
 )
 from sessionkit.formats.meaning.channel_kinds import channel_kinds
-from sessionkit.formats.meaning.cues import is_called, with_chosen_cues
+from sessionkit.formats.meaning.cues import as_cues, is_called, with_chosen_cues
 from sessionkit.formats.meaning.triggers import TriggerChannels
 from sessionkit.identity import fingerprint
 from sessionkit.labels import marker_key
@@ -75,7 +75,7 @@ def to_recording(raw_file: RawFile, options: ReadOptions, origin: str) -> Record
         replace(event, source=ANNOTATIONS) if isinstance(event, Marker) and not event.source else event
         for event in raw_file.events
     ]
-    events += _not_listed(meaning.triggers.in_source(), events, options.markers)
+    events += _not_listed(meaning.triggers.in_source(), events, options)
     check_marker_count(len(events), origin)
     if options.labels or options.markers or not raw_file.cues_known:
         events = with_chosen_cues(events, options, raw_file.rate_hz, origin, raw_file.unplaced)
@@ -94,17 +94,16 @@ def to_recording(raw_file: RawFile, options: ReadOptions, origin: str) -> Record
     )
 
 
-def _not_listed(triggers: Sequence[Marker], events: Sequence[Event], chosen: str | None) -> list[Marker]:
-    """Many programs list a trigger channel's codes as events too. A channel that adds nothing to them is passed over."""
-    listed = {
+def _not_listed(triggers: Sequence[Marker], events: Sequence[Event], options: ReadOptions) -> list[Marker]:
+    """Many programs list a trigger channel's codes as events too. One that adds no moment and no cue is passed over."""
+    listed = {event.sample for event in events if isinstance(event, Marker)}
+    needed = {marker.source for marker in triggers if marker.sample not in listed}
+    listed_codes = {
         (e.sample, marker_key(text)) for e in events if isinstance(e, Marker) for text in (e.label, e.raw)
     }
-    news = {marker.source for marker in triggers if (marker.sample, marker.label) not in listed}
-    return [
-        marker
-        for marker in triggers
-        if marker.source in news or (chosen and is_called(marker.source, chosen))
-    ]
+    cues = [marker for marker in as_cues(triggers, options.labels, None) if marker.cue]
+    needed |= {cue.source for cue in cues if (cue.sample, cue.raw) not in listed_codes}
+    return [m for m in triggers if m.source in needed or is_called(m.source, options.markers)]
 
 
 def _scaled(raw_file: RawFile, factors: np.ndarray, dtype: type = np.float32) -> np.ndarray:

@@ -38,6 +38,10 @@ class TriggerLine:
             lengths = np.diff(starts, append=len(first))
             self._masked |= abs(self._codes(first[starts])[lengths.argmax()]) > _CODE_BITS
             self._idle = self._idle_level(self._codes(first[starts]), lengths)
+            codes = self._codes(first[starts])
+            # Lines that never rest were in their first state before the recording began, unless that is a class.
+            if not (self._idle or np.isin(codes, [0, _UNCHANGED]).any() or self._is_code(codes[0])):
+                self._previous = codes[0]
 
     def read(self, values: np.ndarray) -> list[tuple[int, str]]:
         """The index and the text of each marker in the next values."""
@@ -82,10 +86,12 @@ class TriggerLine:
         shares = np.bincount(which, lengths) / lengths.sum()
         level, changed = float(levels[shares.argmax()]), codes[_changes(codes, None)]
         between = np.mean((changed[1:] == level) | (changed[:-1] == level)) if len(changed) > 1 else 1.0
-        is_code = f"{level:.0f}" in self._labels or level in CUE_CODES.values()
-        if is_code or shares[np.isin(levels, [0, _UNCHANGED])].sum() > 0.1:
+        if self._is_code(level) or shares[np.isin(levels, [0, _UNCHANGED])].sum() > 0.1:
             return 0.0
         return level if between > 0.9 and (shares.max() > 0.75 or len(levels) > 2) else 0.0
+
+    def _is_code(self, level: float) -> bool:
+        return f"{level:.0f}" in self._labels or level in CUE_CODES.values()
 
     def _text(self, code: float) -> str:
         if not code.is_integer():
@@ -118,9 +124,7 @@ class TriggerChannels:
 
     def __init__(self, source: RawFile, layout: Layout, options: ReadOptions) -> None:
         columns = layout.of_kind("trigger")
-        chosen = [
-            index for index in columns if options.markers and is_called(layout.names[index], options.markers)
-        ]
+        chosen = [index for index in columns if is_called(layout.names[index], options.markers)]
         sums = [index for index in columns if layout.names[index].replace(" ", "") in _SUMS]
         labels = {marker_key(str(marker)) for marker in options.labels}
         self.names = [layout.names[index] for index in columns]

@@ -45,7 +45,7 @@ def read_xdf(path: Path, options: ReadOptions) -> RawFile:
         and (
             _marks(stream)
             or _is_trigger_line(stream, signal)
-            or is_called(stream.text("name"), options.markers or "\0")
+            or is_called(stream.text("name"), options.markers)
         )
     ]
     if others := [s.text("name") for s in streams if s.samples and s is not signal and s not in marking]:
@@ -66,7 +66,8 @@ def read_xdf(path: Path, options: ReadOptions) -> RawFile:
         )
         if reason := _other_clock(stream, loaded[stream.id], signal, own):
             unplaced[name] = (
-                f"the markers of {name!r} {reason}, so they cannot be placed and none is a cue. Record again with both streams stamped by LSL's local_clock()."
+                f"the markers of {name!r} {reason}, so they cannot be placed and none is a cue. "
+                "Record again with both streams stamped by LSL's local_clock()."
             )
     details = RunDetails(stream=ElementTree.tostring(signal.header, encoding="unicode"))
     return RawFile(

@@ -71,7 +71,7 @@ def build(request: ReportRequest) -> Report:
     subject, simulated = request.subject(paths), shared.any_simulated(runs)
     page = Page("Feedback", subject, verdict, sections, tone, reasons, _facts(curves), simulated)
     lines = [
-        "  {0}: {1} trials, peak {2}, median {4}, by trial {5} ({6})".format(*row) for row in _rows(curves)
+        "  {0}: trials {1}, peak {2}, median {4}, by trial {5} ({6})".format(*row) for row in _rows(curves)
     ]
     return Report([verdict, *lines, *reasons], result, page)
 
@@ -154,7 +154,7 @@ def _verdict(curves: dict[str, Curve]) -> tuple[str, list[str], Tone]:
     tone: Tone = "good" if above else "warning" if main.score.too_few else "bad"
     start = {"online": "Online", "transfer": "In the feedback runs", "offline": "Offline"}[name]
     verdict = f"{start}, {main.score} were right: {main.score.verdict}."
-    if len(set(main.trials)) > 1:
+    if len(set(main.trials) - {0}) > 1:
         together = percent(main.confusion.trace() / main.confusion.sum())
         reasons.append(
             f"That is the mean over the classes, which differ in size. Of all trials together, {together} were right."

@@ -144,7 +144,8 @@ def _in_words(clicks: Clicks) -> str:
 def _verdict(total: Clicks, result: _BestCell) -> tuple[str, Tone]:
     few_false = total.false_clicks_per_min <= _USABLE_FALSE_PER_MIN
     if not (few_false and total.hits >= _USABLE_HITS * (total.hits + total.misses)):
-        return f"The switch is not reliable yet: {_in_words(total)}.", "bad"
+        guessing = " It is no better than guessing." * (result.nested_accuracy <= result.chance_level)
+        return f"The switch is not reliable yet: {_in_words(total)}.{guessing}", "bad"
     if result.nested_accuracy <= result.chance_level:
         return f"The switch gives {_in_words(total)}, but needs more trials to be trusted.", "warning"
     return f"The switch works: {_in_words(total)}.", "good"
@@ -156,7 +157,8 @@ def _found(result: _BestCell) -> str:
     return (
         f"The search found {change} of power at {low:g}–{high:g} Hz, {start_s:g} to {end_s:g} s after "
         f"the cue. With the search inside the cross-validation, it gets "
-        f"{Accuracy(result.nested_accuracy, [result.trials])} right, and guessing reaches up to {percent(result.chance_level)}."
+        f"{Accuracy(result.nested_accuracy, [result.trials])} right, "
+        f"and guessing reaches up to {percent(result.chance_level)}."
     )
 
 

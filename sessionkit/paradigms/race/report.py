@@ -25,6 +25,7 @@ from sessionkit.reports.figures import class_colours
 from sessionkit.reports.page import Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, run_names
 from sessionkit.times import in_seconds
+from sessionkit.trials.marks import spoiled_by_us
 
 _DRAWN = 20
 
@@ -36,6 +37,7 @@ class _RaceRun:
     race: RecordedRace
     time: RaceTime | None
     simulated: bool
+    spoiled: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class _TrackTimes(Landmarks):
     races: int
     best_s: float
     median_s: float
+    lucky_s: float
 
 
 def build(request: ReportRequest) -> Report:
@@ -57,8 +60,8 @@ def build(request: ReportRequest) -> Report:
     blocked = np.nansum(np.multiply([run.race.blocked_share for run in runs], weights)) / max(sum(weights), 1)
     verdict, reasons, tone = _verdict(runs, tracks, total)
     facts = [
-        ("commands right", percent(total.right_share, 0)),
-        ("action pads triggered", percent(total.triggered_share, 0)),
+        ("commands right", f"{percent(total.right_share, 0)} of {total.right + total.wrong}"),
+        ("action pads triggered", f"{percent(total.triggered_share, 0)} of {total.triggered + total.missed}"),
         ("median time to command", in_seconds(total.median_s)),
         ("time blocked", percent(blocked)),
     ]
@@ -96,10 +99,9 @@ def _load(request: ReportRequest, paths: Sequence[Path]) -> list[_RaceRun]:
                 why = "no decoder ran while it was recorded" if is_race(run) else "it is not a race"
                 warn(f"{path.name} is left out: {why}.")
                 continue
+            race = RecordedRace.of(run, run.model, decisions)
             runs.append(
-                _RaceRun(
-                    path, name, RecordedRace.of(run, run.model, decisions), time_of(run), run.about.simulated
-                )
+                _RaceRun(path, name, race, time_of(run), run.about.simulated, list(spoiled_by_us(run)))
             )
     if not runs:
         raise SessionkitError(
@@ -122,6 +124,7 @@ def _tracks(runs: Sequence[_RaceRun]) -> list[_TrackTimes]:
                 races=len(times_s),
                 best_s=best_s,
                 median_s=median_s,
+                lucky_s=track.lucky_s(len(times_s)),
             )
         )
     return tracks
@@ -144,11 +147,14 @@ def _verdict(
         )
     if tracks:
         last = tracks[-1]
-        good = last.median_s < min(last.no_input_s, last.random_s)
         times = f"{last.races} races: median {last.median_s:.1f} s, best {last.best_s:.1f} s."
         times = times if last.races > 1 else f"One race: {last.best_s:.1f} s."
-        against = "Faster than random or no input." if good else "No faster than random or no input."
-        return f"{times} {against}", reasons, "good" if good else "bad"
+        if last.median_s >= min(last.no_input_s, last.random_s):
+            return f"{times} No faster than random or no input.", reasons, "bad"
+        if last.median_s >= last.lucky_s:
+            luck = f"That can be luck: random commands get under {last.lucky_s:.0f} s once in twenty."
+            return f"{times} {luck}", reasons, "warning"
+        return f"{times} Faster than random or no input.", reasons, "good"
     if any(run.race.pads for run in runs):
         return (
             f"No race has a time. Of {total.right + total.wrong} commands, {total.right} were right.",
@@ -175,6 +181,8 @@ def _run_result(run: _RaceRun) -> dict[str, object]:
 
 
 def _time(run: _RaceRun) -> str:
+    if run.time is None and run.spoiled:
+        return f"no time, as {run.spoiled[0]}"
     if run.time is None:
         return "no finish" if run.race.pads else "no triggers"
     return in_seconds(run.time.time_s) + ("" if run.time.valid else ", over the limit")

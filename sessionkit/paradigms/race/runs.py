@@ -8,11 +8,12 @@ import numpy as np
 from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import Model
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.paradigms.race.statistics import RecordedRace, find_pads, is_race
+from sessionkit.paradigms.race.statistics import RecordedRace, counted_pads, find_pads, is_race
 from sessionkit.running.replaying import WhatIf, replay_file
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import RunFile
 from sessionkit.storage.workspace import Session
+from sessionkit.trials.marks import spoiled_by_us
 
 
 def open_race(path: Path) -> RunFile:
@@ -35,6 +36,8 @@ def replayed_races(
                 warn(f"{path.name} is left out: it is a {run.about.kind} run, not a race.")
             elif not find_pads(run.markers, run.length):
                 warn(f"{path.name} is left out: without pad triggers, its commands cannot be judged.")
+            elif (reasons := spoiled_by_us(run)) and not any(pad.task for pad in counted_pads(run)):
+                warn(f"{path.name} is left out: all of its pads are spoiled, as {next(iter(reasons))}.")
             else:
                 usable.append(path)
                 last = run.model or last
@@ -52,7 +55,8 @@ def replayed_races(
                 RecordedRace.of(run, model, _decisions(path, model)),
                 simulated or run.about.simulated,
             )
-        if not any(pad.task in races[path].senders for pad in races[path].pads):
+            asked = {pad.task for pad in find_pads(run.markers, run.length)}
+        if not asked & set(races[path].senders):
             raise SessionkitError(
                 f"No pad of {path.name} asks for a command of the model ({', '.join(model.classes)}). "
                 "Name only the races that were run with these classes."

@@ -12,6 +12,8 @@ from sessionkit.paradigms.race.settings import RaceProtocol, RaceSettings
 from sessionkit.protocols.protocol import SILENT
 from sessionkit.recording import RunLog
 
+_RANDOM_RACES, _PACES_S = 200, (1.0, 2.0, 4.0, 8.0)
+
 
 @dataclass(frozen=True)
 class Landmarks:
@@ -56,11 +58,18 @@ class Track:
 
     def landmarks(self) -> Landmarks:
         track = [START, *self.types * self.pads_per_class, FINISH]
+        random_s = float(np.median(self._random_times(1.0)))
+        return Landmarks(race_time(track, (), self.rules), random_s, best_time(track, self.rules))
+
+    def lucky_s(self, races: int) -> float:
+        """The median of so many races that random commands beat once in twenty, at the pace that suits them best."""
+        draws = np.random.default_rng(0).integers(0, _RANDOM_RACES, (2000, races))
+        medians = (np.median(np.take(self._random_times(pace_s), draws), axis=1) for pace_s in _PACES_S)
+        return float(min(np.quantile(own, 0.05) for own in medians))
+
+    def _random_times(self, every_s: float) -> list[float]:
         choices = sorted(set(self.types) - {SILENT}) or [SILENT]
-        random = random_times(self.pads_per_class, choices=choices, types=self.types, rules=self.rules)
-        return Landmarks(
-            race_time(track, (), self.rules), float(np.median(random)), best_time(track, self.rules)
-        )
+        return random_times(self.pads_per_class, _RANDOM_RACES, every_s, choices, self.types, self.rules)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,11 @@
 from dataclasses import astuple, replace
 
+import numpy as np
 import pytest
 
 from sessionkit.decoding.decisions import Block
 from sessionkit.entries import Marker
+from sessionkit.paradigms.race.rules import random_times
 from sessionkit.paradigms.race.statistics import (
     END,
     command_confusion,
@@ -86,3 +88,12 @@ def test_the_trend_is_the_line_through_the_medians():
     assert (line.slope_s, line.intercept_s, line.p_value) == pytest.approx((-11, 179, 0.168), abs=0.001)
     assert trend([[180], [160]]) is None
     assert trend([[162]] * 3).p_value == 1
+
+
+@pytest.mark.parametrize("every_s", [1.0, 3.0, 6.0])
+def test_random_commands_are_called_faster_than_random_about_once_in_twenty(every_s):
+    track = Track.of(PARADIGMS.load_protocol("race"), 4)
+    times_s = np.array(random_times(4, 300, every_s, seed=9))
+    assert np.mean(times_s < track.lucky_s(1)) <= 0.08
+    assert np.mean(np.median(times_s.reshape(-1, 3), axis=1) < track.lucky_s(3)) <= 0.08
+    assert track.lucky_s(1) > track.landmarks().best_possible_s
