@@ -53,7 +53,8 @@ def read_rows(path: Path, key: str) -> tuple[list[str], list[TableRow]]:
     check_marker_count(len(lines) - 1, path.name)
     if not lines:
         return [], []
-    for start, (_, header) in enumerate(lines[:5]):  # A spreadsheet may have put a title above it.
+    for start in range(min(len(lines), 5)):  # A spreadsheet may have put a title above it.
+        header = lines[start][1]
         separator = next((each for each in "\t;,|" if each in header), " ")
         columns = [re.sub(r"[\s-]+", "_", name.casefold()) for name in _cells(header, separator)]
         if key in columns:
