@@ -2,7 +2,7 @@
 
 import logging
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
 logger = logging.getLogger("sessionkit")
@@ -63,3 +63,12 @@ def undone_on_error(undo: Callable[[], object]) -> Iterator[None]:
 
 OnProgress = Callable[[int, int], None]
 """Long work calls one of these with how much is done, and of how much."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing."""
+    import difflib
+
+    spellings = {spelling: full for full in known for spelling in (full.rpartition(".")[2], full)}
+    close = difflib.get_close_matches(word, spellings, n=1)
+    return f" Did you mean {spellings[close[0]]!r}?" if close else ""

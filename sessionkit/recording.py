@@ -42,6 +42,10 @@ class RunDetails(TypedDict, total=False):
     simulation: Mapping[str, object]
     not_eeg: Mapping[str, str]
     """For the name of each channel that was not taken as EEG, or that is bad, the reason."""
+    model: str
+    """The path of the model that ran, as it was then."""
+    sealed_for: str
+    """The pilot that a moved run was recorded under."""
     own_cues: bool
     """Whether the protocol showed the cues, so that no other program's marker is one."""
 

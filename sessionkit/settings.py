@@ -1,6 +1,5 @@
 """Checked settings, and `--set key=value` on top of them. Private."""
 
-import difflib
 import math
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,7 +7,7 @@ from typing import Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, suggestion
 from sessionkit.short_keys import SHORT_KEYS
 from sessionkit.text_files import split_names
 
@@ -109,13 +108,6 @@ def parse_changes(pairs: Iterable[str]) -> dict[str, str]:
             raise SessionkitError(f"--set takes key=value, such as dwell_s=0.5, not {pair!r}.")
         changes[key.strip()] = value.strip()
     return changes
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or nothing."""
-    spellings = {spelling: full for full in known for spelling in (full.rpartition(".")[2], full)}
-    close = difflib.get_close_matches(word, spellings, n=1)
-    return f" Did you mean {spellings[close[0]]!r}?" if close else ""
 
 
 def _typed(text: str, current: object) -> Any:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from sessionkit.errors import SessionkitError, warn
@@ -26,11 +27,35 @@ _MARKS = (
 
 def read_toml(path: str | Path) -> dict[str, object]:
     """A TOML file's table, whatever the encoding and the line ends that an editor saved it with."""
-    text, guessed = decoded(_read_bytes(Path(path)))
-    table = _parse(re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a"), path)
+    text, guessed = toml_text(Path(path))
+    table = _parse(text, path)
     if guessed and not repr(table).isascii():
         warn(f"{path} is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it as UTF-8.")
     return table
+
+
+def toml_text(path: Path) -> tuple[str, bool]:
+    """With plain line ends; and whether its encoding was guessed."""
+    text, guessed = decoded(_read_bytes(path))
+    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a"), guessed
+
+
+def wrong_key(path: Path, key: str, problem: str, after: str = "") -> SessionkitError:
+    """The error for a TOML key that is valid but makes no sense. It names the first such line `after` that text."""
+    text, last = toml_text(path)[0], re.escape(key.rpartition(".")[2])
+    pattern = re.compile(rf"""^[^#=\n]*?(?<![\w-]){last}["']?[ \t]*[=\].]""", re.MULTILINE)
+    found = pattern.search(text, max(text.find(after), 0))
+    line = ", line {}".format(text.count("\n", 0, found.start()) + 1) if found else ""
+    return SessionkitError(f"{path}{line}: {problem}")
+
+
+def flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    """The values of nested tables, under dotted keys."""
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 
 def clock(seconds: float) -> str:
@@ -27,3 +28,10 @@ def first_few(names: Sequence[str], most: int = 8) -> str:
 def trials_per_class(cues: Mapping[str, int]) -> str:
     """Such as "left: 20 trials, right: 20 trials"."""
     return ", ".join(f"{name}: {counted(count, 'trial')}" for name, count in sorted(cues.items()))
+
+
+def start_time(started: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(started)
+    except ValueError:
+        return None

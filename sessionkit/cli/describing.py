@@ -37,10 +37,16 @@ def describe_file(path: Path, options: ReadOptions) -> tuple[dict[str, object], 
         return empty | _model_json(model), _model_lines(path, model)
     with RunFile(path) as stored:  # Its samples are not read.
         stored.layout, stored.events = relabelled(stored, options, path.name)
-        decoder = {"model": _model_json(stored.model) if stored.model else None}
-        return _run_json(path, "recording", stored) | decoder, list(
-            _run_lines(path, "recording", stored, stored.model)
-        )
+        more = {
+            "model": _model_json(stored.model) if stored.model else None,
+            "marks": stored.marks.for_json(),
+        }
+        marks = replace(stored.marks, notes=()).phrases
+        lines = [
+            *_run_lines(path, "recording", stored, stored.model),
+            *[f"Marks: {'; '.join(marks)}"] * bool(marks),
+        ]
+        return _run_json(path, "recording", stored) | more, lines
 
 
 def _read(path: Path, options: ReadOptions) -> Recording:
@@ -111,6 +117,7 @@ def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -
         yield from channel_lines(run.layout, about.details.get("not_eeg", {}))[-1:]
     if model:
         yield f"Decoded live by {model.pipeline.name}: {', '.join(model.classes)}"
+        yield from [f"Model: {about.details.get('model')}"] * ("model" in about.details)
     yield from _marker_lines(run.markers)
     if gaps := run.gaps:
         lost_s = sum(gap.missing for gap in gaps) / run.rate

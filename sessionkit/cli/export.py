@@ -5,7 +5,8 @@ import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.printing import finish, progress_bar, show
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.times import first_few
 
 
 def command(
@@ -42,7 +43,7 @@ def command(
     from sessionkit.formats.bids.names import runs_at, runs_of
     from sessionkit.formats.bids.writing import export_bids
     from sessionkit.formats.export import export_run
-    from sessionkit.storage.workspace import Workspace
+    from sessionkit.storage.workspace import Workspace, is_excluded
 
     options = common.read_options(labels, channels, unit, stream, markers)
     file, out, bids = (path and path.expanduser() for path in (file, out, bids))
@@ -58,6 +59,16 @@ def command(
         place = Workspace(workspace)
         chosen = place.session(pilot, session)
         runs = runs_of([chosen] if session else place.sessions(chosen.pilot), anonymize)
+    if excluded := [run for run in runs if is_excluded(run.source) and not (file and file.is_file())]:
+        runs, names = (
+            [run for run in runs if run not in excluded],
+            first_few([str(run.source) for run in excluded]),
+        )
+        warn(
+            f"Left out, as marked excluded: {names}. If it was exported earlier, delete it from the dataset yourself."
+        )
+    if not runs:
+        raise SessionkitError("There is no run to export that is not excluded. See: sessionkit list")
     with progress_bar("Exporting") as progress:
         paths, problems = export_bids(runs, bids, outputs, anonymize, options, progress)
     show({"path": bids, "paths": paths}, [*map(str, paths), f"Runs written to {bids}: {len(paths)}"], as_json)

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options as common
+from sessionkit.cli.defaults import DATED, say_how_to_save
 from sessionkit.cli.printing import finish, progress_bar, show, tell
-from sessionkit.errors import SessionkitError
-from sessionkit.times import clock, trials_per_class
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.times import clock, first_few, trials_per_class
 
 if TYPE_CHECKING:
     from sessionkit.formats.importing import Imported
@@ -24,11 +25,19 @@ def command(
     stream: common.StreamName = None,
     markers: common.MarkerSource = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Set an earlier import of the same file aside.")
+        bool,
+        typer.Option(
+            "--replace/--no-replace", show_default=False, help="Set an earlier import of the same file aside."
+        ),
     ] = False,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
-    session: common.SessionName = None,
+    session: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help=f"Starts with a date, or is {DATED}: each file's own. Default: today."
+        ),
+    ] = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Make runs of GDF, EDF, BDF, XDF, BrainVision, FIF and EEGLAB files."""
@@ -38,7 +47,9 @@ def command(
 
     options = common.read_options(labels, channels, unit, stream, markers)
     place = Workspace(workspace)
-    importer = Importer(place, place.session(pilot, session, create=True), kind.casefold(), options, replace)
+    dated = (session or "").casefold() == DATED
+    day = place.session(pilot, create=True) if dated else place.ongoing_session(pilot, session)
+    importer = Importer(place, day, kind.casefold(), options, replace, dated)
     check_one_subject(files)
     sources = find_recordings(files)
     done: dict[Path, Imported] = {}
@@ -69,6 +80,15 @@ def command(
             line for each in done.values() if len(each.channel_lines) > 1 for line in each.channel_lines
         ):
             tell(line)
+    if (
+        not dated
+        and len(dates := sorted({each.run.started[:10] for each in done.values() if each.is_new} - {""})) > 1
+    ):
+        warn(
+            f"These files are from {len(dates)} days ({first_few(dates)}), and are all in {day}. To give each day "
+            f"its session, so that training can carry one over, import them again with: --session {DATED} --replace"
+        )
+    say_how_to_save(place, day.pilot, channels=channels)
     finish(skipped.values(), "Skipped: ")
 
 

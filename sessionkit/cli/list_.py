@@ -1,4 +1,5 @@
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sessionkit.cli import options as common
@@ -25,18 +26,24 @@ def command(
     else:
         found = {name: place.sessions(name) for name in place.pilots()}
     runs = {each: each.runs() for sessions in found.values() for each in sessions}
+    in_use = {each: list(each.chosen_models().values()) for each in runs}
     pilots = [
         {
             "name": name,
             "sessions": [
-                {"name": each.name, "runs": [_run(run) for run in runs[each]], "models": each.models()}
+                {
+                    "name": each.name,
+                    "runs": [_run(run) for run in runs[each]],
+                    "models": each.models(),
+                    "in_use": in_use[each],
+                }
                 for each in sessions
             ],
         }
         for name, sessions in found.items()
     ]
     empty = [f"Nothing in {workspace} yet. Record a run (sessionkit record), or try: sessionkit demo"]
-    show({"workspace": workspace, "pilots": pilots}, _lines(found, runs) if found else empty, as_json)
+    show({"workspace": workspace, "pilots": pilots}, _lines(found, runs, in_use) if found else empty, as_json)
 
 
 def _run(run: "RunInfo") -> dict[str, object]:
@@ -53,27 +60,41 @@ def _run(run: "RunInfo") -> dict[str, object]:
         "results",
     )
     counts = {"rate": run.rate_hz, "channel_count": run.channels, "gap_count": run.gaps}
-    return {key: getattr(run, key) for key in keys} | counts
+    return {key: getattr(run, key) for key in keys} | counts | {"marks": run.marks.for_json()}
 
 
-def _lines(pilots: "Mapping[str, list[Session]]", runs: "Mapping[Session, list[RunInfo]]") -> Iterator[str]:
+def _lines(
+    pilots: "Mapping[str, list[Session]]",
+    runs: "Mapping[Session, list[RunInfo]]",
+    in_use: "Mapping[Session, list[Path]]",
+) -> Iterator[str]:
     for pilot, sessions in pilots.items():
         yield pilot
         for session in sessions:
             yield f"  {session.name}"
-            models = [(path.name, "", "", "") for path in session.models()]
+            models = [
+                (
+                    path.name if path.parent == session.path else f"{path.parent.name}/{path.name}",
+                    "",
+                    "",
+                    "in use" * (path in in_use[session]),
+                )
+                for path in dict.fromkeys([*session.models(), *in_use[session]])
+            ]
             yield from table([*map(_row, runs[session]), *models], indent="    ")
 
 
 def _row(run: "RunInfo") -> tuple[str, ...]:
     race_s = run.results.get("race_time_s")
     notes = [
+        *run.marks.phrases[: run.marks.excluded],
         trials_per_class(run.cues),
         f"race {race_s:.1f} s" if race_s else "",
         f"gaps: {run.gaps}" if run.gaps else "",
         "cut off by a crash" if run.cut_off else "",
         f"from {run.source.removeprefix('file:')}" if run.source and not run.protocol else "",
         "simulated" if run.simulated else "",
+        *run.marks.phrases[run.marks.excluded :],
     ]
     shape = f"{run.channels} × {run.rate_hz:g} Hz"
     return run.path.name, clock(run.samples / run.rate_hz), shape, "; ".join(filter(None, notes))

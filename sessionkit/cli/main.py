@@ -11,13 +11,14 @@ from typing import Annotated
 
 import typer
 
+from sessionkit.cli.defaults import WithDefaults
 from sessionkit.cli.printing import UNUSABLE, tell
 from sessionkit.errors import SessionkitError, logger
 from sessionkit.version import __version__
 
 COMMANDS = (
-    "demo", "sources", "record", "train", "replay", "tune", "compare", "report",
-    "list", "info", "check", "recover", "import", "export", "stream", "game",
+    "demo", "sources", "config", "record", "train", "use", "replay", "tune", "compare", "report",
+    "list", "mark", "move", "info", "check", "recover", "import", "export", "stream", "game",
 )  # fmt: skip
 _INTERRUPTED = 130
 
@@ -47,7 +48,9 @@ def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     for name in commands:
         module = f"{name}_" if name in ("import", "list") else name
         found = importlib.import_module(f"sessionkit.cli.{module}")
-        app.command(name, cls=getattr(found, "Help", None), short_help=found.command.__doc__)(found.command)
+        app.command(name, cls=getattr(found, "Help", WithDefaults), short_help=found.command.__doc__)(
+            found.command
+        )
     return app
 
 

@@ -39,6 +39,7 @@ SessionName = Annotated[
 # Taken by the commands that have no use for them, so that a script can pass the same options to all.
 UnusedPilot = Annotated[str | None, typer.Option("--pilot", hidden=True)]
 UnusedSession = Annotated[str | None, typer.Option("--session", hidden=True)]
+MODEL_FORMS = "A path, a number, a name such as model-01, SESSION/NAME, or last for the previous session's."
 Force = Annotated[
     bool,
     typer.Option("--force", help="Replace a file that sessionkit did not write. Never a run or a model."),

@@ -1,10 +1,16 @@
 """Finding the workspace and the files that a command means."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.storage.files import check_replaceable, is_our_page, matching
+from sessionkit.storage.files import check_replaceable, is_hdf5, is_our_page, matching, workspace_of
+
+if TYPE_CHECKING:
+    from sessionkit.decoding.model import Model
+    from sessionkit.storage.workspace import Workspace
 
 
 def hint_at_journals(folder: Path, beside: Iterable[Path] = ()) -> None:
@@ -52,3 +58,41 @@ def distinct(paths: Iterable[Path]) -> tuple[Path, ...]:
         if not path.is_file():
             raise SessionkitError(f"There is no file {path}. See the runs with: sessionkit list")
     return tuple({path.resolve(): path for path in found}.values())
+
+
+def runs_meant(
+    place: "Workspace", pilot: str | None, session: str | None, names: Iterable[str]
+) -> list[Path]:
+    """Each once. A path to a run needs no session."""
+    paths: list[Path] = []
+    for name in names:
+        files = [path for path in matching(Path(name)) if path.is_file() and is_hdf5(path)]
+        paths += files or [place.session(pilot, session).run_named(name)]
+    return list({path.resolve(): path for path in paths}.values())
+
+
+def mention_models(runs: Iterable[Path]) -> None:
+    """For runs that no longer count as they did."""
+    from sessionkit.storage.marking import models_trained_on
+
+    for run in runs:
+        if models := [path.stem for path in models_trained_on(run)]:
+            warn(
+                f"{run.stem} is still in the training of {', '.join(models)}. For a model without that: sessionkit train"
+            )
+
+
+def model_meant(name: str, root: Path, pilot: str | None, session: str | None, run: Path) -> "Model":
+    """For a command that is given runs: a model's name is said in the run's own session, unless options name one."""
+    from sessionkit.storage.model_choice import find_model, is_model_path
+    from sessionkit.storage.models import load_model
+    from sessionkit.storage.workspace import Session, Workspace
+
+    if is_model_path(name):
+        return load_model(Path(name).expanduser())
+    at_home = workspace_of(run.parent) and is_hdf5(run) and not (pilot or session)
+    kind = None
+    with suppress(SessionkitError):
+        kind = load_model(run).kind if is_hdf5(run) else None
+    folder = run.parent if len(run.parts) > 2 else run.absolute().parent
+    return find_model(Session(folder) if at_home else Workspace(root).session(pilot, session), name, kind)

@@ -1,13 +1,14 @@
+import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.printing import finish, show
+from sessionkit.cli.defaults import saved_changes, say_how_to_save
+from sessionkit.cli.printing import finish, show, tell
 from sessionkit.devices.table import source_usage
 from sessionkit.errors import SessionkitError
 from sessionkit.times import clock, counted, trials_per_class
@@ -20,7 +21,13 @@ if TYPE_CHECKING:
 _LONGEST_S = 7 * 86_400
 
 
+def _flag(name: str, help: str) -> Any:
+    """Its opposite is there to undo a saved setting."""
+    return typer.Option(f"--{name}/--no-{name}", help=help, show_default=False)
+
+
 def command(
+    ctx: typer.Context,
     protocol: Annotated[
         str | None,
         typer.Argument(help="A shipped protocol or a TOML file. None: propose the day's next step."),
@@ -30,7 +37,8 @@ def command(
         list[str] | None, typer.Option(metavar="FROM", help="lsl:NAME, udp:PORT, or the name of a channel.")
     ] = None,
     model: Annotated[
-        Path | None, typer.Option(help="Default, where the protocol needs one: the session's newest.")
+        str | None,
+        typer.Option("--model", metavar="MODEL", help=f"{common.MODEL_FORMS} Default: the one in use."),
     ] = None,
     game: Annotated[
         str, typer.Option("--game", metavar="GAME", help="builtin or udp://HOST:PORT.")
@@ -42,18 +50,13 @@ def command(
         list[str] | None, typer.Option(metavar="TO", help="system, or QualiWorld's udp://HOST:PORT.")
     ] = None,
     duration: Annotated[float | None, typer.Option(metavar="S", help="Stop after this many seconds.")] = None,
-    headless: Annotated[bool, typer.Option("--headless", help="No screen for the pilot.")] = False,
-    fullscreen: Annotated[
-        bool, typer.Option("--fullscreen", help="The pilot's screen fills a monitor.")
-    ] = False,
+    headless: Annotated[bool, _flag("headless", help="No screen for the pilot.")] = False,
+    fullscreen: Annotated[bool, _flag("fullscreen", help="The pilot's screen fills a monitor.")] = False,
     monitor: Annotated[int, typer.Option(min=0, metavar="N", help="The pilot's monitor, from 0.")] = 0,
-    fast: Annotated[
-        bool, typer.Option("--fast", help="file: and sim don't wait for the clock. No screen.")
-    ] = False,
-    gdf: Annotated[bool, typer.Option("--gdf", help="Also write a GDF beside the recording.")] = False,
-    publish: Annotated[
-        bool, typer.Option("--publish", help="Offer cues and decoder outputs over LSL.")
-    ] = False,
+    fast: Annotated[bool, _flag("fast", help="file: and sim don't wait for the clock. No screen.")] = False,
+    gdf: Annotated[bool, _flag("gdf", help="Also write a GDF beside the recording.")] = False,
+    publish: Annotated[bool, _flag("publish", help="Offer cues and decoder outputs over LSL.")] = False,
+    wait: Annotated[bool, _flag("wait", help="Show what the cues ask for, and start at a key.")] = False,
     plan: Annotated[str, typer.Option(metavar="NAME|PATH", help="The day's plan.")] = "day",
     label: common.Labels = None,
     channels: common.ChannelNames = None,
@@ -69,7 +72,7 @@ def command(
     from sessionkit.storage.workspace import Workspace
 
     place = Workspace(workspace)
-    today = place.session(pilot, session, create=True)
+    today = place.ongoing_session(pilot, session)
     if protocol is None and (protocol := _next_step(today, plan, as_json)) is None:
         return
     if duration is not None and not 0 < duration <= _LONGEST_S:
@@ -103,10 +106,20 @@ def command(
         fast,
         parse_changes(changes or ()) | flags,
         common.read_options(label, channels, unit, stream),
+        wait=wait,
+        saved_changes=saved_changes(ctx),
     )
     run = record(PARADIGMS, place, today, request, None if headless or fast else open_screen, open_console)
     with suppress(OSError):  # a closed terminal is no failure: the run is sealed
         show(_result(run), _lines(run), as_json)
+    if place.guessed:
+        tell(f"If that was not {today.pilot}: sessionkit move {shlex.quote(str(run.path))} --to-pilot NAME")
+    say_how_to_save(
+        place,
+        today.pilot,
+        source=source * (source != "lsl" and request.source_scheme != "file"),
+        channels=channels,
+    )
     finish(run.trouble)
 
 
@@ -114,11 +127,14 @@ def _next_step(session: "Session", plan: str, as_json: bool) -> str | None:
     """Say what the day still lacks. Returns the protocol, if the operator is at a terminal and wants it now."""
     from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.protocols.plan import TRAIN, load_plan, remaining_steps
+    from sessionkit.running.day import steps_done
 
-    done = [run.protocol or run.kind for run in session.runs()] + [TRAIN] * bool(session.models())
+    done, passed_over = steps_done(PARADIGMS, session)
     missing = remaining_steps(PARADIGMS, load_plan(PARADIGMS, plan), done)
     step = missing[0] if missing else None
     lines = [f"{session.pilot}, {session.name}. Done: {', '.join(done) or 'nothing yet'}."]
+    if passed_over:
+        lines.append(f"Not counted: {', '.join(f'{name} ({why})' for name, why in passed_over.items())}.")
     if step:
         next_command = "sessionkit train" if step == TRAIN else f"sessionkit record {step}"
         lines += [f"Still missing: {', '.join(missing)}.", f"Next: {next_command}"]
@@ -133,6 +149,7 @@ def _result(run: "Recorded") -> dict[str, object]:
     return {
         **run.results,
         "path": run.path,
+        "model": run.model,
         "samples": run.samples,
         "gaps": [{"sample": gap.sample, "missing": gap.missing, "reason": gap.reason} for gap in run.gaps],
         "cues": run.cues,
@@ -145,6 +162,8 @@ def _lines(run: "Recorded") -> Iterator[str]:
     gaps = counted(len(run.gaps), "gap") if run.gaps else "no gaps"
     simulated = " Simulated pilot." if run.simulated else ""
     yield f"Recorded {run.path}: {clock(run.samples / run.rate_hz)}, {run.samples} samples, {gaps}.{simulated}"
+    if run.model:
+        yield f"Model: {run.model}"
     yield from run.channel_lines
     if run.cues:
         yield trials_per_class(run.cues)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.places import check_page, expanded, hint_at_journals
+from sessionkit.cli.places import check_page, expanded, hint_at_journals, model_meant
 from sessionkit.cli.printing import DIFFERENCE, INCOMPLETE, progress_bar, show, tell
 from sessionkit.errors import SessionkitError, warn
 
@@ -20,7 +20,10 @@ def command(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="Recordings, or other programs' files.")
     ],
-    model: Annotated[Path | None, typer.Option(help="What if this model had run?")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option("--model", metavar="MODEL", help=f"What if this model had run? {common.MODEL_FORMS}"),
+    ] = None,
     changes: Annotated[
         list[str] | None,
         typer.Option(
@@ -44,8 +47,8 @@ def command(
     stream: common.StreamName = None,
     markers: common.MarkerSource = None,
     workspace: common.PlainWorkspaceDir = common.DEFAULT_WORKSPACE,
-    pilot: common.UnusedPilot = None,
-    session: common.UnusedSession = None,
+    pilot: common.PilotName = None,
+    session: common.SessionName = None,
     as_json: common.AsJson = False,
 ) -> None:
     """Verify a recording bit for bit, and say what shifted, when, and what would have helped."""
@@ -57,7 +60,6 @@ def command(
     from sessionkit.running.sweeps import combinations
     from sessionkit.settings import parse_changes
     from sessionkit.storage.files import check_replaceable
-    from sessionkit.storage.models import load_model
 
     files, sweep = expanded(files), combinations(parse_changes(changes or ()))
     if outputs and len(files) * len(sweep) > 1:
@@ -73,7 +75,7 @@ def command(
     if watch or speed is not None:
         _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
     options = common.read_options(label, channels, unit, stream, markers)
-    other = load_model(model) if model else None
+    other = model_meant(model, workspace, pilot, session, files[0]) if model else None
     attempts = _replayed(
         [Job(PARADIGMS, file, sweep, other, options, block, not verify_only) for file in files],
         outputs,

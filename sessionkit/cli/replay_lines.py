@@ -72,6 +72,11 @@ def _title(replay: ReplayResult) -> str:
 def _run_lines(result: Result) -> Iterator[str]:
     figures = result.replay.figures
     yield f"{_title(result.replay)}: {result.replay.verdict}"
+    about, model = result.replay.about, result.replay.model_path
+    if facts := [f"Pilot {about.pilot}, session {about.session}."] * bool(about.pilot) + [
+        f"Model: {model}"
+    ] * bool(model):
+        yield f"  {' '.join(facts)}"
     if result.settings:
         yield f"  Settings: {', '.join(result.settings)}"
     if figures.digest:

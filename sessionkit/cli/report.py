@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from sessionkit.cli import options
+from sessionkit.cli.defaults import WithDefaults
 from sessionkit.cli.places import check_page, distinct
 from sessionkit.cli.printing import progress_bar, show
 from sessionkit.errors import SessionkitError
 from sessionkit.text_files import split_names
 
 
-class Help(TyperCommand):
+class Help(WithDefaults):
     """Lists the stages only when help is asked for, because that loads every paradigm."""
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
@@ -49,10 +49,11 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Sum up a training stage, and write a page with its figures."""
+    from sessionkit.errors import suggestion
     from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.reports.page import write_page
     from sessionkit.reports.request import ReportRequest
-    from sessionkit.settings import parse_changes, suggestion
+    from sessionkit.settings import parse_changes
 
     stages = PARADIGMS.reports
     if stage not in stages:
@@ -76,6 +77,6 @@ def command(
         )
         report = importlib.import_module(stages[stage]).build(request)
         page = write_page(report.page, out or request.folder / f"report-{stage}.html", force)
-    label = ["SIMULATED pilot."] if report.page.simulated else []
+    label = [report.page.subject, *["SIMULATED pilot."] * report.page.simulated]
     result = {"page": page, "simulated": report.page.simulated, **report.result}
     show(result, [*label, *report.lines, f"Page: {page}"], as_json)

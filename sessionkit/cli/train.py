@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from sessionkit.cli import options as common
+from sessionkit.cli.defaults import saved_changes
 from sessionkit.cli.printing import show, table, tell
 from sessionkit.text_files import split_names
 
@@ -15,6 +16,7 @@ _FIGURES = ("trials", "cv_accuracy", "chance_level", "class_accuracy", "bias", "
 
 
 def command(
+    ctx: typer.Context,
     carry_over: Annotated[
         str | None, typer.Option(metavar="last|none|SESSION", help="Default: last, where there is one.")
     ] = None,
@@ -34,6 +36,7 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Train a model on the session's calibration runs and the last session's."""
+    from sessionkit.decoding.adjusting import on_top
     from sessionkit.settings import parse_changes
     from sessionkit.storage.workspace import Workspace
     from sessionkit.training.run_selection import TrainRequest, train_session
@@ -46,7 +49,7 @@ def command(
         split_names(classes),
         split_names(",".join(exclude or ())),
         split_names(",".join(include or ())),
-        parse_changes(changes or ()),
+        on_top(saved_changes(ctx), parse_changes(changes or ())),
     )
     model = train_session(place, day, request)
     notes = model.provenance
@@ -58,9 +61,13 @@ def command(
     }
     result |= {key: notes.get(key) for key in _FIGURES} | {"thresholds": model.thresholds}
     result["runs"] = runs_trained_on(model)
-    show(result, _lines(model), as_json)
-    for line in _rejected_lines(model) if as_json else ():
+    assert model.path
+    in_use = f"{model.path.stem} is now in use in {day}."
+    show(result, [f"{day.pilot} · {day.name}", *_lines(model), in_use], as_json)
+    for line in [*_rejected_lines(model), in_use] if as_json else ():
         tell(line)
+    if request.exclude:
+        tell(f"To leave a run out for good, tomorrow too: sessionkit mark {request.exclude[0]} --exclude")
 
 
 def _lines(model: "Model") -> Iterator[str]:

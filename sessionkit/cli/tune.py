@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options
-from sessionkit.cli.places import distinct
+from sessionkit.cli.places import distinct, model_meant
 from sessionkit.cli.printing import progress_bar, show, table, tell
 from sessionkit.decoding.provenance import TuningNote
 from sessionkit.errors import SessionkitError, printable, warn
+from sessionkit.storage.files import workspace_of
 from sessionkit.times import in_seconds
 
 if TYPE_CHECKING:
@@ -30,7 +31,10 @@ def command(
     runs: Annotated[
         list[Path] | None, typer.Argument(metavar="[RUN]...", help="Default: the session's races.")
     ] = None,
-    model: Annotated[Path | None, typer.Option(help="Default: the one that ran in the last race.")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option("--model", metavar="MODEL", help="Default: the one that ran in the last race."),
+    ] = None,
     workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
     pilot: options.PilotName = None,
     session: options.SessionName = None,
@@ -40,21 +44,23 @@ def command(
     from sessionkit.paradigms.race.runs import replayed_races
     from sessionkit.paradigms.race.tuning import tune
     from sessionkit.reports.request import ReportRequest
-    from sessionkit.storage.models import load_model
 
-    paths = ReportRequest(workspace, pilot, session, distinct(runs or ())).paths(
-        "game", remedy="sessionkit record race"
-    )
+    request = ReportRequest(workspace, pilot, session, distinct(runs or ()))
+    paths = request.paths("game", remedy="sessionkit record race")
+    named = model_meant(model, workspace, pilot, session, paths[-1]) if model else None
     with progress_bar("Tuning") as progress:
-        old, races, simulated = replayed_races(paths, load_model(model) if model else None)
+        old, races, simulated = replayed_races(paths, named)
         tuning = tune(old, list(races.values()), progress)
     before, after, held_out = (
         _figures(score) if score else None for score in (tuning.before, tuning.after, tuning.held_out)
     )
     note = TuningNote(runs=[path.stem for path in races], before=before, after=after, held_out=held_out)
-    notes = old.provenance | {"tuned": note | {"worse": tuning.worse}}
+    notes = old.provenance | {"tuned": note}
     path = _store(
-        replace(tuning.new.applied_to(old), provenance=notes), list(races)[-1], as_raced=model is None
+        replace(tuning.new.applied_to(old), provenance=notes),
+        list(races)[-1],
+        model is None,
+        use=not tuning.worse,
     )
     settings = {
         "thresholds": dict(zip(old.classes, tuning.new.thresholds, strict=True)),
@@ -62,7 +68,15 @@ def command(
     }
     about = {"model": path, "runs": list(races), "simulated": simulated, "open_loop": True}
     title = f"Tuned on {', '.join(run.stem for run in races)}{' of the simulated pilot' * simulated}."
-    show({**note, **about, **settings}, [title, *_lines(tuning, old.classes), f"Model: {path}"], as_json)
+    show(
+        {**note, **about, **settings},
+        [request.subject(paths), title, *_lines(tuning, old.classes), f"Model: {path}"],
+        as_json,
+    )
+    if not tuning.worse and workspace_of(path.parent):
+        (tell if as_json else print)(
+            printable(f"{path.stem} is now in use. To go back: sessionkit use MODEL")
+        )
     if tuning.worse:
         kept = "It did worse in the held-out races, so the old model stays in use."
         (tell if as_json else print)(
@@ -80,7 +94,7 @@ def _figures(score: "CommandScore") -> dict[str, object]:
     }
 
 
-def _store(model: "Model", run: Path, as_raced: bool) -> Path:
+def _store(model: "Model", run: Path, as_raced: bool, use: bool) -> Path:
     from sessionkit.storage.models import load_model, save_model
     from sessionkit.storage.runs import RunFile
     from sessionkit.storage.workspace import Session
@@ -95,12 +109,12 @@ def _store(model: "Model", run: Path, as_raced: bool) -> Path:
         model = replace(
             model, pipeline=same[-1].pipeline.model_copy(update={"decision": model.pipeline.decision})
         )
-    if stored and stored[-1].identity != model.identity and not model.provenance["tuned"].get("worse"):
-        warn("The tuned model is now the newest, in place of one from another training.")
+    if stored and stored[-1].identity != model.identity and use:
+        warn("The tuned model is now in use, in place of one from another training.")
     with RunFile(run) as file:
         in_workspace = (file.about.pilot, file.about.session) == (session.pilot, session.name)
     if in_workspace:
-        path = session.add_model(model)
+        path = session.add_model(model, use)
         return path if run.is_symlink() else run.with_name(path.name)
     path = next(
         path for n in count(len(stored) + 1) if not (path := run.with_name(f"model-{n:02d}.h5")).exists()

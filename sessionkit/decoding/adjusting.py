@@ -6,7 +6,7 @@ from dataclasses import replace
 from sessionkit.channels import find_channels
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, warn
 
 _FREE_TABLES = ("adaptation", "decision", "guard", "fusion")
 _FREE_SIGNAL = ("drop", "window_s", "decisions_per_s", "max_step_uv")
@@ -19,8 +19,7 @@ def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
         return model
     pipeline = model.pipeline.changed(for_each_class(changes, model.classes))
     for key in changes:
-        table, name = f"{Pipeline.full_key(key)}.".split(".")[:2]
-        if name in _TRAINED or not (table in _FREE_TABLES or name in _FREE_SIGNAL):
+        if _is_built_in(key):
             raise SessionkitError(
                 f"{key} is built into a trained model. Change it with: sessionkit train --set {key}=…"
             )
@@ -35,6 +34,32 @@ def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
     if len(set(found)) >= len(signals):
         raise SessionkitError("drop would leave no channel to decode. Drop fewer.")
     return replace(model, pipeline=pipeline)
+
+
+def _is_built_in(key: str) -> bool:
+    table, name = f"{Pipeline.full_key(key)}.".split(".")[:2]
+    return name in _TRAINED or not (table in _FREE_TABLES or name in _FREE_SIGNAL)
+
+
+def adjustable(changes: Mapping[str, object], model: Model) -> dict[str, object]:
+    """Those of a pilot's saved settings that this model can take. It warns of one that it might have, but cannot."""
+    fitting = {}
+    for key, value in changes.items():
+        if not _is_built_in(key):
+            try:
+                adjusted(model, {key: value})
+                fitting[key] = value
+            except SessionkitError as error:
+                warn(f"The saved setting {key} does not fit this model, and is not used. {error}")
+    return fitting
+
+
+def on_top(lower: Mapping[str, object], upper: Mapping[str, object]) -> dict[str, object]:
+    """Both tables of pipeline settings. One for all classes in `upper` also beats those for one in `lower`."""
+    beaten = tuple(f"{Pipeline.full_key(key)}." for key in upper)
+    return {key: v for key, v in lower.items() if not f"{Pipeline.full_key(key)}.".startswith(beaten)} | dict(
+        upper
+    )
 
 
 def for_each_class(changes: Mapping[str, object], classes: tuple[str, ...]) -> dict[str, object]:

@@ -37,8 +37,6 @@ class TuningNote(TypedDict):
     before: Mapping[str, object] | None
     after: Mapping[str, object] | None
     held_out: Mapping[str, object] | None
-    worse: NotRequired[bool]
-    """Whether it did worse than the old model in races that it was not tuned on. It then runs only if named."""
 
 
 class Provenance(TypedDict, total=False):

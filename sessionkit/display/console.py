@@ -21,7 +21,7 @@ from sessionkit.display import phrases
 from sessionkit.display.dashboard import Extras, block_phrase, page
 from sessionkit.display.keys import Keys
 from sessionkit.display.notices import Notices
-from sessionkit.display.terminal import Keyboard, QuietStream, is_ours
+from sessionkit.display.terminal import Keyboard, QuietStream, first_input, is_ours
 from sessionkit.entries import Action
 from sessionkit.errors import printable
 from sessionkit.running.views import Console, Status
@@ -39,13 +39,16 @@ def open_console(watching: bool = False) -> Console:
     """With `watching`, for a playback, the only keys are pause and stop."""
     if is_ours(sys.stderr) and os.environ.get("TERM") not in ("dumb", "unknown"):
         return LiveConsole(watching)
-    return PlainConsole()
+    return PlainConsole(watching)
 
 
 class PlainConsole:
     """The title, warnings as they come, and a line of progress every ten seconds by the wall clock."""
 
-    def __init__(self) -> None:
+    def __init__(self, watching: bool = False) -> None:
+        self._keys, self._last_action = Keys(watching), ""
+        self._pressed: deque[str] = deque(maxlen=256)
+        self._listener: threading.Thread | None = None
         self._out = QuietStream(sys.stderr)
         self._status: Status | None = None
         self._actions: deque[Action] = deque()
@@ -59,6 +62,16 @@ class PlainConsole:
         self._status = status
         self._notices.follow(status)
 
+    def hears_keys(self) -> bool:
+        """Standard input is only read once this has been asked, since it may be a script's."""
+        if self._listener is None:
+            self._listener = threading.Thread(target=self._await_input, name="keys", daemon=True)
+            self._listener.start()
+        return self._listener.is_alive() or bool(self._pressed or self._actions)
+
+    def press(self, key: str) -> None:
+        self._pressed.append(key)
+
     def poll(self) -> list[Action]:
         return [self._actions.popleft() for _ in range(len(self._actions))]
 
@@ -69,17 +82,34 @@ class PlainConsole:
         self._thread.join(_CLOSE_WITHIN_S)
 
     def _serve(self) -> None:
-        due_s, last = None, False
+        due_s, last, said = None, False, ""
         while not last:
             last, status = self._closing.wait(_LOOK_EVERY_S), self._status
-            if status is not None and due_s is None:
-                due_s = time.monotonic() + _LINE_EVERY_S
-                self._say(status.title + " (SIMULATED)" * status.simulated)
+            if status is not None and (title := status.title + " (SIMULATED)" * status.simulated) != said:
+                due_s, said = time.monotonic() + _LINE_EVERY_S, title
+                self._say(title + ": press Enter to start." * status.waiting)
+            if status is not None and self._take_keys(status) and not status.waiting:
+                self._say(self._last_action)
             for line in self._notices.take_lines():
                 self._say(line)
-            if status is not None and due_s is not None and time.monotonic() > due_s:
+            if status is not None and not status.waiting and due_s is not None and time.monotonic() > due_s:
                 due_s = time.monotonic() + _LINE_EVERY_S
                 self._say(phrases.summary(status))
+
+    def _take_keys(self, status: Status) -> bool:
+        """Whether any did something."""
+        acted = False
+        while self._pressed:
+            if action := self._keys.press(self._pressed[0], status):
+                self._actions.append(action)
+                self._last_action, acted = f"{clock(status.elapsed_s)} {phrases.action_phrase(action)}", True
+            self._pressed.popleft()
+        self._last_action = "" if status.waiting else self._last_action
+        return acted
+
+    def _await_input(self) -> None:
+        if (key := first_input()) and self._status and self._status.waiting:
+            self.press(key)
 
     def _say(self, line: str) -> None:
         self._out.write(printable(line) + "\n")
@@ -90,12 +120,14 @@ class LiveConsole(PlainConsole):
 
     def __init__(self, watching: bool) -> None:
         self._keyboard = Keyboard()
-        self._keys = Keys(watching)
         self._shown: list[Text] = []
         self._verdicts: dict[str, str] = {}
         self._judged_s = self._repainted_s = -math.inf
-        self._last_action = self._last_block = ""
-        super().__init__()
+        self._last_block = ""
+        super().__init__(watching)
+
+    def hears_keys(self) -> bool:
+        return self._keyboard.present or super().hears_keys()
 
     def close(self) -> None:
         try:
@@ -122,15 +154,13 @@ class LiveConsole(PlainConsole):
             waiting = ["Starting…", *map(str, self._notices.recent(terminal.height - 1))]
             self._paint(terminal, [Text(line) for line in waiting])
             return
-        for key in pressed:
-            if action := self._keys.press(key, status):
-                self._actions.append(action)
-                self._last_action = f"{clock(status.elapsed_s)} {phrases.action_phrase(action)}"
+        self._pressed += pressed
+        self._take_keys(status)
         if time.monotonic() - self._judged_s > _JUDGE_EVERY_S:
             self._judged_s, self._verdicts = time.monotonic(), phrases.judge(status)
         if status.decision is not None and int(status.decision["blocked"]) & GUARD:
             self._last_block = f"{block_phrase(status.decision)} at {clock(status.elapsed_s)}"
-        keys = self._keys if self._keyboard.present else None
+        keys = self._keys if self._keyboard.present or self._keys.question() else None
         extras = Extras(keys, self._verdicts, self._notices.recent(8), self._last_action, self._last_block)
         # Writing in the last column makes some terminals scroll.
         self._paint(terminal, page(status, extras, terminal.width - 1, terminal.height))

@@ -28,6 +28,7 @@ _BLOCKS = {
 }
 _LABEL = 10
 _MOST_CLASSES = 8
+_CAUTION_S = 30
 _WIDEST = 120
 _LOUD_FOR_S = 15.0
 
@@ -104,11 +105,16 @@ def _progress(status: Status, width: int) -> Text:
 
 
 def _alarms(status: Status, width: int) -> list[Text]:
+    caution = (
+        _banner(printable(status.caution), width) if status.caution and status.elapsed_s < _CAUTION_S else []
+    )
+    if status.waiting:
+        return [*caution, _fitted(Text("Press a key to start. Nothing is recorded yet.", _CAUTION), width)]
     if status.silent_s > phrases.SILENT_AFTER_S:
         return _banner(
             f"NO SIGNAL for {status.silent_s:.0f} s. Check the amplifier and its connection.", width
         )
-    return _banner(f"DRIFT: {printable(status.drift_warning)}", width) if status.drift_warning else []
+    return _banner(f"DRIFT: {printable(status.drift_warning)}", width) if status.drift_warning else caution
 
 
 def _banner(text: str, width: int) -> list[Text]:

@@ -29,6 +29,8 @@ class Keys:
         self._set: dict[str, tuple[float, float]] = {}
 
     def press(self, key: str, status: Status) -> Action | None:
+        if status.waiting:
+            return None if key == "escape" else Action("stop" if key.lower() == "q" else "resume")
         if key == "escape":
             self._asking = ""
             return None
@@ -60,6 +62,8 @@ class Keys:
 
     def offered(self, status: Status) -> list[tuple[str, str]]:
         """The keys that do something now, and what."""
+        if status.waiting:
+            return [("any key", "start"), ("q", "leave")]
         keys = [("space", "resume" if status.paused else "pause"), ("q", "stop")]
         if self.watching:
             return keys

@@ -25,11 +25,6 @@ class Refused:
     reason: str
 
 
-@dataclass(frozen=True)
-class Key:
-    name: str
-
-
 def receive(pipe: IO[bytes]) -> Iterator[Any]:
     """The messages on a pipe, until its other end is gone."""
     while True:

@@ -51,7 +51,9 @@ class Restaging:
 
     def scene(self, sample: int) -> Scene:
         scene = self._played(self._scenario, sample) if self._scenario else self._cued(sample)
-        return replace(scene, view=Message("Paused")) if self.paused(sample) else scene
+        return (
+            replace(scene, view=Message(self._protocol.look.words.paused)) if self.paused(sample) else scene
+        )
 
     def progress(self) -> Progress:
         return self._scenario.progress() if self._scenario else Progress()

@@ -13,11 +13,11 @@ from collections import deque
 from contextlib import suppress
 from typing import IO
 
-from sessionkit.display.messages import Key, Opened, Refused, WindowRequest, receive
+from sessionkit.display.messages import Opened, Refused, WindowRequest, receive
 from sessionkit.entries import Action, Mouse
 from sessionkit.errors import SessionkitError, undone_on_error, warn
 from sessionkit.protocols.scenes import Scene
-from sessionkit.running.views import Flip
+from sessionkit.running.views import Flip, Key
 
 _OPEN_WITHIN_S = 60.0
 _CLOSE_WITHIN_S = 1.0
@@ -44,8 +44,7 @@ class PilotScreen:
         self._scene: Scene | None = None
         self._tags: list[int] = []
         self._unsent = self._closed = False
-        self._heard: deque[Flip | Action | Mouse] = deque()
-        self._keys: deque[str] = deque(maxlen=64)
+        self._heard: deque[Flip | Key | Action | Mouse] = deque()
         self._opening: Opened | Refused | None = None
         self._failure: str | None = None
         self._answered = threading.Event()
@@ -69,14 +68,10 @@ class PilotScreen:
             self._scene, self._unsent = scene, True
             self._changed.notify()
 
-    def poll(self) -> list[Flip | Action | Mouse]:
+    def poll(self) -> list[Flip | Key | Action | Mouse]:
         if self._failure is not None and not self._heard and not self._closed:
             raise SessionkitError(f"The pilot's screen has stopped: {self._failure}")
         return [self._heard.popleft() for _ in range(len(self._heard))]
-
-    def pressed(self) -> list[str]:
-        """The keys pressed in the window since the last call, such as `1` or `left`."""
-        return [self._keys.popleft() for _ in range(len(self._keys))]
 
     def close(self) -> None:
         with self._changed:
@@ -118,8 +113,6 @@ class PilotScreen:
                     self._answered.set()
                 elif isinstance(message, Refused):
                     reason = message.reason
-                elif isinstance(message, Key):
-                    self._keys.append(message.name)
                 else:
                     self._heard.append(message)
         self._failure = reason

@@ -56,6 +56,14 @@ def is_ours(stream: TextIO | None) -> bool:
         return True  # It is not our controlling terminal, so there are no jobs on it.
 
 
+def first_input() -> str:
+    """Waits for a character on standard input, which a terminal sends with Enter. Empty if none can come."""
+    with suppress(OSError, ValueError, AttributeError):
+        if not sys.stdin.isatty() or is_ours(sys.stdin):
+            return os.read(sys.stdin.fileno(), 1).decode("latin-1")
+    return ""
+
+
 def split_keys(typed: str) -> list[str]:
     """What a POSIX terminal sent, as characters and names such as `up`. Other sequences are dropped."""
     keys = (

@@ -13,7 +13,7 @@ from sessionkit.log_order import LogReader
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.protocols.scenes import Scene
 from sessionkit.running.monitor import Monitor
-from sessionkit.running.views import Console, Screen, Status
+from sessionkit.running.views import Console, Screen, Status, news_of
 from sessionkit.storage.runs import RunFile
 
 _STEP_S = 1 / 30
@@ -34,7 +34,7 @@ def watch(
             if screen:
                 screen.show(scene if speed <= _BEEPS_UP_TO_SPEED else replace(scene, beeps=0))
             console.update(playback.status(held))
-            for news in [*console.poll(), *(screen.poll() if screen else ())]:
+            for news in [*console.poll(), *(news_of(screen, console) if screen else ())]:
                 if news == Action("stop"):
                     return
                 if news in (Action("pause"), Action("resume")):
@@ -60,7 +60,7 @@ class Playback:
         if run.model:
             warm_up(run.model, run.layout, run.header.dtype)
             self._engine = Engine(run.model, run.layout, run.start)
-        self._monitor = Monitor(title, run.layout, run.about.simulated, self._engine, run.path.parent)
+        self._monitor = Monitor(Status(title, run.layout, run.about.simulated), self._engine, run.path.parent)
 
     def play_to(self, sample: int) -> Scene:
         for entry in self.log.until(sample):

@@ -13,16 +13,19 @@ import numpy as np
 import pygame
 
 from sessionkit.display.canvas import Canvas
-from sessionkit.display.messages import Key, Opened, Refused, WindowRequest, receive
+from sessionkit.display.messages import Opened, Refused, WindowRequest, receive
 from sessionkit.display.motion import Glide
 from sessionkit.entries import Action, Mouse
 from sessionkit.errors import SessionkitError
 from sessionkit.protocols.scenes import MUTED, Scene, View
-from sessionkit.running.views import Flip
+from sessionkit.running.views import Flip, Key
 
 _FRAME_S = 1 / 60
 _LARGEST_WINDOW = (1280, 720)
 _BEEP_HZ, _BEEP_S, _AUDIO_HZ = 880, 0.15, 44100
+_NAMED_KEYS = {"return": "enter", "tab": "down", "space": " "} | {
+    name: name for name in ("enter", "escape", "backspace", "up", "down", "left", "right", "f11")
+}
 _BUTTON_BITS = {pygame.BUTTON_LEFT: 1, pygame.BUTTON_RIGHT: 2, pygame.BUTTON_MIDDLE: 4}
 
 
@@ -101,7 +104,7 @@ class Window:
         if event.type == pygame.QUIT:
             self._send(Action("stop"))
         elif event.type == pygame.KEYDOWN:
-            self._press(pygame.key.name(event.key).strip("[]"))
+            self._press(_key_name(event))
         elif event.type in (pygame.WINDOWEXPOSED, pygame.WINDOWSIZECHANGED):
             self._drawn = None
         elif self._grabbed:
@@ -110,16 +113,14 @@ class Window:
             self._grab(True)
 
     def _press(self, key: str) -> None:
-        if key == "q":
-            self._send(Action("stop"))
-        elif key == "escape" and self._grabbed:
+        if key and key != "f11":
+            self._send(Key(key))
+        if key == "escape" and self._grabbed:
             self._grab(False)
         elif key == "f11" or (key == "escape" and self._fullscreen):
             self._fullscreen = not self._fullscreen
             _open(self._request.monitor, self._fullscreen)
             self._grab(self._grabbed)
-        else:
-            self._send(Key(key))
 
     def _report_mouse(self, event: pygame.Event) -> None:
         if event.type == pygame.MOUSEMOTION and any(event.rel):
@@ -139,6 +140,19 @@ class Window:
         pygame.event.set_grab(grabbed)
         pygame.mouse.set_visible(not grabbed and (self._request.mouse or not self._fullscreen))
         self._hold(0)
+
+
+def _key_name(event: pygame.Event) -> str:
+    """As the terminal names it. Empty for Shift and the like, and for shortcuts such as Alt-Tab."""
+    if (
+        event.mod & (pygame.KMOD_LALT | pygame.KMOD_CTRL | pygame.KMOD_GUI)
+        and not event.mod & pygame.KMOD_RALT
+    ):
+        return ""
+    name = pygame.key.name(event.key).strip("[]")
+    if name in _NAMED_KEYS:
+        return _NAMED_KEYS[name]
+    return event.unicode if event.unicode.isprintable() and event.unicode else name * (len(name) == 1)
 
 
 def _start_video(request: WindowRequest) -> None:

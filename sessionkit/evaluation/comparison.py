@@ -13,7 +13,7 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import OnProgress, SessionkitError, each_warning_once, warn
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import Session
+from sessionkit.storage.workspace import Session, not_excluded
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from sessionkit.training.run_selection import are_alike, calibration_runs, choose_classes, load_day
@@ -145,7 +145,9 @@ def compare(
 def _splits(sessions: Sequence[Session], pipeline: Pipeline, most: int) -> list[SessionSplit]:
     """The newest sessions that follow another. Failing those, one session alone, without carry-over."""
     listed = [
-        (session, runs, calibration_runs(runs, pipeline)) for session in sessions for runs in [session.runs()]
+        (session, runs, calibration_runs(runs, pipeline))
+        for session in sessions
+        for runs in [not_excluded(session.runs())]
     ]
     listed = [each for each in listed if each[2]]
     listed = [each for each in listed if are_alike(each[2][-1], listed[-1][2][-1])]

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from sessionkit.entries import Action, Event, Marker
 from sessionkit.errors import warn
-from sessionkit.formats.common.header_text import start_time
 from sessionkit.formats.private_words import PrivateWords, is_ordinary
 from sessionkit.recording import About, Recording
 from sessionkit.storage.workspace import FIRST_PILOT
+from sessionkit.times import start_time
 
 _OF_A_CLASS = re.compile(r"((?:mean )?p )(.+)")
 
@@ -61,7 +61,7 @@ def anonymized(recording: Recording, source: Path, pilot: str = "") -> Anonymous
 
 
 def _private_words(about: About, source: Path, pilot: str) -> PrivateWords:
-    people, sessions = {about.pilot, pilot}, {about.session}
+    people, sessions = {about.pilot, pilot, about.details.get("sealed_for", "")}, {about.session}
     folder = source.resolve().parent
     if about.pilot and start_time(folder.name[:10]):  # Its folders may have been renamed since.
         people.add(folder.parent.name)

@@ -136,10 +136,8 @@ def _as_binary(sections: _Sections, data: Path, target: Path) -> Path:
     by_channel, count = common["dataorientation"] == "VECTORIZED", int(common["numberofchannels"])
     rows = []
     for number, line in enumerate(lines, 1 + lines_before):
-        is_decimal = (
-            settings.get("decimalsymbol") == ","
-            or ("." not in line
-            and bool(re.search(r"\d[\s;]+[-+]?\d", line)))
+        is_decimal = settings.get("decimalsymbol") == "," or (
+            "." not in line and bool(re.search(r"\d[\s;]+[-+]?\d", line))
         )
         cells = line.replace(",", "." if is_decimal else " ").replace(";", " ").split()[columns_before:]
         try:

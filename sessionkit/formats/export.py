@@ -20,6 +20,8 @@ from sessionkit.labels import in_one_list
 from sessionkit.recording import Recording
 from sessionkit.storage.files import check_replaceable, first_bytes, is_hdf5
 from sessionkit.storage.runs import live_outputs
+from sessionkit.storage.workspace import is_excluded, mention_if_excluded
+from sessionkit.times import first_few
 
 _WRITERS = {
     suffix: each.write
@@ -72,6 +74,8 @@ def export_run(
             move_in(folder, others | {Path(out.name): folder / name})
     except OSError as error:
         raise not_written(out, error) from None
+    if recording.layout.bads and suffix != ".fif":
+        warn(f"{out.name} cannot say that {first_few(recording.layout.bads)} is bad. FIF and BIDS can.")
     if of_another_run:
         warn(f"{out} was the export of another run. That export has been replaced.")
     return out
@@ -84,6 +88,9 @@ def prepared(source: Path, options: ReadOptions, outputs: bool, hybrid: bool = F
         raise no_samples(source.name)
     recording = output_channels.with_channels(recording, _extra_channels(source, recording, outputs, hybrid))
     said = [Marker(action.sample, "bad-trial") for action in recording.actions if action.name == "bad-trial"]
+    if is_excluded(source):
+        mention_if_excluded(source)
+        said.append(Marker(0, "BAD_excluded", duration=recording.length))
     said += [Marker(a.sample, f"note: {a.target}") for a in recording.actions if a.name == "note"]
     markers = in_one_list(recording.markers, recording.about.details.get("own_cues", False))
     others = [event for event in recording.events if not isinstance(event, Marker)]

@@ -11,10 +11,11 @@ import numpy as np
 from sessionkit.entries import Event, Marker
 from sessionkit.errors import warn
 from sessionkit.formats.common.annotations import annotations_of
-from sessionkit.formats.common.header_text import channel_labels, start_time
+from sessionkit.formats.common.header_text import channel_labels
 from sessionkit.formats.common.raw_file import SIGNATURE, FileFormat, RawFile, ReadOptions, beside
 from sessionkit.formats.common.through_mne import events_of, quiet_mne, raw_file_of
 from sessionkit.recording import Recording
+from sessionkit.times import start_time
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +14,11 @@ from sessionkit.formats.reading import read
 from sessionkit.formats.table import SUFFIXES
 from sessionkit.identity import RunIdentity, fingerprint, identity_of
 from sessionkit.recording import Recording
+from sessionkit.storage.editing import one_at_a_time
+from sessionkit.storage.marking import take_place_of
 from sessionkit.storage.runs import read_run
 from sessionkit.storage.workspace import RunInfo, Session, Workspace, run_info
+from sessionkit.times import start_time
 
 KINDS = ("rest", "calibration", "feedback", "game")
 
@@ -36,20 +38,56 @@ class Importer:
     """Imports into one session, knowing all of its pilot's runs."""
 
     def __init__(
-        self, workspace: Workspace, session: Session, kind: str, options: ReadOptions, replace: bool = False
+        self,
+        workspace: Workspace,
+        session: Session,
+        kind: str,
+        options: ReadOptions,
+        replace: bool = False,
+        dated: bool = False,
     ) -> None:
+        """With `dated`, each file goes into the session of its own date, beside `session`."""
         if kind not in KINDS:
             raise SessionkitError(f"--kind takes {', '.join(KINDS)}, not {kind!r}.")
         self._session, self._kind, self._options, self._replace = session, kind, options, replace
-        self._identity = cache(lambda path: identity_of(read_run(path)))
-        self._known = [run for each in workspace.sessions(session.pilot) for run in each.runs()]
+        self._workspace, self._dated = workspace, dated
+        self._known: dict[Path, RunInfo] = {}
+        self._unreadable: set[Path] = set()
+        self._identities: dict[Path, RunIdentity] = {}
 
     def add(self, source: Path) -> Imported:
         recording = self._as_run(source)
+        if self._dated:
+            if not (started := start_time(recording.about.started)):
+                raise SessionkitError(
+                    f"{source.name} does not say when it was recorded. Import it with --session DATE."
+                )
+            self._session = Session(self._session.path.with_name(started.date().isoformat()))
         identity = identity_of(recording)
+        # Another import of the same file may be running, and one of the two must see the other's run.
+        with one_at_a_time(self._workspace.root, "import"):
+            self._look_at_the_pilots_runs()
+            return self._add(source, recording, identity)
+
+    def _look_at_the_pilots_runs(self) -> None:
+        paths = [path for each in self._workspace.sessions(self._session.pilot) for path in each.run_paths()]
+        self._known = {path: run for path, run in self._known.items() if path in paths}
+        for path in [path for path in paths if path not in self._known and path not in self._unreadable]:
+            try:
+                self._known[path] = run_info(path)
+            except SessionkitError as error:
+                warn(str(error))
+                self._unreadable.add(path)
+
+    def _identity(self, path: Path) -> RunIdentity:
+        if path not in self._identities:
+            self._identities[path] = identity_of(read_run(path, as_sealed=True))
+        return self._identities[path]
+
+    def _add(self, source: Path, recording: Recording, identity: RunIdentity) -> Imported:
         earlier = self._copies(source, identity)
         for run in earlier:
-            differences = _differences(read_run(run.path), recording)
+            differences = _differences(read_run(run.path, as_sealed=True), recording)
             moved = run.path.parent != self._session.path
             if self._replace and run.fingerprint and (differences or moved):
                 continue
@@ -63,12 +101,12 @@ class Importer:
                 raise _conflict(source, run, differences)
         if self._kind != "rest" and not _cues(recording):
             warn(how_to_map(recording.markers, source.name))
-        added = run_info(self._session.add(recording))
-        self._known = [run for run in self._known if run not in earlier] + [added]
-        replaced = (run.path.rename(run.path.with_name(f"{run.path.name}.replaced")) for run in earlier)
+        path, replaced = take_place_of(self._session.add(recording), [run.path for run in earlier])
+        for run in earlier:
+            del self._known[run.path], self._identities[run.path]
         lines = channel_lines(recording.layout, recording.about.details.get("not_eeg", {}))
         cues_from = next((marker.source for marker in recording.markers if marker.cue), "")
-        return Imported(added, True, tuple(replaced), tuple(lines), cues_from)
+        return Imported(run_info(path), True, tuple(replaced), tuple(lines), cues_from)
 
     def _as_run(self, source: Path) -> Recording:
         if source.is_dir():
@@ -86,7 +124,7 @@ class Importer:
     def _copies(self, source: Path, identity: RunIdentity) -> list[RunInfo]:
         """The runs that hold all of this signal, or that it holds all of. One that shares only a part is mentioned."""
         copies = []
-        for run in filter(self._would_count_twice, self._known):
+        for run in filter(self._would_count_twice, self._known.values()):
             try:
                 other = self._identity(run.path)
             except SessionkitError:  # A damaged run is no reason to refuse a sound copy of it.

@@ -16,6 +16,7 @@ def replay_json(result: Result | Failure) -> dict[str, object]:
     difference, heart_rate = replay.first_difference, diagnosis.heart_rate if diagnosis else None
     return {
         "path": str(replay.path),
+        "model": replay.model_path,
         "simulated": replay.about.simulated,
         "duration_s": replay.duration_s,
         "verified": replay.verified,

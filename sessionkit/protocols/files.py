@@ -4,8 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.errors import SessionkitError
-from sessionkit.settings import suggestion
+from sessionkit.errors import SessionkitError, suggestion
 from sessionkit.text_files import read_toml
 
 TOML_VERSION = 1

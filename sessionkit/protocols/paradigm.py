@@ -20,7 +20,7 @@ from sessionkit.errors import SessionkitError
 from sessionkit.protocols.files import locate, read_versioned
 from sessionkit.protocols.protocol import BEEP, TRIAL_END, TRIAL_START, Protocol
 from sessionkit.protocols.scenario import Scenario, SideInput
-from sessionkit.recording import Recording
+from sessionkit.recording import Recording, RunLog
 
 OwnProtocol = TypeVar("OwnProtocol", bound=Protocol)
 
@@ -81,6 +81,12 @@ class Paradigm(Generic[OwnProtocol]):
         raise SessionkitError(
             f"The protocol {protocol.name} has no game. Use --game with race or game-calibration."
         )
+
+    def is_whole(self, protocol: OwnProtocol, run: RunLog) -> bool:
+        """Whether a run went far enough to count as a step of the day: through all trials, or most of its time."""
+        if planned := sum(count for _, count in self.scenario(protocol, run.rate, 0).progress().planned):
+            return sum(marker.cue for marker in run.markers) >= planned
+        return run.length / run.rate >= protocol.duration_s * 2 / 3
 
     def model_for(self, protocol: OwnProtocol, model: Model) -> Model:
         """The model as it is to run under this protocol."""

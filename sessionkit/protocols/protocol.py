@@ -4,7 +4,7 @@ A paradigm adds a table of its own by subclassing `Protocol`. Recordings store e
 """
 
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator
@@ -14,6 +14,7 @@ from sessionkit.entries import Marker
 from sessionkit.errors import SessionkitError
 from sessionkit.recording import About
 from sessionkit.settings import Settings, rising
+from sessionkit.text_files import flattened
 
 COMMANDS = (1, 2, 3)
 SILENT = 0
@@ -41,6 +42,17 @@ Span = Annotated[tuple[Wait, Wait], rising(0)]
 Port = Annotated[int, Field(ge=1, le=65_535)]
 
 
+class WordSettings(Settings):
+    """What the pilot's screen says between the cues."""
+
+    ready: str = "Get ready"
+    waiting: str = "The run starts at a key"
+    paused: str = "Paused"
+    done: str = "Done"
+    no_signal: str = "No signal"
+    no_signal_detail: str = "Relax. The run goes on when the signal is back."
+
+
 class LookSettings(Settings):
     cross_colour: Colour = "#ffffff"
     cue_colour: Colour = "#ffffff"
@@ -52,6 +64,8 @@ class LookSettings(Settings):
     prompts: dict[str, Literal["letter", "sum"]] = Field(default={"word": "letter", "sub": "sum"})
     letters: str = Field(default="ABCDEFGHKLMNOPRSTW", min_length=1)
     instruction: str = ""
+    tasks: dict[str, str] = Field(default_factory=dict)
+    words: WordSettings = Field(default_factory=WordSettings)
 
 
 class GameSettings(Settings):
@@ -101,7 +115,7 @@ class Protocol(Settings):
     @classmethod
     def _decoder_takes(cls, table: dict[str, object]) -> dict[str, object]:
         """Its keys are stored in full, so that no later setting can change what they mean."""
-        flat = {Pipeline.full_key(key) or key: value for key, value in _flattened(table)}
+        flat = {Pipeline.full_key(key) or key: value for key, value in flattened(table)}
         try:
             Pipeline().changed(flat)
         except SessionkitError as error:
@@ -148,11 +162,3 @@ class Protocol(Settings):
     def marker(self, sample: int, label: str, cue: bool = False, duration: int = 0) -> Marker:
         """A marker of this protocol, with its code where `codes` gives one."""
         return Marker(sample, label, cue, str(self.codes.get(label, "")), duration)
-
-
-def _flattened(table: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
-    for key, value in table.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value

@@ -11,7 +11,14 @@ from sessionkit.formats.reading import read
 from sessionkit.recording import Recording
 from sessionkit.reports.page import Page
 from sessionkit.storage.files import is_hdf5
-from sessionkit.storage.workspace import Session, Workspace, run_info, without_rehearsals
+from sessionkit.storage.workspace import (
+    Session,
+    Workspace,
+    mention_if_excluded,
+    not_excluded,
+    run_info,
+    without_rehearsals,
+)
 from sessionkit.trials.overlap import without_copies
 
 
@@ -38,6 +45,10 @@ class ReportRequest:
     choose: str | None = None
     progress: OnProgress = lambda done, total: None
 
+    def __post_init__(self) -> None:
+        for path in self.runs:
+            mention_if_excluded(path)
+
     @cached_property
     def workspace(self) -> Workspace:
         return Workspace(self.root)
@@ -59,7 +70,7 @@ class ReportRequest:
             return _each_recording_once(self.runs)
         runs = self.session.runs()
         for kind in kinds:
-            if found := [run for run in runs if run.kind == kind]:
+            if found := not_excluded([run for run in runs if run.kind == kind]):
                 return _each_recording_once([run.path for run in without_rehearsals(found)])
         raise SessionkitError(
             f"No {' or '.join(kinds)} run in {self.session.name}. Name other runs or another --session, "

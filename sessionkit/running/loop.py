@@ -18,14 +18,16 @@ from sessionkit.devices.output import Output
 from sessionkit.devices.source import Source
 from sessionkit.entries import Action, Entry, Event, Marker, Samples, is_signal_gap
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.protocols.briefing import Briefing
+from sessionkit.protocols.protocol import WordSettings
 from sessionkit.protocols.scenario import Progress, Scenario, SideInput
 from sessionkit.protocols.scenes import Message, Scene
 from sessionkit.running.cues import WaitingCues
 from sessionkit.running.missed_trials import MissedTrials
 from sessionkit.running.monitor import Monitor
 from sessionkit.running.outside_cues import OutsideCues
-from sessionkit.running.stalls import Stall, StallWatch, wall_clock_s
-from sessionkit.running.views import Console, Flip, Screen, Status
+from sessionkit.running.stalls import STALL_S, Stall, StallWatch, wall_clock_s
+from sessionkit.running.views import Console, Flip, Screen, Status, news_of
 from sessionkit.storage.journal import Journal
 
 _TURNS_PER_S = 16
@@ -45,6 +47,10 @@ class Parts:
     screen: Screen | None = None
     console: Console | None = None
     outside_cues: OutsideCues | None = None
+    words: WordSettings = field(default_factory=WordSettings)
+    briefing: Briefing | None = None
+    lead_in: int = 0
+    """The samples for which the briefing is shown, unless the paradigm begins sooner."""
 
 
 class TimeLimits(NamedTuple):
@@ -61,7 +67,7 @@ class Loop:
         self,
         parts: Parts,
         journal: Journal,
-        title: str,
+        blank: Status,
         limits: TimeLimits,
         stop: threading.Event,
         open_loop: bool,
@@ -73,10 +79,9 @@ class Loop:
             max(1, round(each * rate_hz)) if each else None for each in limits
         )
         self._block = _OPEN_LOOP_BLOCK if open_loop else max(1, round(rate_hz / _TURNS_PER_S))
-        self._monitor = Monitor(
-            title, parts.source.layout, parts.source.simulated, parts.engine, journal.path.parent
-        )
+        self._monitor = Monitor(blank, parts.engine, journal.path.parent)
         self._cues, self._scene = WaitingCues(), Scene(Message())
+        self._shown, self._begun = self._scene, False
         self._fresh: list[np.ndarray] = []
         self._paused, self._paused_samples = False, 0
         self._began = self._heard_at = self._status_at = 0.0
@@ -249,7 +254,7 @@ class Loop:
 
     def _move_on(self) -> None:
         parts, cues = self._parts, []
-        scene = Scene(Message("Paused"), beeps=self._scene.beeps)
+        scene = Scene(Message(parts.words.paused), beeps=self._scene.beeps)
         if not self._paused:
             for marker in self._guarded("paradigm", self._advance) or []:
                 if marker.cue and parts.screen and "screen" not in self._dropped and not self._stalls.stall:
@@ -257,12 +262,22 @@ class Loop:
                 else:
                     self._mark(marker)
             scene = self._guarded("paradigm", parts.scenario.scene) or Scene(Message())
-        if parts.screen and (cues or scene != self._scene):
-            self._guarded("screen", parts.screen.show, scene, self._cues.add(cues))
+        if parts.screen and ((shown := self._for_the_pilot(scene)) != self._shown or cues):
+            self._guarded("screen", parts.screen.show, shown, self._cues.add(cues))
+            self._shown = shown
         self._scene = scene
         self._guarded("source", parts.source.watch, scene)
         for output in parts.outputs:
             self._guarded(output.name, output.watch, scene)
+
+    def _for_the_pilot(self, scene: Scene) -> Scene:
+        """Only the picture differs. The task stays, for those who follow the paradigm."""
+        parts = self._parts
+        if self._real_time and self._stalls.quiet_s() > STALL_S:
+            return replace(scene, view=Message(parts.words.no_signal, parts.words.no_signal_detail))
+        if parts.briefing and not self._begun and self._journal.count - self._paused_samples < parts.lead_in:
+            return replace(scene, view=replace(parts.briefing, footer=parts.words.paused * self._paused))
+        return scene
 
     def _advance(self) -> list[Marker]:
         """The scenario's clock leaves out the pauses."""
@@ -271,6 +286,7 @@ class Loop:
         if decisions is not None and shift:
             decisions["sample"] -= shift
         markers = self._parts.scenario.advance(self._journal.count - shift, decisions)
+        self._begun |= bool(markers)
         return [replace(marker, sample=marker.sample + shift) for marker in markers]
 
     def _listen(self) -> None:
@@ -278,15 +294,16 @@ class Loop:
         for index, side in enumerate(parts.inputs, 1):
             for event in self._guarded(f"input {index}", side.poll, count, self._scene) or []:
                 self._missed.add(self._hear(event))
-        views: dict[str, Any] = {"screen": parts.screen, "console": parts.console}
-        for name, view in views.items():
-            for news in (self._guarded(name, view.poll) if view else None) or ():
-                if isinstance(news, Flip):
-                    sample = self._guarded("source", parts.source.sample_at, news.moment_s) or 0
-                    for cue in self._cues.shown(news.tag, sample):
-                        self._mark(cue)
-                else:
-                    self._hear(replace(news, sample=count))
+        console = None if "console" in self._dropped else parts.console
+        seen = self._guarded("screen", news_of, parts.screen, console) if parts.screen else None
+        done = self._guarded("console", console.poll) if console else None
+        for news in (*(seen or ()), *(done or ())):
+            if isinstance(news, Flip):
+                sample = self._guarded("source", parts.source.sample_at, news.moment_s) or 0
+                for cue in self._cues.shown(news.tag, sample):
+                    self._mark(cue)
+            else:
+                self._hear(replace(news, sample=count))
         for cue in self._cues.overdue():
             self._mark(cue)
             self._missed.not_shown(cue)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sessionkit.channels import Layout
 from sessionkit.decoding.adaptation.drift import DriftWatch
 from sessionkit.decoding.decisions import NO_COMMAND
 from sessionkit.decoding.engine import Engine
@@ -21,10 +20,9 @@ _RECENT_S = 2.0
 
 
 class Monitor:
-    def __init__(
-        self, title: str, layout: Layout, simulated: bool, engine: Engine | None, folder: Path
-    ) -> None:
-        self._blank, self._engine, self._folder = Status(title, layout, simulated), engine, folder
+    def __init__(self, blank: Status, engine: Engine | None, folder: Path) -> None:
+        """`blank` holds what stays the same throughout the run."""
+        self._blank, self._engine, self._folder = blank, engine, folder
         self._drift = DriftWatch(engine.model) if engine else None
         self._recent: deque[np.ndarray] = deque()
         self._count = self._recent_count = self._bad_trials = 0

@@ -13,15 +13,18 @@ from sessionkit.devices.source import Source
 from sessionkit.entries import Gap, count_cues, is_signal_gap
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.meaning.channel_kinds import channel_lines
+from sessionkit.protocols.briefing import briefing_of
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.recording import About
 from sessionkit.running.loop import Loop, Parts, TimeLimits
 from sessionkit.running.setup import RecordRequest, Setup, set_up, start_state
 from sessionkit.running.stopping import stop_signals
-from sessionkit.running.views import Console, Screen
+from sessionkit.running.views import Console, Screen, Status
+from sessionkit.running.waiting import wait_for_a_key
 from sessionkit.running.wiring import open_inputs, open_outputs, open_signal, outside_cues, shows_own_cues
 from sessionkit.storage.hdf import under
 from sessionkit.storage.journal import Journal, lock_of, locked
+from sessionkit.storage.model_choice import model_name
 from sessionkit.storage.models import adaptation_values, model_values, start_values
 from sessionkit.storage.runs import Header
 from sessionkit.storage.schema import Values
@@ -43,6 +46,7 @@ class Recorded:
     trouble: list[str]
     """What this run lost or had to do without."""
     channel_lines: Sequence[str] = ()
+    model: Path | None = None
 
 
 def record(
@@ -64,6 +68,11 @@ def record(
             if open_screen and (setup.paradigm.has_screen or request.mouse == "window"):
                 parts.screen = open_screen()
                 devices.callback(parts.screen.close)
+            briefing = briefing_of(setup.protocol, setup.paradigm.has_cues)
+            parts.words, parts.briefing = setup.protocol.look.words, briefing if briefing.tasks else None
+            parts.lead_in = round(setup.protocol.lead_in_s * parts.source.layout.rate_hz)
+            if request.wait:
+                wait_for_a_key(parts, briefing, _blank(workspace, session, setup.protocol.name, setup, parts))
             header = _header(session, setup, parts, seed)
             stop = until_sealed.enter_context(stop_signals())
             with session.claim_run(setup.protocol.name) as path:
@@ -71,9 +80,9 @@ def record(
                 journal = Journal(path.with_suffix(".journal"), header, decoder)
             until_sealed.callback(journal.close)
             reacts = parts.inputs or (parts.engine and setup.paradigm.has_screen)
-            title = f"{session.pilot}/{session.name}/{path.stem}"
+            blank = _blank(workspace, session, path.stem, setup, parts)
             limits = TimeLimits(request.duration_s, setup.protocol.duration_s)
-            loop = Loop(parts, journal, title, limits, stop, request.fast and not reacts, not request.fast)
+            loop = Loop(parts, journal, blank, limits, stop, request.fast and not reacts, not request.fast)
             loop.run()
             results = _end(journal, parts, loop)
         path, samples, trouble = _seal(journal)
@@ -94,6 +103,18 @@ def record(
         results,
         trouble,
         [] if source.simulated else _channel_lines(source),
+        setup.model.path if setup.model else None,
+    )
+
+
+def _blank(workspace: Workspace, session: Session, run: str, setup: Setup, parts: Parts) -> Status:
+    model = f" with {model_name(setup.model, session)}" if setup.model else ""
+    guess = f"PILOT: {session.pilot} is a guess. If it is wrong, finish the run and use sessionkit move."
+    return Status(
+        f"{session}/{run}{model}",
+        parts.source.layout,
+        parts.source.simulated,
+        caution=guess * bool(workspace.guessed),
     )
 
 
@@ -136,6 +157,9 @@ def _channel_lines(source: Source) -> list[str]:
 
 def _header(session: Session, setup: Setup, parts: Parts, seed: int) -> Header:
     source = parts.source
+    details = source.details | {"seed": seed}
+    if setup.model:
+        details["model"] = str(setup.model.path)
     about = About(
         setup.protocol.kind,
         session.pilot,
@@ -144,7 +168,7 @@ def _header(session: Session, setup: Setup, parts: Parts, seed: int) -> Header:
         source.name,
         source.simulated,
         setup.protocol.model_dump(mode="json"),
-        source.details | {"seed": seed},
+        details,
     )
     return Header(
         source.layout, about, source.dtype, source.stamped, setup.model.arithmetic if setup.model else 0

@@ -56,6 +56,8 @@ class ReplayResult:
     rate_hz: float
     duration_s: float
     figures: Figures
+    model_path: str | None = None
+    """Of a what-if's own model, or else as it was when the run was recorded, if the file says."""
     verified: bool | None = None
     """None where there was nothing to compare: in a what-if, or if nothing was decoded live."""
     verified_until: int | None = None
@@ -115,7 +117,9 @@ def replay_file(
             figures, decoded = _decode(
                 run, model, start, block, keep, [*sinks, *([verifier.add] if verifier else [])]
             )
-        result = ReplayResult(path, run.about, run.rate, run.length / run.rate, figures)
+        named = run.about.details.get("model") if stored and stored.model else None
+        named = (str(what_if.model.path or "") or None) if what_if.model else named
+        result = ReplayResult(path, run.about, run.rate, run.length / run.rate, figures, named)
         result = _with_verdict(result, stored, verifier) if stored else result
         return Replayed(result, model, start, run if keep and isinstance(run, Recording) else None, decoded)
 

@@ -5,16 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sessionkit.decoding.adjusting import adjusted, for_each_class
+from sessionkit.decoding.adjusting import adjustable, adjusted, for_each_class, on_top
 from sessionkit.decoding.model import Adaptation, InitialState, Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.devices.source import SourceRequest
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, suggestion, warn
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.protocols.paradigm import Paradigm, ParadigmTable
 from sessionkit.protocols.protocol import Protocol
-from sessionkit.settings import suggestion
-from sessionkit.storage.models import load_model
+from sessionkit.storage.model_choice import find_model, model_in_use
 from sessionkit.storage.runs import RunFile
 from sessionkit.storage.workspace import RunInfo, Session, Workspace
 from sessionkit.trials.rest_run import choose_rest, rest_runs
@@ -27,7 +26,8 @@ class RecordRequest:
     protocol: str
     source: str = "lsl"
     markers: tuple[str, ...] = ()
-    model: Path | None = None
+    model: Path | str | None = None
+    """As `--model` takes it."""
     game: str = "builtin"
     mouse: str | None = None
     pointers: tuple[str, ...] = ()
@@ -37,6 +37,9 @@ class RecordRequest:
     options: ReadOptions = field(default_factory=ReadOptions)
     seed: int | None = None
     """Of the trial order, and of a simulated run."""
+    wait: bool = False
+    saved_changes: Mapping[str, object] = field(default_factory=dict)
+    """Those from `sessionkit config`. They give way to `changes`, and each applies only to a run that has it."""
 
     @property
     def source_scheme(self) -> str:
@@ -54,7 +57,9 @@ class Setup:
 
 def set_up(paradigms: ParadigmTable, workspace: Workspace, session: Session, request: RecordRequest) -> Setup:
     for_protocol, for_decoder, simulation = _sorted_changes(paradigms.protocol, request.changes)
-    protocol = paradigms.load_protocol(request.protocol).changed(for_protocol)
+    saved = _sorted_changes(paradigms.protocol, request.saved_changes)
+    protocol = paradigms.load_protocol(request.protocol).changed(saved[0]).changed(for_protocol)
+    simulation = (saved[2] if request.source_scheme == "sim" else {}) | simulation
     paradigm = paradigms[protocol.paradigm]
     model = _model(session, protocol, paradigm, request.model)
     if for_decoder and not model:
@@ -64,7 +69,7 @@ def set_up(paradigms: ParadigmTable, workspace: Workspace, session: Session, req
     if model is None:
         own = (
             workspace.pilot_classes(session.pilot)
-            if protocol.pilot_classes and "classes" not in for_protocol
+            if protocol.pilot_classes and "classes" not in for_protocol | saved[0]
             else ()
         )
         return Setup(protocol.with_classes(own) if own else protocol, paradigm, None, simulation)
@@ -72,6 +77,7 @@ def set_up(paradigms: ParadigmTable, workspace: Workspace, session: Session, req
         raise SessionkitError(
             f"The model's classes are {', '.join(model.classes)}. For others: sessionkit train --classes …"
         )
+    for_decoder = on_top(adjustable(saved[1], model), for_decoder)
     protocol = protocol.changed({"decoder": protocol.decoder | for_each_class(for_decoder, model.classes)})
     model = adjusted(model, protocol.decoder)
     if protocol.pilot_classes or protocol.model == "required":
@@ -90,7 +96,7 @@ def start_state(session: Session, model: Model, simulated: bool) -> InitialState
         and model.provenance["runs"][-1]["session"] != session.name
     ):
         warn(f"No rest run in {session.name}, so an older one is used. Record one: sessionkit record rest")
-    alike = [run for run in reversed(runs) if run.simulated == simulated]
+    alike = [run for run in reversed(runs) if run.simulated == simulated and not run.marks.excluded]
     return InitialState(rest or model.start.rest, _last_adaptation(alike, model) or model.start.adaptation)
 
 
@@ -111,19 +117,24 @@ def _sorted_changes(
     return for_protocol, for_decoder, simulation
 
 
-def _model(session: Session, protocol: Protocol, paradigm: Paradigm[Any], path: Path | None) -> Model | None:
+def _model(
+    session: Session, protocol: Protocol, paradigm: Paradigm[Any], path: Path | str | None
+) -> Model | None:
     if protocol.model == "none" and path:
         warn(f"The protocol {protocol.name} runs without a decoder, so the model is not used.")
     if protocol.model == "none" or (protocol.model == "optional" and not path):
         return None
-    model = load_model(path) if path else session.newest_model(paradigm.model_kind)
+    model = (
+        find_model(session, path, paradigm.model_kind) if path else model_in_use(session, paradigm.model_kind)
+    )
     if model and paradigm.model_kind in (None, model.kind):
         return model
     lack = (
         f"{path} is for another kind of run" if path else f"{session.name} has no model for {protocol.name}"
     )
     raise SessionkitError(
-        f"{lack}. Make one (sessionkit record {paradigm.calibration}, then sessionkit train), or give --model."
+        f"{lack}. Make one (sessionkit record {paradigm.calibration}, then sessionkit train), "
+        "or take the last session's: --model last"
     )
 
 

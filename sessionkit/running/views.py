@@ -20,11 +20,18 @@ class Flip:
     moment_s: float
 
 
+@dataclass(frozen=True)
+class Key:
+    """One that was pressed in the pilot's window: a character, or a name such as `left` or `enter`."""
+
+    name: str
+
+
 class Screen(Protocol):
     def show(self, scene: Scene, tag: int = 0) -> None:
         """Never waits. A tag above 0 is answered by one `Flip`."""
 
-    def poll(self) -> list[Flip | Action | Mouse]:
+    def poll(self) -> list[Flip | Key | Action | Mouse]:
         """Never waits. A closed window gives `Action("stop")`; a screen that died raises `SessionkitError`."""
 
     def close(self) -> None: ...
@@ -40,6 +47,10 @@ class Status:
     elapsed_s: float = 0.0
     progress: Progress = field(default_factory=Progress)
     paused: bool = False
+    waiting: bool = False
+    """Whether the run has yet to be started by a key."""
+    caution: str = ""
+    """What the operator must see at the start, such as a guess of the pilot."""
     silent_s: float = 0.0
     """How long the source has sent nothing."""
     cues: dict[str, int] = field(default_factory=dict)
@@ -72,7 +83,26 @@ class Console(Protocol):
     def update(self, status: Status) -> None:
         """Never waits. While it is open, a console also shows what `errors.warn` is told."""
 
+    def hears_keys(self) -> bool:
+        """Whether a key can still come from the console's own terminal or pipe."""
+
+    def press(self, key: str) -> None:
+        """A key from the pilot's window, which means what it means in the terminal."""
+
     def poll(self) -> list[Action]:
         """What the operator did since the last call. The loop fills in the samples."""
 
     def close(self) -> None: ...
+
+
+def news_of(screen: Screen, console: Console | None) -> list[Flip | Action | Mouse]:
+    """What the screen has to tell. Its keys go to the console, and without one only `q` is known."""
+    news: list[Flip | Action | Mouse] = []
+    for each in screen.poll():
+        if not isinstance(each, Key):
+            news.append(each)
+        elif console:
+            console.press(each.name)
+        elif each.name == "q":
+            news.append(Action("stop"))
+    return news

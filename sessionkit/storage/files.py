@@ -1,5 +1,6 @@
 """Finding files, telling ours from others, and writing one so that it appears whole or not at all."""
 
+import datetime
 import glob
 import os
 import re
@@ -161,3 +162,17 @@ def is_our_page(path: Path) -> bool:
             return False
         file.seek(max(0, path.stat().st_size - _PAGE_END_BYTES))
         return b"<footer>Made by sessionkit " in file.read()
+
+
+def is_session_name(name: str) -> bool:
+    """Whether it starts with a date."""
+    try:
+        return datetime.date.fromisoformat(name[:10]).isoformat() == name[:10]
+    except ValueError:
+        return False
+
+
+def workspace_of(folder: Path) -> Path | None:
+    """The workspace that has this folder as a session, if its name is a session's."""
+    folder = folder.absolute() if is_session_name(folder.name) else folder.resolve()
+    return folder.parent.parent if is_session_name(folder.name) else None

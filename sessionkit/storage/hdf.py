@@ -169,6 +169,11 @@ def read_text(dataset: h5py.Dataset) -> Any:
     return text if isinstance(text, str) else text.tolist()
 
 
+def content_id(file: h5py.File) -> str:
+    """A hash of the file's checksums, and so of all that it holds."""
+    return xxhash.xxh3_64_hexdigest(_encoded(read_text(file[_TABLE])))
+
+
 class Reader:
     """An open recording or model. `damage` lists every mismatch that has been found so far."""
 
@@ -193,6 +198,9 @@ class Reader:
         """The short datasets, as the current format version has them."""
         with damage_reported(self.path):
             return upgraded(self._stored, self._version)
+
+    def content_id(self) -> str:
+        return content_id(self._file)
 
     @property
     def sound_values(self) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import numpy as np
 from sessionkit.entries import Event, Samples
 from sessionkit.errors import warn
 from sessionkit.recording import RunDetails
+from sessionkit.storage.editing import NO_LOCKS
 from sessionkit.storage.files import first_bytes, free_name, sync_folder, temporary_beside
 from sessionkit.storage.frames import Kind, encode, pack_values
 from sessionkit.storage.hdf import as_json
@@ -23,7 +24,6 @@ from sessionkit.storage.schema import EVENT_TABLES, Values, stored
 _WRITE_EVERY_S, _SYNC_EVERY_S = 0.05, 0.5
 _MAX_WAITING_BYTES = 1 << 23
 _OPENING_BYTES = 1024
-_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
 _WATCH_S, _SURELY_AT_REST_S = 2.5, 86_400
 _TABLE_OF = {kind: (table, columns) for table, (kind, columns) in EVENT_TABLES.items()}
 
@@ -47,7 +47,7 @@ def locked(journal: Path) -> Iterator[bool]:
     except Timeout:
         free = False
     except (OSError, NotImplementedError) as error:
-        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+        if isinstance(error, OSError) and error.errno not in NO_LOCKS:
             raise
         free = not _is_growing(journal)
     try:

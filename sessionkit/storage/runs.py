@@ -4,27 +4,30 @@ import json
 import platform
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sessionkit.channels import MAX_CHANNELS, MAX_RATE_HZ, Layout
+from sessionkit.channels import MAX_CHANNELS, MAX_RATE_HZ, Layout, find_channels
 from sessionkit.decoding.model import Adaptation, InitialState, Model
 from sessionkit.entries import (
+    Action,
     Event,
+    Marker,
     Samples,
     count_cues,
     is_signal_gap,
 )
-from sessionkit.errors import SessionkitError, undone_on_error
-from sessionkit.recording import About, Recording, RunLog
+from sessionkit.errors import SessionkitError, undone_on_error, warn
+from sessionkit.recording import About, Recording, RunDetails, RunLog
 from sessionkit.storage import hdf
 from sessionkit.storage.files import atomic
 from sessionkit.storage.hdf import RECORDING, Damage, Reader, as_json, damage_reported, inside
 from sessionkit.storage.models import adaptation_from, check_shapes, model_from, start_from
+from sessionkit.storage.run_marks import MARKS_FILE, RunMarks, marks_of
 from sessionkit.storage.schema import ABOUT, COLUMN_TYPES, EVENT_TABLES, LAYOUT, Values, stored
 from sessionkit.version import __version__
 
@@ -157,9 +160,12 @@ def write_run(path: Path, recording: Recording) -> None:
 
 
 class RunFile(RunLog):
-    """An open recording. Whatever is read is checked: a strict one raises on damage, another lists it."""
+    """An open recording. Whatever is read is checked: a strict one raises on damage, another lists it.
 
-    def __init__(self, path: Path, strict: bool = True) -> None:
+    Unless it is opened `as_sealed`, its marks show in its events, its layout and its pilot. None changes a decision.
+    """
+
+    def __init__(self, path: Path, strict: bool = True, as_sealed: bool = False) -> None:
         self.path, self._strict = path, strict
         self._reader = Reader(path, RECORDING)
         with undone_on_error(self.close), damage_reported(path):
@@ -171,7 +177,31 @@ class RunFile(RunLog):
             until = self._reader.values.get("decoded_until")
             self.decoded_until = None if until is None else int(until)
             """Where a crash, damage or a failed decoder cut the live outputs short."""
-        self.layout, self.about = self.header.layout, self.header.about
+            self.marks = RunMarks() if as_sealed else marks_of(path, self._reader.content_id)
+            self.layout, self.about = self.header.layout, self.header.about
+            if self.marks != RunMarks():
+                self._show_marks()
+
+    def _show_marks(self) -> None:
+        marks, layout, about = self.marks, self.layout, self.about
+        cues = sorted(event.sample for event in self.events if isinstance(event, Marker) and event.cue)
+        bads = find_channels(marks.bad_channels, layout.names)
+        if None in bads or max(marks.bad_trials, default=0) > len(cues):
+            warn(f"{self.path.name} lacks a trial or a channel that {MARKS_FILE} calls bad. Check that file.")
+        said = [
+            Action("bad-trial", sample=cues[number - 1]) for number in marks.bad_trials if number <= len(cues)
+        ]
+        said += [Action("note", note) for note in marks.notes]
+        self.events = (*self.events, *(replace(action, arrived=self.length) for action in said))
+        self.layout = replace(
+            layout,
+            bads=tuple(name for i, name in enumerate(layout.names) if i in bads or name in layout.bads),
+        )
+        if marks.pilot:
+            details: RunDetails = {**about.details, "sealed_for": about.pilot}
+            self.about = replace(
+                about, pilot=marks.pilot, session=marks.session or about.session, details=details
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -271,8 +301,8 @@ def live_outputs(path: Path) -> LiveOutputs | None:
         return LiveOutputs(run, run.model, decisions) if run.model and decisions is not None else None
 
 
-def read_run(path: Path) -> Recording:
-    with RunFile(path) as run:
+def read_run(path: Path, as_sealed: bool = False) -> Recording:
+    with RunFile(path, as_sealed=as_sealed) as run:
         return run.recording()
 
 

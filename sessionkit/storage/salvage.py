@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from sessionkit.entries import Samples
 from sessionkit.errors import SessionkitError
 from sessionkit.recording import About, Recovery
 from sessionkit.storage.hdf import CHECKED_ROWS, RECORDING, DamagedFileError, Reader, damage_reported
+from sessionkit.storage.marking import inherit_marks
 from sessionkit.storage.piecing import PiecedRun
 from sessionkit.storage.runs import Header, events_from, sealing
 from sessionkit.storage.schema import EVENT_TABLES
@@ -55,6 +56,8 @@ def salvage(path: Path) -> Sealed | None:
             pieced.add_details(
                 {"recovered": {"ended": earlier["ended"], "losses": earlier["losses"] + pieced.losses}}
             )
+    with suppress(SessionkitError):  # The marks are known by the checksums, which may be what is damaged.
+        inherit_marks(path, target)
     return Sealed(target, run.length, earlier["ended"], tuple(pieced.losses), path)
 
 

@@ -117,7 +117,7 @@ def _opening(journal: Path, frames: Iterator[Frame]) -> tuple[Header, Values, It
 
 def _already_sealed(journal: Path, target: Path, header: Header, frames: Iterator[Frame]) -> Sealed:
     """After a crash between the renaming and the journal's removal."""
-    with RunFile(target) as run:
+    with RunFile(target, as_sealed=True) as run:
         same = (run.about.started, run.about.source) == (header.about.started, header.about.source)
         # The file may also come from a partial copy of this journal, and then holds less.
         held = max((frame.samples_before + (frame.kind == Kind.SAMPLES) for frame in frames), default=0)

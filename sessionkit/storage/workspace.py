@@ -2,30 +2,37 @@
 
 import datetime
 import json
+import math
 import os
 import re
+import time
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sessionkit.errors import SessionkitError, warn
-from sessionkit.storage.files import write_own_text
-from sessionkit.text_files import read_toml
+from sessionkit.decoding.kinds import KIND_OF_RULE
+from sessionkit.errors import SessionkitError, suggestion, warn
+from sessionkit.storage.files import is_hdf5, is_session_name, write_own_text
+from sessionkit.storage.run_marks import RunMarks, marks_in, marks_of
+from sessionkit.storage.saved_settings import Saved, save, saved_in, settings_file
+from sessionkit.text_files import read_toml, split_names, wrong_key
+from sessionkit.times import first_few, start_time
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from sessionkit.decoding.kinds import ModelKind
     from sessionkit.decoding.model import Model
     from sessionkit.recording import Recording
 
 FIRST_PILOT = "pilot"
-_LAST_PILOT, _PILOT_SETTINGS = ".last-pilot", "pilot.toml"
+MODELS_FILE, _LAST_PILOT = "models.toml", ".last-pilot"
 _RUN_NUMBER, _MODEL_NUMBER = re.compile(r"(\d+)-"), re.compile(r"model-(\d+)")
 _FORBIDDEN = re.compile(r'[<>:"/\\|?*]|^[. ]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.IGNORECASE)
 _MAX_NAME = 60
+_BREAK_S = 3 * 3600
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,7 @@ class RunInfo:
     fingerprint: str
     model: str
     """The identity of the model that ran live, if any."""
+    marks: RunMarks = RunMarks()  # noqa: RUF009
 
 
 def without_rehearsals(runs: Sequence[RunInfo]) -> list[RunInfo]:
@@ -63,14 +71,35 @@ def without_rehearsals(runs: Sequence[RunInfo]) -> list[RunInfo]:
     return real or list(runs)
 
 
+def not_excluded(runs: Sequence[RunInfo]) -> list[RunInfo]:
+    for run in runs:
+        if run.marks.excluded:
+            warn(f"{run.path.parent.name}/{run.path.stem} is left out, as it is marked as excluded.")
+    return [run for run in runs if not run.marks.excluded]
+
+
+def is_excluded(path: Path) -> bool:
+    """False for a file that is no run, or cannot be read. Whoever reads it says what is wrong."""
+    with suppress(SessionkitError):
+        return is_hdf5(path) and run_info(path).marks.excluded
+    return False
+
+
+def mention_if_excluded(path: Path) -> None:
+    if is_excluded(path):
+        warn(f"{path} is marked as excluded. It is taken all the same, because it was named.")
+
+
 def run_info(path: Path) -> RunInfo:
-    from sessionkit.storage.hdf import RECORDING, damage_reported, open_file, read_text
+    from sessionkit.storage.hdf import RECORDING, content_id, damage_reported, open_file, read_text
     from sessionkit.storage.upgrades import upgraded
 
     file, _, version = open_file(path, RECORDING)
     with file, damage_reported(path):
         values = upgraded({"listing": read_text(file["listing"])}, version)
-        return RunInfo(path, **json.loads(str(values["listing"])))
+        return RunInfo(
+            path, **json.loads(str(values["listing"])), marks=marks_of(path, lambda: content_id(file))
+        )
 
 
 def read_opening(path: Path) -> "np.ndarray":
@@ -96,6 +125,13 @@ class Session:
     def pilot(self) -> str:
         return self.path.parent.name
 
+    def __str__(self) -> str:
+        return f"{self.pilot}/{self.name}"
+
+    def earlier(self) -> list["Session"]:
+        """The pilot's sessions before this one, oldest first."""
+        return [each for each in _sessions(self.path.parent) if each.name < self.name]
+
     def run_paths(self) -> list[Path]:
         """Oldest first. A damaged run gives way to the one that was recovered from it."""
         paths = self._numbered(_RUN_NUMBER, ".h5")
@@ -104,6 +140,7 @@ class Session:
     def runs(self, unreadable: list[Path] | None = None) -> list[RunInfo]:
         """Oldest first. A file that cannot be read gets a warning, and is added to `unreadable`."""
         runs = []
+        marks_in(self.path)  # If that file cannot be read, it is no fault of each run.
         for path in self.run_paths():
             try:
                 runs.append(run_info(path))
@@ -117,14 +154,19 @@ class Session:
         """Oldest first."""
         return self._numbered(_MODEL_NUMBER, ".h5")
 
-    def newest_model(self, kind: "ModelKind | None") -> "Model | None":
-        """The newest of this kind, or with None of any kind. One that tuning made worse is passed over."""
-        from sessionkit.storage.models import load_model
-
-        models = (model for model in map(load_model, reversed(self.models())) if kind in (None, model.kind))
-        return next(
-            (m for m in models if not ("tuned" in m.provenance and m.provenance["tuned"].get("worse"))), None
-        )
+    def chosen_models(self) -> dict[str, Path]:
+        """What `models.toml` says is in use, by the kind's name. `model_choice` has the whole rule."""
+        path, chosen = self.path / MODELS_FILE, {}
+        for key, name in read_toml(path).items() if path.is_file() else ():
+            if key not in KIND_OF_RULE:
+                raise wrong_key(
+                    path, key, f"there is no kind of model {key!r}.{suggestion(key, KIND_OF_RULE)}"
+                )
+            if not isinstance(name, str) or not name:
+                raise wrong_key(path, key, f'{key} takes a model, such as "model-01.h5".')
+            elsewhere = len(Path(name).parts) > 1
+            chosen[key] = self.path.parent / name if elsewhere else self.find_model(name) or self.path / name
+        return chosen
 
     def next_run_number(self) -> int:
         return max([0, *self._numbers(_RUN_NUMBER)]) + 1
@@ -133,10 +175,30 @@ class Session:
         """By number (`3`), by name (`03-calibration`), by path, or by the file that it was imported from."""
         name = str(name)
         for path in self.run_paths():
-            by_number = name.isdecimal() and int(name) == _number(_RUN_NUMBER, path.name)
+            by_number = name.isdecimal() and len(name) < 10 and int(name) == _number(_RUN_NUMBER, path.name)
             if by_number or name in (path.stem, path.name) or Path(name).resolve() == path.resolve():
                 return path
         return next((run.path for run in self.runs() if run.source == f"file:{Path(name).name}"), None)
+
+    def run_named(self, name: str) -> Path:
+        """As `find_run`, or `SESSION/RUN` for one of the pilot's other sessions."""
+        other, _, own = name.replace("\\", "/").rpartition("/")
+        others = [(each, own) for each in _sessions(self.path.parent) if each.name == Path(other).name]
+        for session, run_name in [(self, name), *others]:
+            if found := session.find_run(run_name):
+                return found
+        known = ", ".join(path.stem for path in self.run_paths())
+        raise SessionkitError(f"No run {name!r} in {self}. It has: {known or 'none'}.")
+
+    def find_model(self, name: str) -> Path | None:
+        """By number (`1`), or by name (`model-01`)."""
+        found = re.fullmatch(r"(?:model-?)?(\d{1,9})(?:\.h5)?", name.strip(), re.IGNORECASE)
+        for path in self.models():
+            if name in (path.stem, path.name) or (
+                found and int(found[1]) == _number(_MODEL_NUMBER, path.name)
+            ):
+                return path
+        return None
 
     def add(self, recording: "Recording") -> Path:
         from sessionkit.storage.runs import write_run
@@ -146,11 +208,15 @@ class Session:
             write_run(path, replace(recording, about=about))
         return path
 
-    def add_model(self, model: "Model") -> Path:
+    def add_model(self, model: "Model", use: bool = True) -> Path:
+        """Without `use`, the one that is in use stays so."""
+        from sessionkit.storage.model_choice import model_in_use, use_model
         from sessionkit.storage.models import save_model
 
+        before = None if use else model_in_use(self, model.kind)
         with self._claim(_MODEL_NUMBER, "model-{:02d}.h5") as path:
             save_model(model, path)
+        use_model(self, before or replace(model, path=path))
         return path
 
     @contextmanager
@@ -193,6 +259,8 @@ class Workspace:
     """The folder that holds every pilot's sessions: by default SESSIONKIT_WORKSPACE, or else ./sessions."""
 
     def __init__(self, root: str | os.PathLike[str] | None = None) -> None:
+        self.guessed = ""
+        """The pilot that was taken among several, for want of a name."""
         self.root = Path(root or os.environ.get("SESSIONKIT_WORKSPACE") or "sessions").expanduser()
         if self.root.exists() and not self.root.is_dir():
             raise SessionkitError(f"The workspace {self.root} is a file. Give a folder with --workspace.")
@@ -201,65 +269,105 @@ class Workspace:
         return f"Workspace({str(self.root)!r})"
 
     def pilots(self) -> list[str]:
-        return [path.name for path in _folders(self.root) if any(map(_is_session, _folders(path)))]
+        return [path.name for path in _folders(self.root) if _sessions(path)]
 
     def sessions(self, pilot: str | None = None) -> list[Session]:
         """A pilot's sessions, oldest first."""
-        return [Session(path) for path in _folders(self._pilot_folder(pilot)) if _is_session(path)]
+        return _sessions(self.pilot_folder(pilot))
 
     def session(self, pilot: str | None = None, name: str | None = None, create: bool = False) -> Session:
         """The newest session unless one is named. With `create` it need not exist yet, and is today's."""
-        folder = self._pilot_folder(pilot)
-        if name is not None and not _is_session(Path(_checked_name("session", name))):
+        folder, today = self.pilot_folder(pilot), datetime.date.today().isoformat()
+        if name is not None and not is_session_name(name := _spelled_as_in(folder, "session", name)):
             raise SessionkitError(
-                f"A session's name starts with its date, such as {datetime.date.today()}-morning; {name!r} does not."
+                f"A session's name starts with its date, such as {today}-morning; {name!r} does not."
             )
         if create:
-            if not folder.exists() and (others := self.pilots()):
-                warn(
-                    f"{folder.name} is a new pilot, beside {', '.join(others)}. If that is a slip, check --pilot."
-                )
-            return Session(folder / (name or datetime.date.today().isoformat()))
-        sessions = self.sessions(folder.name)
-        if not sessions:
+            self.mention_if_new(folder)
+            return Session(folder / (name or today))
+        if not (sessions := _sessions(folder)):
             known = f" Its pilots are: {', '.join(self.pilots())}." if self.pilots() else ""
             whose = f"no sessions of {folder.name}" if pilot else "no sessions"
             raise SessionkitError(
                 f"{self.root} has {whose}.{known} Record or import a run, or check --workspace and --pilot."
             )
-        chosen = [session for session in sessions if name in (None, session.name)]
-        if not chosen:
+        if not (chosen := [session for session in sessions if name in (None, session.name)]):
             newest = ", ".join(session.name for session in sessions[-5:])
             raise SessionkitError(f"{folder.name} has no session {name}. The newest are: {newest}.")
-        return chosen[-1]
+        # A day for which only a model has been chosen has not begun.
+        session = ([each for each in chosen if os.listdir(each.path) != [MODELS_FILE]] or chosen)[-1]  # noqa: PTH208
+        if name is None and session.name[:10] > today:
+            warn(
+                f"{session} is dated in the future, and so counts as the newest session. Choose another with "
+                f"--session, or correct it: sessionkit move RUN --to-session {today}"
+            )
+        return session
+
+    def ongoing_session(self, pilot: str | None = None, name: str | None = None) -> Session:
+        """The one for a new run: today's, or one of today or yesterday whose last run is not three hours old."""
+        session = self.session(pilot, name, create=True)
+        if name is None:
+            yesterday = datetime.date.fromordinal(datetime.date.today().toordinal() - 1).isoformat()
+            near = [
+                each for each in _sessions(session.path.parent) if yesterday <= each.name[:10] <= session.name
+            ]
+            idle_s, last = min(
+                ((_idle_s(each), each.path) for each in near), default=(math.inf, session.path)
+            )
+            if idle_s < _BREAK_S and last != session.path:
+                warn(
+                    f"The session {last.name} goes on, as its last run is recent. For a new one: --session {session.name}"
+                )
+                return Session(last)
+        return session
+
+    def mention_if_new(self, pilot_folder: Path) -> None:
+        if not pilot_folder.exists() and (others := self.pilots()):
+            warn(
+                f"{pilot_folder.name} is a new pilot, beside {', '.join(others)}. If that is a slip, check --pilot."
+            )
+
+    def settings(self, pilot: str | None = None) -> dict[str, Saved]:
+        """What `sessionkit config` has saved for the workspace, and over that for the pilot."""
+        return saved_in(settings_file(self.root), settings_file(self.root, self.pilot_folder(pilot)))
 
     def pilot_classes(self, pilot: str | None = None) -> tuple[str, ...]:
         """The tasks that the pilot chose after screening; empty before that."""
-        path = self._pilot_folder(pilot) / _PILOT_SETTINGS
-        classes = read_toml(path).get("classes", []) if path.exists() else []
-        if not isinstance(classes, list) or not all(isinstance(name, str) for name in classes):
-            raise SessionkitError(f'{path}: classes must be a list, such as ["hand", "feet"].')
+        if not (saved := self.settings(pilot).get("classes")):
+            return ()
+        classes = split_names(saved.value) if isinstance(saved.value, str) else saved.value
+        if not isinstance(classes, list | tuple) or not all(isinstance(name, str) for name in classes):
+            raise saved.error('classes must be a list, such as ["hand", "feet"].')
         return tuple(classes)
 
     def choose_classes(self, pilot: str | None, classes: Sequence[str]) -> Path:
         """Make these the tasks of the pilot's later protocols and models."""
-        path = self._pilot_folder(pilot) / _PILOT_SETTINGS
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_own_text(path, f"classes = {json.dumps(list(classes), ensure_ascii=False)}\n")
+        path = settings_file(self.root, self.pilot_folder(pilot))
+        save(path, self.root, {"classes": list(classes)})
         return path
 
-    def _pilot_folder(self, name: str | None) -> Path:
+    def pilot_folder(self, name: str | None) -> Path:
+        """Without a name: the saved pilot, the only one, or else the one used last, which is said aloud."""
+        if name is None and (saved := saved_in(settings_file(self.root)).get("pilot")):
+            name = str(saved.value)
         if name is not None:
-            # Windows and macOS ignore case, so `anna` must not start a second folder beside `Anna` elsewhere.
-            same = [path.name for path in _folders(self.root) if path.name.casefold() == name.casefold()]
-            return self.root / (same[0] if same and name not in same else _checked_name("pilot", name))
+            return self.root / _spelled_as_in(self.root, "pilot", name)
         pilots, note = self.pilots(), self.root / _LAST_PILOT
-        last = note.read_text("utf-8", "replace").strip() if note.is_file() else ""
-        if len(pilots) > 1 and last not in pilots:
+        if len(pilots) < 2:
+            configured = [
+                path.name for path in _folders(self.root) if settings_file(self.root, path).is_file()
+            ]
+            return self.root / [*pilots, *configured * (len(configured) == 1), FIRST_PILOT][0]
+        last = _folded(note.read_text("utf-8", "replace").strip()) if note.is_file() else ""
+        if not (guess := next((pilot for pilot in pilots if _folded(pilot) == last), None)):
             raise SessionkitError(
                 f"{self.root} has several pilots: {', '.join(pilots)}. Choose one with --pilot."
             )
-        return self.root / (last if last in pilots else [*pilots, FIRST_PILOT][0])
+        if guess != self.guessed:
+            others = first_few([pilot for pilot in pilots if pilot != guess])
+            warn(f"PILOT: {guess}, as the one used last. For another ({others}), add --pilot NAME.")
+        self.guessed = guess
+        return self.root / guess
 
 
 def journals_in(folder: Path) -> list[Path]:
@@ -296,11 +404,30 @@ def _folders(parent: Path) -> list[Path]:
     )
 
 
-def _is_session(path: Path) -> bool:
-    try:
-        return datetime.date.fromisoformat(path.name[:10]).isoformat() == path.name[:10]
-    except ValueError:
-        return False
+def _sessions(pilot_folder: Path) -> list[Session]:
+    return [Session(path) for path in _folders(pilot_folder) if is_session_name(path.name)]
+
+
+def _idle_s(session: Session) -> float:
+    """How long ago its last recorded run ended. An import has its file's own time, and does not count."""
+    for path in reversed(session.run_paths()):
+        with suppress(SessionkitError):
+            if (run := run_info(path)).protocol and (started := start_time(run.started)):
+                since_s = time.time() - started.timestamp()
+                return since_s - min(run.samples / run.rate_hz, since_s * 0.99) if since_s > -60 else math.inf
+    return math.inf
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name.casefold())
+
+
+def _spelled_as_in(parent: Path, what: str, name: str) -> str:
+    """Some systems ignore case and Unicode form, so `zoë` must not start a second folder beside `Zoë` elsewhere."""
+    same = [path.name for path in _folders(parent) if _folded(path.name) == _folded(name)]
+    return (
+        name if name in same else same[0] if same else _checked_name(what, unicodedata.normalize("NFC", name))
+    )
 
 
 def _number(pattern: re.Pattern[str], name: str) -> int:

@@ -10,10 +10,20 @@ from sessionkit.decoding.adjusting import for_each_class
 from sessionkit.decoding.kinds import DISCRETE, ModelKind
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, each_warning_once, warn
 from sessionkit.protocols.files import load_pipeline, shipped_names
+from sessionkit.storage.model_choice import model_in_use
+from sessionkit.storage.run_marks import marks_in
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import RunInfo, Session, Workspace, run_info, without_rehearsals
+from sessionkit.storage.workspace import (
+    RunInfo,
+    Session,
+    Workspace,
+    is_abandoned,
+    not_excluded,
+    run_info,
+    without_rehearsals,
+)
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from sessionkit.trials.channels import check_one_rate, same_rate
@@ -38,9 +48,14 @@ class TrainRequest:
 
 def train_session(workspace: Workspace, session: Session, request: TrainRequest) -> Model:
     """Train, and save the model in the session."""
-    sessions = workspace.sessions(session.pilot)
-    excluded = {_named_run(name, session, sessions) for name in request.exclude}
-    model = fit_model(*_select(workspace, session, request, excluded))
+    excluded = {session.run_named(name) for name in request.exclude}
+    for journal in session.path.glob("*.journal"):
+        if not is_abandoned(journal):
+            warn(
+                f"{journal.stem} is still being recorded, so it is not in this model. Train again when it is over."
+            )
+    with each_warning_once():
+        model = fit_model(*_select(workspace, session, request, excluded))
     # Recording reads this, so that it does not take a rest run that training was told to leave out.
     model.provenance["excluded"] = sorted(filter(None, map(opening_of, excluded)))
     return replace(model, path=session.add_model(model))
@@ -59,7 +74,7 @@ def _select(
     )
     today = [run for run in runs if run.path in chosen]
     check_one_rate({run.path.stem: run.rate_hz for run in today}, "Leave one out with --exclude.")
-    earlier = [other for other in workspace.sessions(session.pilot) if other.name < session.name]
+    earlier = session.earlier()
     if not today:
         return _carried_alone(workspace, session, earlier, request, excluded)
     day = load_day(session, today, runs, anew=True)
@@ -117,10 +132,10 @@ def load_day(
     limit: int | None = None,
     anew: bool = False,
 ) -> SessionData:
-    """A rest run that the session's newest model was trained without stays out, unless the day is trained `anew`."""
+    """A rest run that the session's model was trained without stays out, unless the day is trained `anew`."""
     recordings, model = {run.path.stem: read_run(run.path) for run in chosen}, None
     with suppress(SessionkitError):  # A damaged model is no reason to lose the session's trials.
-        model = None if anew else session.newest_model(None)
+        model = None if anew else model_in_use(session, None)
     return SessionData(session.name, recordings, rest_runs(runs, chosen[-1].simulated, model), carried, limit)
 
 
@@ -139,21 +154,11 @@ def choose_classes(
 
 
 def _readable(session: Session, excluded: set[Path]) -> list[RunInfo]:
+    marks_in(session.path)
     try:
-        return [run_info(path) for path in session.run_paths() if path not in excluded]
+        return not_excluded([run_info(path) for path in session.run_paths() if path not in excluded])
     except SessionkitError as error:
         raise SessionkitError(f"{error} Or leave it out with --exclude.") from None
-
-
-def _named_run(name: str, session: Session, sessions: Sequence[Session]) -> Path:
-    """A run of this session, or SESSION/RUN, or a path."""
-    other, _, run = name.replace("\\", "/").rpartition("/")
-    places = [(session, name), *((each, run) for each in sessions if each.name == Path(other).name)]
-    for place, run_name in places:
-        if found := place.find_run(run_name):
-            return found
-    known = ", ".join(path.stem for path in session.run_paths())
-    raise SessionkitError(f"No run {name!r} in {session.name}. It has: {known}.")
 
 
 def _included(names: Sequence[str], session: Session, runs: Sequence[RunInfo]) -> set[Path]:
@@ -168,7 +173,12 @@ def _included(names: Sequence[str], session: Session, runs: Sequence[RunInfo]) -
                 )
             paths |= found
         else:
-            paths.add(_named_run(name, session, []))
+            paths.add(path := session.run_named(name))
+            if path.parent != session.path or run_info(path).marks.excluded:
+                raise SessionkitError(
+                    f"--include takes a run of {session.name} that is not excluded, and {name} is none. "
+                    f"To take back a mark: sessionkit mark {name} --include"
+                )
     return paths
 
 

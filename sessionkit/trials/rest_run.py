@@ -10,7 +10,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.identity import fingerprint
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import RunInfo, read_opening
+from sessionkit.storage.workspace import RunInfo, not_excluded, read_opening
 from sessionkit.trials.rest import MIN_REST_S, fit_rest, patched
 
 
@@ -19,7 +19,7 @@ def rest_runs(runs: Sequence[RunInfo], simulated: bool, model: Model | None) -> 
 
     Those that were excluded when `model` was trained are none.
     """
-    rests = [run for run in runs if run.kind == "rest" and run.simulated == simulated]
+    rests = not_excluded([run for run in runs if run.kind == "rest" and run.simulated == simulated])
     excluded = model.provenance.get("excluded") if model else None
     for run in [run for run in rests if excluded and opening_of(run.path) in excluded]:
         warn(

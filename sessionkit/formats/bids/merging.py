@@ -22,8 +22,7 @@ from sessionkit.formats.bids.edited_files import (
 from sessionkit.formats.bids.events import FINGERPRINT_KEY
 from sessionkit.formats.bids.places import Place
 from sessionkit.formats.bids.subjects import PILOT_KEY
-from sessionkit.formats.common.header_text import start_time
-from sessionkit.times import counted
+from sessionkit.times import counted, start_time
 
 # The sidecar moves first: its fingerprint keeps the run's number, whatever happens to the rest.
 _ENDINGS = ("eeg.json", "eeg.eeg", "eeg.vmrk", "eeg.vhdr", "channels.tsv", "events.tsv", "events.json")

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Sequence
-from datetime import datetime
 
 from sessionkit.errors import warn
 from sessionkit.times import first_few
@@ -28,10 +27,3 @@ def channel_labels(names: Sequence[str], width: int = 16, file: str = "") -> lis
     if file and (changed := [f"{old} is {new}" for old, new in zip(names, made, strict=True) if old != new]):
         warn(f"{file} cannot hold every channel's name: {first_few(changed)}.")
     return made
-
-
-def start_time(started: str) -> datetime | None:
-    try:
-        return datetime.fromisoformat(started)
-    except ValueError:
-        return None

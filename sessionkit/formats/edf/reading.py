@@ -19,7 +19,6 @@ from sessionkit.entries import Event, Gap
 from sessionkit.errors import warn
 from sessionkit.formats.common import records
 from sessionkit.formats.common.annotations import annotation
-from sessionkit.formats.common.header_text import start_time
 from sessionkit.formats.common.raw_file import (
     Channel,
     RawFile,
@@ -29,6 +28,7 @@ from sessionkit.formats.common.raw_file import (
     no_samples,
 )
 from sessionkit.formats.common.records import RecordSignal, damaged
+from sessionkit.times import start_time
 
 PADDING = "BAD_ACQ_SKIP"
 """MNE's name for samples that only fill the last record."""

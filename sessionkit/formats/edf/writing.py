@@ -12,10 +12,11 @@ from sessionkit.channels import VOLTAGE_KINDS
 from sessionkit.decoding.decisions import stretches
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.annotations import annotations_of, one_line
-from sessionkit.formats.common.header_text import ascii_text, channel_labels, start_time
+from sessionkit.formats.common.header_text import ascii_text, channel_labels
 from sessionkit.formats.common.raw_file import SIGNATURE
 from sessionkit.formats.edf.reading import PADDING
 from sessionkit.recording import Recording
+from sessionkit.times import start_time
 
 _COARSE_UV = 0.1
 _LONGEST_RECORD_S = 100

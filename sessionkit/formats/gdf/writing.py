@@ -13,10 +13,11 @@ import numpy as np
 from sessionkit.channels import MICROVOLT
 from sessionkit.errors import SessionkitError
 from sessionkit.formats.common.codes import NEW_SEGMENT, Meaning, assign_codes
-from sessionkit.formats.common.header_text import ascii_text, channel_labels, start_time
+from sessionkit.formats.common.header_text import ascii_text, channel_labels
 from sessionkit.formats.common.raw_file import SIGNATURE
 from sessionkit.formats.gdf import layout as gdf
 from sessionkit.recording import Recording
+from sessionkit.times import start_time
 
 _MOST_EVENTS = 2**24 - 1
 _MOST_TICKS = 2**32 - 1

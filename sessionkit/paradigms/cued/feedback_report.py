@@ -19,7 +19,7 @@ from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Ton
 from sessionkit.reports.request import Report, ReportRequest, load_runs, run_names
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import live_outputs
-from sessionkit.storage.workspace import without_rehearsals
+from sessionkit.storage.workspace import not_excluded, without_rehearsals
 from sessionkit.times import counted
 from sessionkit.trials.cutting import MIN_TRIALS
 from sessionkit.trials.scoring import UNSEEN, TrialScorer, scored_span_s
@@ -71,7 +71,8 @@ def build(request: ReportRequest) -> Report:
     subject, simulated = request.subject(paths), shared.any_simulated(runs)
     page = Page("Feedback", subject, verdict, sections, tone, reasons, _facts(curves), simulated)
     lines = [
-        "  {0}: trials {1}, peak {2}, median {4}, by trial {5} ({6})".format(*row) for row in _rows(curves)
+        "  {0}: {n}, peak {2}, median {4}, by trial {5} ({6})".format(*row, n=counted(int(row[1]), "trial"))
+        for row in _rows(curves)
     ]
     return Report([verdict, *lines, *reasons], result, page)
 
@@ -86,7 +87,7 @@ def _facts(curves: dict[str, Curve]) -> list[tuple[str, str]]:
 def _paths(request: ReportRequest) -> list[Path]:
     if request.runs:
         return list(request.runs)
-    found = [run for run in request.session.runs() if run.kind in ("feedback", "calibration")]
+    found = not_excluded([run for run in request.session.runs() if run.kind in ("feedback", "calibration")])
     return (
         [run.path for run in without_rehearsals(found)] if found else request.paths("feedback", "calibration")
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, suggestion
 from sessionkit.evaluation.epochs import Epochs
 from sessionkit.evaluation.figures import curve_and_confusion
 from sessionkit.evaluation.screening import Ranked, corrected_chance_level, screen, task_means
@@ -23,7 +23,6 @@ from sessionkit.reports.figures import (
 )
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest
-from sessionkit.settings import suggestion
 from sessionkit.text_files import split_names
 
 _DETAILED, _LISTED, _DRAWN = 5, 10, 120

@@ -63,10 +63,10 @@ class CuedTrials(PlannedTrials):
         beeps = bisect_right(self._beeps, now)
         begun = bisect_right(self._crosses, now)
         if not begun:
-            return Scene(Message("Get ready", look.instruction))
+            return Scene(Message(look.words.ready, look.instruction))
         trial = self._trials[begun - 1]
         if now >= trial.end:
-            return Scene(Message("Done" if begun == len(self._trials) else ""), beeps=beeps)
+            return Scene(Message(look.words.done if begun == len(self._trials) else ""), beeps=beeps)
         if now < trial.cue:
             return Scene(CueView(cross_colour=look.cross_colour), beeps=beeps)
         shown = now < trial.cue_end

@@ -7,6 +7,7 @@ from sessionkit.paradigms.hybrid.simulated_mouse import SimulatedMouse
 from sessionkit.protocols.paradigm import Paradigm
 from sessionkit.protocols.protocol import Protocol
 from sessionkit.protocols.scenario import Scenario, SideInput
+from sessionkit.recording import RunLog
 
 
 class Buttons(Paradigm[Protocol]):
@@ -18,6 +19,9 @@ class Buttons(Paradigm[Protocol]):
 
     def scenario(self, protocol: Protocol, rate_hz: float, seed: int) -> Scenario:
         return ButtonTest(Pipeline().changed(protocol.decoder).fusion.screen_px, rate_hz)
+
+    def is_whole(self, protocol: Protocol, run: RunLog) -> bool:
+        return bool(run.about.details.get("results", {}).get("finished")) or super().is_whole(protocol, run)
 
     def simulated_mouse(self, rate_hz: float, seed: int) -> SideInput:
         return SimulatedMouse(rate_hz, seed)

@@ -29,6 +29,7 @@ from sessionkit.reports.figures import (
 )
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, load_runs
+from sessionkit.storage.model_choice import model_in_use
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from sessionkit.training.run_selection import choose_classes
@@ -117,7 +118,7 @@ def build(request: ReportRequest) -> Report:
 def _model(request: ReportRequest, runs: Mapping[str, Recording]) -> tuple[Model, str]:
     """The session's own switch; or, if it has none or another is asked for, one that is not kept."""
     if not (request.runs or request.changes or request.pipeline or request.classes):
-        model = request.session.newest_model(SWITCH)
+        model = model_in_use(request.session, SWITCH)
         if model and model.path and "search" in model.provenance:
             return model, f"The switch is that of {model.path.stem}."
     pipeline = load_pipeline(request.pipeline or "switch").changed(request.changes)

@@ -18,6 +18,7 @@ from sessionkit.paradigms.race.built_in import BuiltInRace
 from sessionkit.paradigms.race.settings import RaceProtocol
 from sessionkit.paradigms.race.view import RaceView
 from sessionkit.protocols.protocol import SILENT
+from sessionkit.running.views import Key
 
 _TICKS_A_SECOND = 1000
 _FRAME_S = 1 / 60
@@ -46,9 +47,10 @@ class GameHost:
             select.select([self._socket], [], [], _FRAME_S / max(1.0, min(speed, 16.0)))
             now_s = time.perf_counter()
             time_s, then_s = time_s + speed * min(now_s - then_s, _LONGEST_STEP_S), now_s
-            pressed = [_KEYS[key] for key in screen.pressed() if key in _KEYS] if screen else []
+            news = screen.poll() if screen else []
+            pressed = [_KEYS[key.name] for key in news if isinstance(key, Key) and key.name in _KEYS]
             self._step(round(time_s * _TICKS_A_SECOND), self._receive() + pressed, screen)
-            if screen and Action("stop") in screen.poll():
+            if Action("stop") in news or Key("q") in news:
                 break
         self._receive()
 

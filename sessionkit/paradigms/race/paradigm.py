@@ -13,7 +13,9 @@ from sessionkit.paradigms.race.statistics import RecordedRace, is_race, score
 from sessionkit.paradigms.race.times import time_of
 from sessionkit.protocols.paradigm import Outcome, Paradigm, Timeline
 from sessionkit.protocols.scenario import Scenario
-from sessionkit.recording import Recording
+from sessionkit.recording import Recording, RunLog
+
+_SHORTEST_RACE_S = 60
 
 
 class Race(Paradigm[RaceProtocol]):
@@ -31,6 +33,12 @@ class Race(Paradigm[RaceProtocol]):
 
     def external_scenario(self, protocol: RaceProtocol, rate_hz: float, seed: int) -> Scenario:
         return ExternalRace(protocol, rate_hz, seed)
+
+    def is_whole(self, protocol: RaceProtocol, run: RunLog) -> bool:
+        """Of a game that sent no triggers, only the length tells."""
+        if not run.markers:
+            return run.length / run.rate >= _SHORTEST_RACE_S
+        return any(m.label == RACE_FINISH for m in run.markers) or super().is_whole(protocol, run)
 
     def model_for(self, protocol: RaceProtocol, model: Model) -> Model:
         """Classes without a command are silenced, so that the engine's commands are just those that the game gets."""

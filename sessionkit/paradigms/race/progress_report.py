@@ -13,6 +13,7 @@ from sessionkit.paradigms.race.runs import open_race
 from sessionkit.paradigms.race.times import Landmarks, Track, Trend, time_of, trend
 from sessionkit.reports.page import Page, Section, Table, Tone
 from sessionkit.reports.request import Report, ReportRequest
+from sessionkit.storage.workspace import not_excluded
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,11 @@ def _runs(request: ReportRequest) -> list[tuple[str, Path]]:
         return sorted((path.resolve().parent.name, path) for path in request.runs)
     last = request.session
     sessions = [session for session in request.workspace.sessions(last.pilot) if session.name <= last.name]
-    return [(session.name, run.path) for session in sessions for run in session.runs() if run.kind == "game"]
+    return [
+        (session.name, run.path)
+        for session in sessions
+        for run in not_excluded([run for run in session.runs() if run.kind == "game"])
+    ]
 
 
 def _gather(request: ReportRequest, runs: Sequence[tuple[str, Path]]) -> list[_Series]:

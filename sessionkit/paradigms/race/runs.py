@@ -11,6 +11,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.paradigms.race.statistics import RecordedRace, counted_pads, find_pads, is_race
 from sessionkit.running.replaying import WhatIf, replay_file
 from sessionkit.storage.files import is_hdf5
+from sessionkit.storage.model_choice import model_in_use
 from sessionkit.storage.runs import RunFile
 from sessionkit.storage.workspace import Session
 from sessionkit.trials.marks import spoiled_by_us
@@ -27,7 +28,7 @@ def replayed_races(
 ) -> tuple[Model, dict[Path, RecordedRace], bool]:
     """The model, the races that have pads as it decodes them, and whether any is simulated.
 
-    Without a model, the last one that ran in them is taken, or else their session's newest.
+    Without a model, the last one that ran in them is taken, or else the one in use in their session.
     """
     usable, last = [], None
     for path in paths:
@@ -43,7 +44,7 @@ def replayed_races(
                 last = run.model or last
     if not usable:
         raise SessionkitError("Tuning needs a race whose pads are known. Record one: sessionkit record race")
-    model = model or last or Session(usable[-1].parent).newest_model(DISCRETE)
+    model = model or last or model_in_use(Session(usable[-1].parent), DISCRETE)
     if model is None or model.kind != DISCRETE:
         raise SessionkitError(
             "Tuning needs a race decoder. Name one with --model; see them with: sessionkit list"

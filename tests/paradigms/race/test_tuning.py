@@ -11,6 +11,7 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.paradigms.race.settings import RaceSettings
 from sessionkit.paradigms.race.statistics import RecordedRace
 from sessionkit.paradigms.race.tuning import tune
+from sessionkit.storage.model_choice import model_in_use
 from sessionkit.storage.runs import RunFile
 from tests.paradigms.race.built_races import CLASSES, RATE_HZ, built_race
 
@@ -109,4 +110,4 @@ def test_a_tuned_model_that_did_worse_is_written_but_not_used(cli, monkeypatch):
     result = cli("tune", "--json")
     assert "old model stays in use" in result.err
     assert Path(result.json["model"]).name == "model-02.h5"
-    assert session.newest_model(None).path == old
+    assert model_in_use(session, None).path == old

@@ -1,0 +1,234 @@
+"""Saved settings as the defaults of options. A flag beats the pilot's setting, which beats the workspace's."""
+
+import json
+import re
+import shlex
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import typer
+from typer.core import TyperCommand
+
+from sessionkit.cli.printing import tell
+from sessionkit.errors import SessionkitError, no_warnings, suggestion
+from sessionkit.storage.files import write_own_text
+from sessionkit.storage.saved_settings import SET, Saved
+
+if TYPE_CHECKING:
+    from sessionkit.storage.workspace import Workspace
+
+DATED = "dated"
+_SAVING = ("record", "train", "import")
+_IN_A_SESSION = ("use", "mark", "move", "tune", "compare", "report")
+_ALSO_TAKEN = {"sources": ("source", "channels", "unit")} | dict.fromkeys(_IN_A_SESSION, ("session",))
+_NEVER_SAVED = {
+    "decoder": "it names code to run, and workspaces are passed around. Give it as an option",
+    "workspace": "the settings are kept in it. Set SESSIONKIT_WORKSPACE instead",
+    "set": "it needs its key, as in set.dwell_s=0.5",
+}
+_READ_BY_THE_WORKSPACE = ("pilot", "classes")
+_SAVED_CHANGES, _HINTED = "sessionkit.saved_changes", ".config-hinted"
+
+
+class WithDefaults(TyperCommand):
+    """Fills in the options that were not given, and says which."""
+
+    def invoke(self, ctx: Any) -> Any:
+        if self.name in (*_SAVING, *_ALSO_TAKEN):
+            self._fill_in(ctx)
+        return super().invoke(ctx)
+
+    def _fill_in(self, ctx: Any) -> None:
+        own, used = _options_of(self), {}
+        given = {
+            key for key, option in own.items() if ctx.get_parameter_source(option.name).name != "DEFAULT"
+        }
+        for key, saved in _saved(ctx.params).items():
+            try:
+                # Only those who use the settings load what checks them.
+                value = (
+                    saved.value
+                    if key.startswith(SET) and self.name not in _SAVING[:2]
+                    else checked(key, saved.value)
+                )
+            except SessionkitError as error:
+                raise saved.error(error) from None
+            if key.startswith(SET):
+                if self.name == "record" or (self.name == "train" and _is_a_pipelines(key)):
+                    used[key] = ctx.meta.setdefault(_SAVED_CHANGES, {})[key.removeprefix(SET)] = as_text(
+                        value
+                    )
+            elif key in own and key not in given and self._takes(key, value, given):
+                items = [as_text(each) for each in value] if isinstance(value, list) else [as_text(value)]
+                typed = items if own[key].multiple else items[-1] if key == "markers" else ",".join(items)
+                ctx.params[own[key].name], used[key] = own[key].process_value(ctx, typed), ",".join(items)
+        if used.get("fast") and not ctx.params["source"].startswith(("sim", "file:")):
+            ctx.params["fast"] = not used.pop("fast")
+        if used:
+            tell("Saved settings: " + " ".join(shlex.quote(f"{key}={value}") for key, value in used.items()))
+
+    def _takes(self, key: str, value: object, given: set[str]) -> bool:
+        if (
+            key in _READ_BY_THE_WORKSPACE
+            or value == []
+            or (self.name not in _SAVING and key not in _ALSO_TAKEN[self.name or ""])
+        ):
+            return False
+        if key in ("headless", "fast"):
+            return not given & {"fullscreen", "monitor"}
+        if self.name == "import":
+            return not (key == "markers" and "udp:" in as_text(value))
+        return not (key == "session" and value == DATED) and not (
+            self.name == "sources" and str(value).startswith("file:")
+        )
+
+
+def saved_changes(ctx: typer.Context) -> dict[str, object]:
+    """The `set.` settings that this command may use."""
+    return ctx.meta.get(_SAVED_CHANGES, {})
+
+
+def checked(key: str, value: object) -> object:
+    """The value as it is best stored, if the key is an option or a setting that can take it."""
+    if key in _NEVER_SAVED:
+        raise SessionkitError(f"{key} cannot be saved, as {_NEVER_SAVED[key]}.")
+    if key.startswith(SET):
+        _check_change(key.removeprefix(SET), as_text(value))
+        return _as_number(value)
+    if key not in _savable():
+        near = suggestion(key, _savable()) or suggestion(key, [SET + each for each in _setting_keys()])
+        raise SessionkitError(
+            f"there is no setting {key!r}.{near} The keys are the options of record, train and import."
+        )
+    command, option = _savable()[key]
+    items = [as_text(each) for each in value] if isinstance(value, list) else [as_text(value)]
+    try:
+        typed = option.process_value(typer.Context(command), items if option.multiple else ",".join(items))
+    except typer.BadParameter as error:
+        raise SessionkitError(f"{key}: {error.message}") from None
+    _check_text(key, items)
+    return typed if isinstance(typed, bool | int | float) else value
+
+
+def meaning(key: str) -> str:
+    """One spelling for a key, since a setting may have a short one."""
+    from sessionkit.storage.saved_settings import plain_key
+
+    if not (key := plain_key(key)).startswith(SET):
+        return key
+    return SET + next(
+        filter(None, (kind.full_key(key[len(SET) :]) for kind in _setting_kinds())), key[len(SET) :]
+    )
+
+
+def _as_number(value: object) -> object:
+    """Text that is a plain number, `true` or `false`, as that. Any other value as it is."""
+    return (
+        json.loads(value)
+        if isinstance(value, str)
+        and re.fullmatch(r"true|false|-?(0|[1-9]\d{0,9})(\.\d{1,9})?", value, re.ASCII)
+        else value
+    )
+
+
+def is_repeatable(key: str) -> bool:
+    return key in _savable() and _savable()[key][1].multiple
+
+
+def as_text(value: object) -> str:
+    """As it would be typed."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def say_how_to_save(place: "Workspace", pilot: str, **spelled_out: str | None) -> None:
+    """Once in a workspace, for each option."""
+    note = place.root / _HINTED
+    with suppress(OSError):
+        known = [
+            *place.settings(pilot),
+            *(note.read_text("utf-8", "replace").split() if note.is_file() else ()),
+        ]
+        if new := {key: value for key, value in spelled_out.items() if value and key not in known}:
+            write_own_text(note, " ".join(key for key in ("source", "channels") if key in (*known, *new)))
+            pairs = " ".join(shlex.quote(f"{key}={value}") for key, value in new.items())
+            tell(f"To save typing that again: sessionkit config {pairs}")
+
+
+def _saved(options: Mapping[str, Any]) -> dict[str, Saved]:
+    """Where the pilot is unclear only the workspace's apply, and the command itself says what is wrong."""
+    from sessionkit.storage.saved_settings import saved_in, settings_file
+    from sessionkit.storage.workspace import Workspace
+
+    place = Workspace(options["workspace"])
+    files = [settings_file(place.root)]
+    with suppress(SessionkitError), no_warnings():
+        files.append(settings_file(place.root, place.pilot_folder(options["pilot"])))
+    return saved_in(*files)
+
+
+def _options_of(command: Any) -> dict[str, Any]:
+    return {each.opts[0].removeprefix("--"): each for each in command.params if each.opts[0].startswith("--")}
+
+
+@cache
+def _savable() -> dict[str, tuple[Any, Any]]:
+    from typer.main import get_command
+
+    from sessionkit.cli.main import build_app
+
+    group: Any = get_command(build_app(_SAVING))
+    commands = [group.commands[name] for name in reversed(_SAVING)]
+    found = {key: (command, option) for command in commands for key, option in _options_of(command).items()}
+    return {key: each for key, each in found.items() if key not in _NEVER_SAVED}
+
+
+def _check_text(key: str, items: list[str]) -> None:
+    """What can be known to be wrong without a device or a file, so that it does not wait for the pilot."""
+    if key == "source":
+        from sessionkit.devices.source import SourceRequest
+        from sessionkit.devices.table import source_type
+
+        source_type(SourceRequest(items[0]))
+    elif key == "label":
+        from sessionkit.labels import parse_labels
+
+        parse_labels(items)
+    elif key == "unit":
+        from sessionkit.units import parse_unit_option
+
+        parse_unit_option(items[0])
+
+
+def _setting_kinds() -> tuple[Any, Any]:
+    from sessionkit.decoding.pipeline import Pipeline
+    from sessionkit.paradigms.table import PARADIGMS
+
+    return PARADIGMS.protocol, Pipeline
+
+
+def _setting_keys() -> list[str]:
+    return [key for kind in _setting_kinds() for key in kind.setting_keys()]
+
+
+def _is_a_pipelines(key: str) -> bool:
+    return bool(_setting_kinds()[1].full_key(key.removeprefix(SET)))
+
+
+def _check_change(key: str, value: str) -> None:
+    from sessionkit.decoding.adjusting import for_each_class
+    from sessionkit.devices.simulation.settings import SimulationSettings
+
+    kind = next((each for each in _setting_kinds() if each.full_key(key)), None)
+    if key.startswith("sim."):
+        kind, key = SimulationSettings, key.removeprefix("sim.")
+    if kind is None:
+        near = suggestion(key, _setting_keys()).replace("mean '", f"mean '{SET}")
+        raise SessionkitError(f"there is no setting {SET + key!r}.{near}")
+    try:
+        kind().changed(for_each_class({key: value}, ("any",)))
+    except SessionkitError as error:
+        # Whether it fits the other settings is only known with the protocol or the pipeline.
+        if " = " in str(error) or "no setting" in str(error):
+            raise SessionkitError(str(error).removeprefix("--set: ")) from None
