@@ -31,6 +31,7 @@ LINES = {
     "-1 for unchanged": (PLAIN, line(-1, width=1), "", CODES),
     "scaled by its gain": (Channel("Trigger", gain=1e-6), line() * 1e-6, "", CODES),
     "scaled up": (PLAIN, line() * 1e6, "", CODES),
+    "scaled down": (PLAIN, line() * 1e-6, "", CODES),
     "senseless range": (Channel("Trigger", gain=0.0305, offset=0.015), line() * 0.0305 + 0.015, "", CODES),
     "fine steps": (Channel("Trigger", gain=0.3), np.rint(line() / 0.3) * 0.3, "", CODES),
     "coarse steps": (
@@ -57,7 +58,16 @@ def test_a_line_gives_each_code_once_in_blocks_of_any_size(case):
 
 
 @pytest.mark.parametrize(
-    "case", ["pulses", "idle at 255", "upper byte high", "status bits", "-1 for unchanged", "scaled up"]
+    "case",
+    [
+        "pulses",
+        "idle at 255",
+        "upper byte high",
+        "status bits",
+        "-1 for unchanged",
+        "scaled up",
+        "scaled by its gain",
+    ],
 )
 def test_a_live_line_that_was_only_seen_idle_gives_the_same(case):
     channel, values, labels, right = LINES[case]
