@@ -50,7 +50,7 @@ def command(
     dated = (session or "").casefold() == DATED
     day = place.session(pilot, create=True) if dated else place.ongoing_session(pilot, session)
     importer = Importer(place, day, kind.casefold(), options, replace, dated)
-    check_one_subject(files)
+    check_one_subject(files, bool(pilot))
     sources = find_recordings(files)
     done: dict[Path, Imported] = {}
     skipped: dict[Path, str] = {}

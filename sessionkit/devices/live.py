@@ -17,6 +17,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.raw_file import Channel, RawFile, ReadOptions
 from sessionkit.formats.meaning.cues import as_cues, is_called
 from sessionkit.formats.meaning.interpreting import interpret
+from sessionkit.units import UnitUnclearError, settle_scale
 
 SILENCE_S = 1.0
 FIRST_SAMPLES_S = 3.0
@@ -133,8 +134,34 @@ class LiveSource(Source):
         self._triggers.in_source()  # A code that is held from before the start began no trial of this run.
         self.chosen_markers = [name for name in self._triggers.names if is_called(name, options.markers)]
         self._scaled = bool((self._factors != 1).any())
+        eeg = self.layout.of_kind("eeg")
+        self._channels = channels
+        self._probe: list[np.ndarray] | None = (
+            None if options.unit or np.diff(first[:, eeg], axis=0).any() else []
+        )
+        """The first EEG that moves, for as long as a flat start has left the unit unchecked."""
+
+    def _check_unit(self, values: np.ndarray, probe: list[np.ndarray]) -> None:
+        eeg, rate_hz = self.layout.of_kind("eeg"), self.layout.rate_hz
+        if probe or values[:, eeg].any():
+            probe.append(values[:, eeg])
+        if sum(map(len, probe)) < PROBE_S * rate_hz:
+            return
+        block, gains = np.concatenate(probe), np.array([self._channels[index].gain for index in eeg])
+        self._probe = [] if (block[-1] == block[len(block) // 4]).all() else None
+        if self._probe is None:
+            units = [self._channels[index].unit for index in eeg]
+            try:
+                self._factors[eeg] = (
+                    settle_scale(block * gains, units, None, self.name, rate_hz, True) * gains
+                )
+                self._scaled = bool((self._factors != 1).any())
+            except UnitUnclearError as error:
+                warn(f"{error} Until then the run is stored in a wrong unit, so start it again.")
 
     def in_microvolts(self, values: np.ndarray) -> np.ndarray:
+        if self._probe is not None:
+            self._check_unit(values, self._probe)
         with np.errstate(all="ignore"):
             return np.ascontiguousarray(values * self._factors if self._scaled else values, self.dtype)
 

@@ -54,9 +54,12 @@ def tidy_copy(header: Path, folder: Path) -> tuple[Path, Path, list[str]]:
     source = _companion(header, named, (".vmrk",))
     markers = folder / "tidy.vmrk"
     _write(markers, "Marker File,", {"Marker Infos": _markers(source) if source else {}})
+    # MNE reads the header's own marker file in the system's encoding, and only for the date.
+    plain = folder / "plain.vmrk"
+    plain.write_bytes(markers.read_text("utf-8").encode("ascii", "replace"))
     if named and not source:
         warn(f"{PureWindowsPath(named).name} is missing, so {header.name} has no markers.")
-    common |= {"codepage": "UTF-8", "datafile": str(data.resolve()), "markerfile": markers.name}
+    common |= {"codepage": "UTF-8", "datafile": str(data.resolve()), "markerfile": plain.name}
     _write(folder / "tidy.vhdr", "Header File", sections)
     return folder / "tidy.vhdr", markers, units
 
@@ -132,14 +135,26 @@ def _as_binary(sections: _Sections, data: Path, target: Path) -> Path:
         int(text) if re.fullmatch(r"[0-9]{1,6}", text := settings.get(key, "")) else 0
         for key in ("skiplines", "skipcolumns")
     )
-    lines = [line for line in re.split(r"[\r\n]+", _text(data)) if line.strip(" \t;,\x1a")][lines_before:]
+    numbered = enumerate(re.split(r"\r*\n|\r", _text(data)))
+    filled = [(index, line) for index, line in numbered if line.strip(" \t;,\x1a")]
+    # A blank line counts among those to skip, but one that an editor added must not bring a heading into the data.
+    skipped = sum(
+        index < lines_before or not re.search(r"(^|[\s;,])[-+]?[\d.,]+([eE][-+]?\d+)?[\s;,]*$", line)
+        for index, line in filled[:lines_before]
+    )
+    lines = [line for _, line in filled[skipped:]]
     by_channel, count = common["dataorientation"] == "VECTORIZED", int(common["numberofchannels"])
     rows = []
     for number, line in enumerate(lines, 1 + lines_before):
         is_decimal = settings.get("decimalsymbol") == "," or (
             "." not in line and bool(re.search(r"\d[\s;]+[-+]?\d", line))
         )
-        cells = line.replace(",", "." if is_decimal else " ").replace(";", " ").split()[columns_before:]
+        *names, rest = line.split("\t", columns_before)  # A name may have a space in it.
+        cells = (
+            rest.replace(",", "." if is_decimal else " ")
+            .replace(";", " ")
+            .split()[columns_before - len(names) :]
+        )
         try:
             rows.append(np.array(cells, np.float64))
         except ValueError as error:

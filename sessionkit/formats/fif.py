@@ -58,9 +58,8 @@ def read_fif(path: Path, options: ReadOptions) -> RawFile:
     with quiet_mne(path, "continuous FIF") as mne:
         raw = mne.io.read_raw_fif(path, allow_maxshield="yes", on_split_missing="raise")
         found = raw_file_of("FIF", raw, raw.annotations, path.name)
-        stems = dict.fromkeys(
-            [path.name.partition(".")[0], re.sub(r"[_-]?raw$", "", path.name.partition(".")[0])]
-        )
+        own = re.sub(r"\.fif(\.gz)?$", "", path.name, flags=re.IGNORECASE)
+        stems = dict.fromkeys([own, re.sub(r"[_-]?(raw|eeg)$", "", own)])
         for other in filter(None, (beside(path, stem + ending) for stem in stems for ending in _EVENT_FILES)):
             found = replace(found, events=[*found.events, *_events_in(other, raw, mne)])
         return found

@@ -1,10 +1,11 @@
 """The recordings that a command line names: files, folders and patterns."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from pathlib import Path
 
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.bids.edited_files import DESCRIPTION
 from sessionkit.formats.reading import main_file
 from sessionkit.formats.table import SUFFIXES
@@ -18,10 +19,20 @@ _NOT_RAW = ("derivatives", "sourcedata")
 def find_recordings(arguments: Iterable[str]) -> list[Path]:
     """Each once, in the order given. What matches nothing stays in the list, to fail by its own name."""
     found: dict[Path, Path] = {}
-    for argument in arguments:
+    for argument in _without_copies(arguments):
         for path in _expanded(argument) or [Path(argument)]:
             found.setdefault(main_file(path).resolve(), main_file(path))
     return list(found.values())
+
+
+def _without_copies(arguments: Iterable[str]) -> list[str]:
+    """A shell's `dataset/*` names derivatives/ too. Named alone, it is meant."""
+    given = list(arguments)
+    return [
+        each
+        for each in given
+        if not (Path(each).is_dir() and _is_set_apart(Path(Path(each).name), Path(each).parent))
+    ] or given
 
 
 def _expanded(argument: str) -> list[Path]:
@@ -31,24 +42,30 @@ def _expanded(argument: str) -> list[Path]:
         return sorted(filter(_is_recording, visible), key=natural_order)
     if path.exists():
         return [path]
+    fixed = Path(*takewhile(lambda part: not re.search(r"[*?\[]", part), path.parts))
     return [
         file
         for match in matching(path)
-        if match.is_dir() or _is_recording(match)
+        if (match.is_dir() or _is_recording(match)) and not _is_set_apart(match.relative_to(fixed), fixed)
         for file in _expanded(str(match))
     ]
 
 
-def check_one_subject(arguments: Iterable[str]) -> None:
-    """Refuses a folder or a pattern that holds several people of a BIDS dataset. Naming each of them is allowed."""
-    for argument in arguments:
-        subjects = sorted({found[0] for path in _expanded(argument) if (found := _SUBJECT.match(path.name))})
-        if len(subjects) > 1:
+def check_one_subject(arguments: Sequence[str], pilot_given: bool) -> None:
+    """Refuses a folder or a pattern that holds several people of a BIDS dataset, and their folders without a pilot."""
+    everyone: set[str] = set()
+    for argument in _without_copies(arguments):
+        subjects = {found[0] for path in _expanded(argument) if (found := _SUBJECT.match(path.name))}
+        everyone |= subjects
+        in_folders = Path(argument).is_dir() and not pilot_given
+        if len(subjects := everyone if in_folders else subjects) > 1:
             raise SessionkitError(
-                f"{argument} holds {len(subjects)} subjects ({first_few(subjects)}), "
-                f"and one pilot is one person. Import "
-                "each one's folder or files with its own --pilot. If they are one person, name each of them."
+                f"That would import {len(subjects)} subjects ({first_few(sorted(subjects))}), and one pilot is one "
+                "person. Import each one's folder or files with its own --pilot. If they are one person, name each "
+                "of them and give --pilot."
             )
+    if len(everyone) > 1:
+        warn(f"These files are of {first_few(sorted(everyone))}, and all go to one pilot.")
 
 
 def _is_set_apart(path: Path, root: Path) -> bool:

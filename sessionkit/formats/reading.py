@@ -1,18 +1,22 @@
 """Any supported file as a `Recording`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from sessionkit.channels import Layout, describe
 from sessionkit.entries import Event, Marker
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.bids.sidecars import with_sidecars
-from sessionkit.formats.common.raw_file import RawFile, ReadOptions, beside
+from sessionkit.formats.common.raw_file import Channel, RawFile, ReadOptions, beside
 from sessionkit.formats.meaning.advice import warn_of_unused_labels
 from sessionkit.formats.meaning.channel_kinds import renamed, user_kinds, with_kinds
-from sessionkit.formats.meaning.cues import with_chosen_cues
+from sessionkit.formats.meaning.cues import is_called, with_chosen_cues
 from sessionkit.formats.meaning.interpreting import to_recording
+from sessionkit.formats.meaning.triggers import TriggerChannels
 from sessionkit.formats.table import FORMATS, format_of
 from sessionkit.recording import Recording, RunLog
 from sessionkit.storage.files import first_bytes, is_hdf5, is_journal
@@ -83,11 +87,32 @@ def relabelled(run: RunLog, options: ReadOptions, origin: str) -> tuple[Layout, 
         layout = describe(run.rate, renamed(layout.names, options.channels, origin), kinds, layout.units)
         named = zip(layout.names, run.channels, strict=True)
         layout = replace(layout, bads=tuple(name for name, old in named if old in run.layout.bads))
-    if options.kinds:
-        layout = with_kinds(layout, user_kinds(options, layout.names, origin))
+    # A marker stream may have a channel's name, and is then what --markers means.
+    has_source = any(isinstance(e, Marker) and is_called(e.source, options.markers) for e in events)
+    if chosen := user_kinds(replace(options, markers=None) if has_source else options, layout.names, origin):
+        layout = with_kinds(layout, chosen)
+        events = _with_triggers(run, layout, [i for i, kind in chosen.items() if kind == "trigger"], options)
     if options.labels or options.markers:
         stored = next((e.source for e in events if isinstance(e, Marker) and e.cue), None)
         stored = "" if run.about.details.get("own_cues") else stored
         events = tuple(with_chosen_cues(events, options, run.rate, origin, usual=stored))
         warn_of_unused_labels([e for e in events if isinstance(e, Marker)], options.labels, origin)
     return layout, events
+
+
+def _with_triggers(
+    run: RunLog, layout: Layout, columns: Sequence[int], options: ReadOptions
+) -> tuple[Event, ...]:
+    """The run's events, and the markers of those channels that gave it none when it was recorded."""
+    sources = {event.source for event in run.events if isinstance(event, Marker)}
+    if not (columns := [index for index in columns if run.layout.names[index] not in sources]):
+        return run.events
+    names = [layout.names[index] for index in columns]
+    lines = np.concatenate([block[:, columns] for block in run.blocks()])
+    source = RawFile("", run.rate, [Channel(name) for name in names], lines)
+    markers = TriggerChannels(
+        source, describe(run.rate, names, ["trigger"] * len(names)), options
+    ).in_source()
+    return tuple(
+        sorted([*run.events, *(replace(m, arrived=m.sample) for m in markers)], key=lambda e: e.arrived)
+    )

@@ -127,4 +127,4 @@ def test_several_subjects_become_one_pilot_only_if_each_is_named(cli):
     for argument in ("set", "set/sub-*"):
         assert "2 subjects (sub-01, sub-02)" in cli("import", argument, status=2).err
     assert not Path("sessions").exists()
-    assert len(cli("import", "set/sub-01", "set/sub-02", "--json").json["paths"]) == 2
+    assert len(cli("import", "set/sub-01", "set/sub-02", "--pilot", "anna", "--json").json["paths"]) == 2

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from sessionkit import read
 from sessionkit.formats.common.raw_file import Channel
 from sessionkit.formats.meaning.triggers import TriggerLine
+from sessionkit.storage.runs import write_run
 from tests.formats.files import edf, eeg, found
 
 CODES = [(100, "1"), (400, "2"), (700, "1")]
@@ -43,6 +45,22 @@ LINES = {
     "held for the trial": (PLAIN, line(width=300), "12", CODES),
     "held, never at rest": (PLAIN, np.repeat([1.0, 2, 1], [800, 100, 100]), "12", [(0, "1"), (800, "2"), (900, "1")]),
     "code at the first sample": (PLAIN, line()[100:], "", [(0, "1"), (300, "2"), (600, "1")]),
+    "pins that switch apart": (
+        PLAIN,
+        line(codes=(3, 2, 3)) + np.isin(np.arange(1000), [99, 110, 699]),
+        "123",
+        [(100, "3"), (400, "2"), (700, "3")],
+    ),
+    "a button during the class": (
+        PLAIN,
+        line(width=100) + 64 * (abs(np.arange(1000) - 150) < 5),
+        "12",
+        [(100, "1"), (146, "65"), *CODES[1:]],
+    ),
+    "a status bit for a while": (PLAIN, line() + (np.arange(1000) < 270) * 65536, "", CODES),
+    "a low status bit": (PLAIN, line() + (np.arange(1000) > 600) * 256, "12", [*CODES[:2], (601, "256"), CODES[2], (710, "256")]),
+    "-1 as a class": (PLAIN, line(codes=(-1, 1, -1)), ["-1", "1"], [(100, "-1"), (400, "1"), (700, "-1")]),
+    "0 as a class": (PLAIN, line(-1, (0, 1, 0)), "01", [(100, "0"), (400, "1"), (700, "0")]),
     "no numbers between": (PLAIN, line(np.nan), "", CODES),
     "analogue": (PLAIN, eeg()[:, 0], "", []),
 }  # fmt: skip
@@ -54,7 +72,9 @@ def test_a_line_gives_each_code_once_in_blocks_of_any_size(case):
     for size in (len(values), 103, 5):
         reader = TriggerLine(channel, values, set(labels))
         starts = range(0, len(values), size)
-        assert [(at + i, text) for at in starts for i, text in reader.read(values[at : at + size])] == right
+        assert [
+            (at + i, text) for at in starts for i, text in reader.read(values[at : at + size], True)
+        ] == right
 
 
 @pytest.mark.parametrize(
@@ -95,3 +115,9 @@ def test_markers_makes_any_channel_a_trigger_channel(opened):
     content = edf([*eeg().T, line()], records=10)
     assert found(opened(content)) == []
     assert found(opened(content, markers="e3")) == CODES
+
+
+def test_a_stored_run_gives_the_markers_of_a_trigger_channel_that_was_missed(opened, tmp_path):
+    write_run(tmp_path / "run.h5", opened(edf([*eeg().T, line()], records=10)))
+    assert found(read(tmp_path / "run.h5", markers="E3")) == CODES
+    assert found(read(tmp_path / "run.h5", channels=["E3=trigger"])) == CODES

@@ -110,7 +110,8 @@ class LslSource(LiveSource):
             warn(f"Taking markers from {', '.join(names)}. To choose: --markers lsl:NAME")
         elif self._labels and not (names or self._triggers.names):
             warn(
-                "--label is given, but no LSL marker stream is in reach. Start it, then start the run again."
+                "--label is given, but no LSL marker stream is in reach. Start it, then start the run again. "
+                "If a channel holds the markers, name it with --markers."
             )
 
     def _reader(self, link: Link, header: ElementTree.Element, chunks: Sequence[Chunk]) -> MarkerStream:

@@ -11,7 +11,7 @@ from sessionkit.errors import warn
 from sessionkit.formats.bids.tables import TableRow, read_rows
 from sessionkit.formats.common.annotations import annotation, one_line
 from sessionkit.formats.common.raw_file import ReadOptions
-from sessionkit.formats.meaning.cues import SIDECAR, as_cues, disagreement
+from sessionkit.formats.meaning.cues import SIDECAR, as_named_cues, disagreement
 from sessionkit.text_files import decoded
 from sessionkit.times import counted
 
@@ -62,7 +62,7 @@ def _class_column(columns: Sequence[str], rows: Sequence[TableRow], options: Rea
     cues: dict[str, list[tuple[int, str]]] = {}
     for column in columns:
         texts = Counter(row.cells[column] for row in rows if column in row.cells)
-        named = as_cues([Marker(0, _text(text)) for text in texts], options.labels, None)
+        named = as_named_cues([Marker(0, _text(text)) for text in texts], options.labels, None)
         classes = {text: marker.label for text, marker in zip(texts, named, strict=True) if marker.cue}
         # A column that numbers the trials has a 1 and a 2 as well, but each only once.
         if classes and (
@@ -82,4 +82,16 @@ def _class_column(columns: Sequence[str], rows: Sequence[TableRow], options: Rea
         and not options.without_cues
     ):
         raise disagreement(best, origin)
+    if first in best and first not in _USUAL_COLUMNS:
+        classes_by_line = dict(best[first])
+        pairs = {
+            (row.cells.get(_USUAL_COLUMNS[0]), classes_by_line[row.line])
+            for row in rows
+            if row.line in classes_by_line
+        }
+        if len(pairs) > len({kind for kind, _ in pairs}) > 1:
+            warn(
+                f"{origin}: the classes are taken from the column {first}, though trial_type groups the trials in "
+                "another way. If that one holds them, name its values with --label and add --markers trial_type."
+            )
     return first

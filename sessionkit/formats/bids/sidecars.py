@@ -7,11 +7,12 @@ import numpy as np
 
 from sessionkit.channels import channel_key
 from sessionkit.entries import Marker
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.bids.edited_files import DESCRIPTION
 from sessionkit.formats.bids.events import events_in, fingerprint_in
 from sessionkit.formats.bids.tables import read_rows
 from sessionkit.formats.common.raw_file import RawFile, ReadOptions, beside
+from sessionkit.times import first_few
 from sessionkit.units import excerpt, is_believable, microvolts_per
 
 
@@ -49,11 +50,21 @@ def sidecar(path: Path, suffix: str) -> Path | None:
 
 def _with_channels(raw_file: RawFile, table: Path) -> RawFile:
     rows = {
-        channel_key(row.cells["name"].lstrip("'")): row.cells
-        for row in read_rows(table, "name")[1]
-        if "name" in row.cells
+        row.cells["name"].lstrip("'"): row.cells for row in read_rows(table, "name")[1] if "name" in row.cells
     }
-    described = [rows.get(channel_key(channel.name.lstrip("'")), {}) for channel in raw_file.channels]
+    by_key = {channel_key(name): cells for name, cells in rows.items()}
+    names = [channel.name.strip().lstrip("'") for channel in raw_file.channels]
+    described = [rows.get(name) or by_key.get(channel_key(name), {}) for name in names]
+    lacking = [name for name, cells in zip(names, described, strict=True) if not cells]
+    if (
+        any(described)
+        and lacking
+        and (spare := [name for name, cells in rows.items() if cells not in described])
+    ):
+        warn(
+            f"{table.name} describes {first_few(spare)}, but the recording has {first_few(lacking)}, of which it says "
+            "nothing. If they are the same channels, correct their names in the table."
+        )
     if rows and not any(described):
         if len(rows) != len(described):
             raise SessionkitError(

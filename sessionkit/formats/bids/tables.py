@@ -1,7 +1,7 @@
 """Reading a dataset's table as people save it. No row is ever lost without a word."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -71,10 +71,10 @@ def read_rows(path: Path, key: str) -> tuple[list[str], list[TableRow]]:
         number, line = ending.pop()
         # A spreadsheet puts a cell with a line break in quotation marks. A stray one ends with its line.
         while (
-            line.count('"') % 2
+            key == "onset"
+            and line.count('"') % 2
             and ending
-            and not re.match(r'["\s]*([-+.\d]|n/a)', ending[-1][1])
-            and key == "onset"
+            and not _has_time(ending[-1][1], separator, columns)
         ):
             line += " " + ending.pop()[1]
         cells = _cells(line, separator)
@@ -94,6 +94,16 @@ def read_rows(path: Path, key: str) -> tuple[list[str], list[TableRow]]:
     return list(filter(None, columns)), rows
 
 
+def _has_time(line: str, separator: str, columns: Sequence[str]) -> bool:
+    onset = _cells(line, separator)[columns.index("onset") :]
+    return bool(onset and re.match(r'["\s]*([-+.\d]|n/a)', onset[0]))
+
+
+def _unquoted(cell: str) -> str:
+    """A single quotation mark at either end is a stray one."""
+    return cell.strip('"').strip() if cell.count('"') == 1 else bare(cell)
+
+
 def _cells(line: str, separator: str) -> list[str]:
     """Quotation marks count only around a whole cell."""
     if '"' not in line:
@@ -102,6 +112,6 @@ def _cells(line: str, separator: str) -> list[str]:
         cell = rf'( *"(?:[^"]|"")*+" *|[^{separator}]*)[{separator}]'
         cells = [each for each in re.findall(cell, line + separator) if each or separator != " "]
     return [
-        bare(cell.lstrip("\ufeff").strip()) if '"' in cell else cell.lstrip("\ufeff").strip()
+        _unquoted(cell.lstrip("\ufeff").strip()) if '"' in cell else cell.lstrip("\ufeff").strip()
         for cell in cells
     ]

@@ -28,6 +28,7 @@ from sessionkit.formats.common.raw_file import (
     no_samples,
 )
 from sessionkit.formats.common.records import RecordSignal, damaged
+from sessionkit.storage.files import first_bytes
 from sessionkit.times import start_time
 
 PADDING = "BAD_ACQ_SKIP"
@@ -77,6 +78,10 @@ def read_edf(path: Path) -> RawFile:
 def main_file(path: Path) -> Path | None:
     """The recording whose events this file holds, if it is such a file."""
     if not _EVENT_FILE.search(path.stem):
+        return None
+    head = first_bytes(path, 256 + 16 * 64)
+    count = int(found[0]) if (found := re.search(rb"\d+", head[252:256])) else 0
+    if count - head[256 : 256 + 16 * count].lower().count(b"annotations") > 1:  # It has signals of its own.
         return None
     return beside(path, (_EVENT_FILE.sub("", path.stem) or "data") + path.suffix)
 

@@ -49,6 +49,6 @@ def _counts(markers: Sequence[Marker]) -> Counter[str]:
 def _listing(markers: Sequence[Marker]) -> str:
     counts = _counts(markers)
     if not counts:
-        return "It has no markers."
+        return "It has no markers. If a channel holds them, name it with --markers."
     listed = [f"{text[:40]} ({count}×)" for text, count in counts.most_common()]
     return f"Its markers are {first_few(listed, _MOST_LISTED)}."

@@ -7,17 +7,19 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sessionkit.channels import KINDS, Layout, describe, find_channels, guess_kind, is_site
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.raw_file import Channel, RawFile, ReadOptions
 from sessionkit.formats.meaning.known_devices import KnownDevice, known_device
-from sessionkit.formats.meaning.signal_shapes import CONSTANT, COUNTER, odd_shapes
+from sessionkit.formats.meaning.signal_shapes import CONSTANT, COUNTER, STEPS, odd_shapes
 from sessionkit.times import first_few
 from sessionkit.units import microvolts_per
 
 HOW_TO_CORRECT = "To correct a kind: --channels NAME=eeg, or =eog, =ecg, =emg, =trigger, =misc or =bad."
 _TYPES = {
-    "eeg": "eeg",
+    "eeg": "eeg|scalp",
     "eog": "[hvlr]?eog",
     "ecg": "e[ck]g",
     "emg": "emg",
@@ -71,12 +73,19 @@ def channel_kinds(source: RawFile, options: ReadOptions, origin: str) -> Channel
         if named_a_site and verdict and verdict[0] == "misc":
             verdict = None
         if not (verdict or believed):
-            verdict = _by_name(name) or (_by_unit(channel.unit) if in_volts else None)
+            verdict = _by_name(name) or (_by_unit(channel.unit) if in_volts and not (is_site(name) and type_) else None)
         found.append(verdict or ("eeg", ""))
+    if all(kind != "eeg" for kind, _ in found):  # Then a guess by the name or the device has gone too far.
+        found = [
+            ("eeg", "")
+            if verdict[0] == "misc" and declared_kind(type_) == "eeg" and index not in shapes
+            else verdict
+            for index, (verdict, type_) in enumerate(zip(found, types, strict=True))
+        ]
     by_signal = _by_signal(
         source, names, shapes, [index for index, (kind, _) in enumerate(found) if kind == "eeg"]
     )
-    chosen = {**dict.fromkeys(_marking(options, names), "trigger"), **user_kinds(options, names, origin)}
+    chosen = user_kinds(options, names, origin)
     by_signal = {index: why for index, why in by_signal.items() if index not in chosen}
     found = [
         ("misc", by_signal[index]) if index in by_signal else verdict for index, verdict in enumerate(found)
@@ -89,7 +98,9 @@ def channel_kinds(source: RawFile, options: ReadOptions, origin: str) -> Channel
     )
     reasons = {name: why for name, (_, why) in zip(names, found, strict=True) if why}
     reasons = (
-        dict.fromkeys(layout.bads, "declared bad") | reasons | {names[index]: _BY_USER for index in chosen}
+        dict.fromkeys(layout.bads, "declared bad")
+        | reasons
+        | {names[i]: "by --markers" if i in _marking(options, names) else _BY_USER for i in chosen}
     )
     if by_signal:
         odd = _listed({names[index]: why for index, why in by_signal.items()})
@@ -109,13 +120,14 @@ def renamed(names: Sequence[str], given: Sequence[str], origin: str) -> list[str
 
 
 def user_kinds(options: ReadOptions, names: Sequence[str], origin: str) -> dict[int, str]:
-    """What `--channels NAME=KIND` says, by the channel's index."""
+    """What `--channels NAME=KIND` and `--markers CHANNEL` say, by the channel's index."""
     places = dict(zip(options.kinds, find_channels(list(options.kinds), names), strict=True))
     if missing := [name for name, index in places.items() if index is None]:
         raise SessionkitError(
             f"--channels: {origin} has no channel {missing[0]!r}. It has {first_few(names, 40)}."
         )
-    return {index: options.kinds[name] for name, index in places.items() if index is not None}
+    said = {index: options.kinds[name] for name, index in places.items() if index is not None}
+    return dict.fromkeys(_marking(options, names), "trigger") | said
 
 
 def with_kinds(layout: Layout, chosen: Mapping[int, str]) -> Layout:
@@ -186,7 +198,7 @@ def _by_name(name: str) -> _Verdict:
 
 def _by_unit(unit: str) -> _Verdict:
     """Beside channels in volts, one in % or °C is not EEG. A unit that may be a garbled voltage says nothing."""
-    garbled = unit.casefold().strip().endswith(("v", "volt", "volts", "?")) or "\ufffd" in unit
+    garbled = re.search(r"(v|volts?|\?)$|\ufffd|^[uμ]($|v|m$)|volt", unit.casefold().strip())
     return (
         None
         if microvolts_per(unit) or garbled or unit.casefold() in _NO_WORD
@@ -204,7 +216,14 @@ def _by_signal(
         level = abs(float(source.stored[0, index]) * channel.gain + channel.offset)
         return is_site(names[index]) or not level > abs(channel.gain) / 2 or _RAIL[0] < level < _RAIL[1]
 
-    odd = {i: shapes[i] for i in eeg if i in shapes and not (shapes[i] == CONSTANT and is_dead_electrode(i))}
+    def is_quiet_electrode(index: int) -> bool:
+        """Near the reference, it may span so few of the converter's steps that it often stays on one."""
+        steps = np.abs(np.diff(source.stored[:100_000, index].astype(np.float64)))
+        moves = steps[steps > 0]
+        return is_site(names[index]) and len(moves) > len(steps) / 20 and np.median(moves) < 1.5 * moves.min()
+
+    spared = {CONSTANT: is_dead_electrode, STEPS: is_quiet_electrode}
+    odd = {i: shapes[i] for i in eeg if i in shapes and not (shapes[i] in spared and spared[shapes[i]](i))}
     held = {
         i: f"not stored at {source.rate_hz:g} Hz, so each value stands until the next"
         for i in eeg

@@ -7,7 +7,7 @@ from dataclasses import replace
 from sessionkit.entries import Event, Marker
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.codes import FURTHER_CLASSES
-from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.formats.common.raw_file import ANNOTATIONS, ReadOptions
 from sessionkit.labels import as_plain, labelled, marker_key, same_cues
 from sessionkit.times import counted, first_few
 
@@ -52,7 +52,12 @@ def with_chosen_cues(
         source: [e for i in places if isinstance(e := events[i], Marker)]
         for source, places in by_source.items()
     }
-    named = {source: as_cues(markers, options.labels, rate_hz) for source, markers in own.items()}
+    named = {
+        source: (as_named_cues if source.partition(":")[0] in (ANNOTATIONS, SIDECAR) else as_cues)(
+            markers, options.labels, rate_hz
+        )
+        for source, markers in own.items()
+    }
     hidden = [
         source
         for source in unplaced
@@ -93,6 +98,16 @@ def as_cues(markers: Sequence[Marker], labels: Mapping[str, str], rate_hz: float
         else marker
         for marker in markers
     ]
+
+
+def as_named_cues(
+    markers: Sequence[Marker], labels: Mapping[str, str], rate_hz: float | None
+) -> list[Marker]:
+    """As `as_cues`, for a source that people curate. If it has none of the labels' codes, it may have their classes."""
+    found = as_cues(markers, labels, rate_hz)
+    if labels and not any(marker.cue for marker in found):
+        return as_cues(markers, {name: name for name in labels.values()}, rate_hz)
+    return found
 
 
 def spellings(text: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Container
+from collections.abc import Collection
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -64,7 +64,7 @@ class MarkerStream:
         rate_hz: float,
         first: Any,
         stamps: np.ndarray,
-        labels: Container[str],
+        labels: Collection[str],
     ) -> None:
         self._channels = described_channels(header, width)
         self._one_hot = _text(header, "type").casefold() == "annotations"
@@ -89,7 +89,9 @@ class MarkerStream:
         markers = []
         for index, (row, stamp) in enumerate(zip(rows, stamps.tolist(), strict=True)):
             if not len(row) or isinstance(row[0], str | bytes):
-                markers.append(StreamMarker(index, " ".join(filter(None, map(_words, row)))[:_LONGEST]))
+                markers += self._unless_held(
+                    index, " ".join(filter(None, map(_words, row)))[:_LONGEST], stamp
+                )
             elif (
                 self._one_hot
             ):  # MNE-LSL has a column for each label, which holds the duration, or −1 for none.
@@ -100,12 +102,14 @@ class MarkerStream:
                     if value
                 ]
             else:
-                text = self._number(row)
-                # A line that only began after the start must not give a marker for every sample.
-                if text != self._last[0] or not 0 <= stamp - self._last[1] < self._held_s:
-                    markers.append(StreamMarker(index, text))
-                self._last = (text, stamp)
+                markers += self._unless_held(index, self._number(row), stamp)
         return [marker for marker in markers if marker.text]
+
+    def _unless_held(self, index: int, text: str, stamp: float) -> list[StreamMarker]:
+        """A stream that repeats its state at its declared rate must not give a marker for every sample."""
+        held = text == self._last[0] and 0 <= stamp - self._last[1] < self._held_s
+        self._last = (text, stamp)
+        return [] if held else [StreamMarker(index, text)]
 
     def _number(self, row: np.ndarray) -> str:
         """Columns that hold a time are no part of the marker."""

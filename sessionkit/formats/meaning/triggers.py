@@ -1,6 +1,6 @@
 """The markers in a trigger line, whether it is a channel of a file, of a live stream, or a stream of its own."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -23,43 +23,88 @@ class TriggerLine:
     """
 
     def __init__(
-        self, channel: Channel, first: np.ndarray, labels: Container[str], zero_counts: bool = False
+        self, channel: Channel, first: np.ndarray, labels: Collection[str], zero_counts: bool = False
     ) -> None:
         self._channel, self._labels = channel, labels
         self._previous: float | None = None
+        self._earlier: tuple[float, ...] = (0.0, 0.0, 0.0)
+        """The last three codes, the newest last."""
+        self._unread = np.zeros(0)
         starts = _changes(first, None)
         self.is_analogue = len(starts) > max(100 if len(first) > 400 else 8, len(first) // 3)
         levels = np.unique(np.nan_to_num(first[starts])) if not self.is_analogue else np.zeros(0)
         self._by_stored = self._are_stored_numbers_the_codes(levels)
         self._masked = channel.name.casefold() in ("status", "trig1")
-        self._silent = {_UNCHANGED} if zero_counts else {0.0, _UNCHANGED}
+        self._silent: set[float] = {_UNCHANGED} if zero_counts else {0.0, _UNCHANGED}
         self._idle = 0.0
         if len(starts) and not self.is_analogue:
             lengths = np.diff(starts, append=len(first))
-            self._masked |= abs(self._codes(first[starts])[lengths.argmax()]) > _CODE_BITS
+            high = np.abs(self._codes(first[starts])) > _CODE_BITS
+            self._masked |= bool(high[lengths.argmax()] or lengths[high].max(initial=0) > len(first) / 10)
             self._idle = self._idle_level(self._codes(first[starts]), lengths)
             codes = self._codes(first[starts])
+            # −1 is a class where the line rests at 0, and 0 is one where it rests at −1.
+            if (usual := codes[lengths.argmax()]) in (0, _UNCHANGED):
+                self._silent = {
+                    level for level in self._silent if level == usual or f"{level:.0f}" not in labels
+                }
             # Lines that never rest were in their first state before the recording began, unless that is a class.
             if not (self._idle or np.isin(codes, [0, _UNCHANGED]).any() or self._is_code(codes[0])):
                 self._previous = codes[0]
 
-    def read(self, values: np.ndarray) -> list[tuple[int, str]]:
-        """The index and the text of each marker in the next values."""
+    def read(self, values: np.ndarray, more: bool = False) -> list[tuple[int, str]]:
+        """The index and the text of each marker in the next values.
+
+        If `more` will come, a code that begins at the last of them waits for the next call, where its index is −1.
+        """
         if self.is_analogue or not len(values):
             return []
+        early, values = len(self._unread), np.concatenate([self._unread, values])
         starts = _changes(values, None)
         codes = self._codes(values[starts])
         new = _changes(codes, self._previous)
-        self._previous = codes[-1]
+        waits = more and len(new) > 0 and starts[new[-1]] == len(values) - 1
+        self._unread = values[len(values) - waits :]
+        changes = list(zip(starts[new].tolist(), codes[new].tolist(), strict=True))
+        ends = [*changes[1:], (len(values), 0.0)]
         found = []
-        for start, code in zip(starts[new].tolist(), codes[new].tolist(), strict=True):
-            if code not in self._silent and (code != self._idle or not code):
-                found.append((start, self._text(code)))
+        for (start, code), (end, after) in list(zip(changes, ends, strict=False))[: len(changes) - waits]:
+            self._previous = code
+            if end - start == 1 and self._is_settling(code, after):
+                continue
+            if (
+                code not in self._silent
+                and (code != self._idle or not code)
+                and not self._is_still_held(code)
+            ):
+                found.append((start - early, self._text(code)))
+            self._earlier = (*self._earlier[1:], code)
         return found
 
+    def _is_settling(self, code: float, after: float) -> bool:
+        """The pins of a port may switch a sample apart, which shows some of a code's bits just before or after it."""
+        before = self._earlier[-1]
+        whole = after if before == self._idle else before if after == self._idle else 0.0
+        return 0 < code < whole and whole != self._idle and int(code) & int(whole) == code
+
+    def _is_still_held(self, code: float) -> bool:
+        """A button's bit may come and go while a class is held. That begins no second trial."""
+        rest, held, pressed = self._earlier
+        added = int(pressed) ^ int(code)
+        one_more_bit = pressed > code > 0 and not added & (added - 1)
+        return (
+            rest == self._idle
+            and held == code
+            and one_more_bit
+            and self._is_code(code)
+            and not self._is_code(pressed)
+        )
+
     def _are_stored_numbers_the_codes(self, levels: np.ndarray) -> bool:
-        """Some programs store the codes as they are, under a physical range that means nothing."""
+        """Some programs store the codes as they are, under a physical range or a gain that means nothing."""
         channel = self._channel
+        if not channel.offset and (channel.gain == 1 or not levels.any()):
+            return 0 < channel.gain < 1
         whole = np.abs(levels - np.rint(levels)).max(initial=0) <= max(1e-3, 0.51 * abs(channel.gain))
         stored = (levels - channel.offset) / channel.gain
         apart = len(np.unique(np.rint(levels))) == len(levels)
@@ -107,6 +152,13 @@ class TriggerLine:
         near = [str(int(code) + off) for off in range(-min(step, 100), min(step, 100) + 1)]
         if text in self._labels:
             return text
+        # Status bits that were up before the code came are no part of it.
+        if (
+            (status := self._earlier[-1]) % 256 == 0
+            and 0 < code - status < 256
+            and f"{code - status:.0f}" in self._labels
+        ):
+            return f"{code - status:.0f}"
         if idle and bare > 0 and (f"{bare:.0f}" in self._labels or (idle % 256 == 0 and bare < 256)):
             return f"{bare:.0f}"
         # Coarsely stored, a code may be off by half a step.
@@ -141,20 +193,20 @@ class TriggerChannels:
 
     def in_source(self) -> list[Marker]:
         """The markers in the samples that it was made with."""
-        return self._markers(((index, self._own(index)) for index in self._lines), 0)
+        return self._markers(((index, self._own(index)) for index in self._lines), 0, False)
 
     def read(self, samples: np.ndarray, first: int) -> list[Marker]:
         """The markers in a block of samples × channels, whose first has that index."""
-        return self._markers(((index, samples[:, index]) for index in self._lines), first)
+        return self._markers(((index, samples[:, index]) for index in self._lines), first, True)
 
     def _own(self, index: int) -> np.ndarray:
         channel = self._source.channels[index]
         with np.errstate(all="ignore"):
             return self._source.stored[:, index].astype(np.float64) * channel.gain + channel.offset
 
-    def _markers(self, columns: Iterable[tuple[int, np.ndarray]], first: int) -> list[Marker]:
+    def _markers(self, columns: Iterable[tuple[int, np.ndarray]], first: int, more: bool) -> list[Marker]:
         return [
             Marker(first + at, text, source=self._lines[index][0])
             for index, values in columns
-            for at, text in self._lines[index][1].read(values)
+            for at, text in self._lines[index][1].read(values, more)
         ]
