@@ -12,7 +12,7 @@ TASK_TEXTS = {
     "left": "Imagine squeezing a ball with your left hand",
     "right": "Imagine squeezing a ball with your right hand",
     "hands": "Imagine squeezing with both hands",
-    "feet": "Imagine moving both feet, again and again",
+    "feet": "Imagine moving both feet",
     "tongue": "Imagine moving your tongue",
     "word": "Think of words that start with the letter shown",
     "sub": "Subtract the small number, again and again",

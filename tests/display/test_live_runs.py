@@ -128,3 +128,25 @@ def test_the_game_receives_exactly_the_commands_that_the_replay_gives(cli, model
     assert received == [{"hand": 11, "feet": 12, "sub": 13}[sent["class"]] for sent in replay["commands"]]
     assert received
     assert any(marker.cue for marker in read_run(Path(path)).markers)
+
+
+def test_a_run_waits_for_a_key_in_the_pilots_window_and_the_operators_keys_work_there(
+    xdotool, x_server, tmp_path
+):
+    with recording(tmp_path, "calibration", "--source", "sim", "--wait") as process:
+        xdotool("windowfocus", "--sync", xdotool("search", "--onlyvisible", "--class", "sessionkit").strip())
+        xdotool("key", "Shift_L", "sleep", 0.3)
+        assert not list(tmp_path.rglob("*.journal"))
+        xdotool("key", "space")
+        assert any("01-calibration" in line for line in process.stderr)
+        xdotool("type", "nQuite ok?\rbq")
+        result = json.loads(process.communicate(timeout=60)[0])
+    actions = read_run(tmp_path / result["path"]).actions
+    assert [(a.name, a.target) for a in actions] == [("note", "Quite ok?"), ("bad-trial", ""), ("stop", "")]
+
+
+@pytest.mark.parametrize(("typed", "status", "runs"), [("\n", 0, 1), ("q", 2, 0), ("", 2, 0)])
+def test_without_a_window_or_a_terminal_the_key_comes_from_standard_input(tmp_path, typed, status, runs):
+    command = [*RECORD, "rest", "--source", "sim", "--fast", "--wait", "--duration", "1"]
+    done = subprocess.run(command, cwd=tmp_path, input=typed, text=True, capture_output=True, timeout=120)
+    assert (done.returncode, len(list(tmp_path.rglob("*.h5")))) == (status, runs), done.stderr

@@ -9,9 +9,10 @@ import pytest
 from PIL import ImageGrab
 
 from sessionkit.display.screen import PilotScreen
-from sessionkit.entries import Action, Mouse
+from sessionkit.entries import Mouse
 from sessionkit.errors import SessionkitError
 from sessionkit.protocols.scenes import CueView, Message, Scene
+from sessionkit.running.views import Key
 from tests.display.waiting import gather, until
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -137,6 +138,6 @@ def test_the_mouse_reports_moves_and_buttons_until_escape_frees_it(xdotool):
         moves = gather(screen.poll, lambda heard: Mouse() in heard)
         assert (sum(m.dx for m in moves), sum(m.dy for m in moves)) == (2000, -200)
         xdotool("key", "Escape", "key", "1")
-        assert until(screen.pressed) == ["1"]
+        assert gather(screen.poll, lambda heard: Key("1") in heard) == [Key("escape"), Key("1")]
         xdotool("mousemove_relative", 30, 30, "key", "q")
-        assert gather(screen.poll, bool) == [Action("stop")]
+        assert gather(screen.poll, bool) == [Key("q")]

@@ -44,7 +44,12 @@ def test_a_closed_terminal_leaves_a_sealed_file(start, tmp_path):
 
 def test_a_full_disk_stops_the_run_and_what_was_written_is_recovered(start, cli):
     limit = 3_000_000
-    full = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({limit}, {limit}))"
+    # The limit is for each file. On a full disk, there is no room for the sealed one beside the journal.
+    full = (
+        "from resource import RLIMIT_FSIZE, setrlimit; from sessionkit.storage import hdf; writing = hdf.writing; "
+        f"setrlimit(RLIMIT_FSIZE, ({limit}, {limit})); "
+        "hdf.writing = lambda *given: setrlimit(RLIMIT_FSIZE, (99_999, 99_999)) or writing(*given)"
+    )
     run = (*FREE, "--fast", "--session", "2026-03-02", "--json")
     said = start(*run, "--duration", 3600, before=full).ends(3).err
     assert "disk" in said

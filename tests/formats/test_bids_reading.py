@@ -128,3 +128,32 @@ def test_several_subjects_become_one_pilot_only_if_each_is_named(cli):
         assert "2 subjects (sub-01, sub-02)" in cli("import", argument, status=2).err
     assert not Path("sessions").exists()
     assert len(cli("import", "set/sub-01", "set/sub-02", "--pilot", "anna", "--json").json["paths"]) == 2
+
+
+def test_a_pattern_or_a_shells_list_skips_the_copies_too(cli):
+    recording(Path("set"))
+    recording(Path("set/derivatives/clean"), seed=1)
+    for arguments in (["set/**/*.edf"], ["set/derivatives", "set/sub-01"]):
+        assert len(cli("import", *arguments, "--json").json["paths"]) == 1
+    recording(Path("set"), "02", 2)
+    assert "2 subjects" in cli("import", "set/sub-01", "set/sub-02", status=2).err
+
+
+def test_a_stray_quote_costs_no_cue_in_any_column(with_table):
+    path = with_table(b'trial_type\tonset\tnote\n"left\t1\t5" screen, "big\nright\t2\t"a\nleft\t3\tb\n')
+    assert cues(path) == [(100, "left", 0), (200, "right", 0), (300, "left", 0)]
+
+
+def test_classes_by_name_beat_a_column_that_only_has_the_labels_numbers(with_table):
+    path = with_table(b"onset\ttrial_type\tblock\n1\tright\t1\n2\tleft\t1\n3\tleft\t2\n4\tright\t2\n")
+    assert [label for _, label, _ in cues(path, labels={1: "left", 2: "right"})] == [
+        "right",
+        "left",
+        "left",
+        "right",
+    ]
+
+
+def test_a_row_of_the_channels_that_fits_no_channel_is_pointed_out(with_table, caplog):
+    sessionkit.read(with_table(b"name\ttype\nC3\tEEG\nHEOG\tEOG\nECG\tECG\n", "channels"))
+    assert "describes HEOG, but the recording has Cz" in caplog.text

@@ -110,3 +110,8 @@ def test_a_bad_channel_is_kept_through_exports_and_left_out_of_training(cli):
     trained = cli("train", "--set", "repeats=1", "--json").json
     assert trained["channels"] == [name for name in NAMES if name != "F3"]
     assert "declared bad" in trained["channels_aside"]["F3"]
+
+
+@pytest.mark.parametrize("unit", ["uVrms", "µ", "microvolt(s)", "uV/bit"])
+def test_a_garbled_unit_leaves_a_channel_eeg(opened, unit):
+    assert opened(with_fourth(unit=unit), "a.xdf").layout.kinds[3] == "eeg"

@@ -96,3 +96,20 @@ def test_more_markers_than_the_limit_are_refused(opened):
     events = np.tile([5, 769, 0, 0], (250_001, 1))
     with pytest.raises(SessionkitError, match="has 250,001 markers, and the limit is 250,000"):
         opened(gdf(eeg().T, events=events))
+
+
+def test_a_recording_that_is_named_like_a_file_of_events_is_read_itself(tmp_path):
+    for name, seed in (("a.edf", 1), ("a_annotations.edf", 2)):
+        (tmp_path / name).write_bytes(edf(eeg(seed=seed).T, records=10))
+    one, other = (sessionkit.read(tmp_path / name).samples for name in ("a.edf", "a_annotations.edf"))
+    assert not np.array_equal(one, other)
+
+
+def test_a_stream_that_repeats_its_text_at_its_rate_gives_each_once(opened):
+    stamps = np.arange(1000) / 100
+    texts = np.repeat(["idle", "left", "idle", "right"], 250).tolist()
+    run = opened(
+        xdf(stream(1, eeg().astype(np.float32), stamps, rate=100), marker_stream(2, texts, stamps, rate=100)),
+        "a.xdf",
+    )
+    assert cues(run) == [(250, "left", "cues"), (750, "right", "cues")]

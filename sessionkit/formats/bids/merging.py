@@ -21,6 +21,7 @@ from sessionkit.formats.bids.edited_files import (
 )
 from sessionkit.formats.bids.events import FINGERPRINT_KEY
 from sessionkit.formats.bids.places import Place
+from sessionkit.formats.bids.single_run import BAD_IN_THE_RUN
 from sessionkit.formats.bids.subjects import PILOT_KEY
 from sessionkit.times import counted, start_time
 
@@ -124,6 +125,11 @@ def _merge_channels(old: Path, new: Path, old_names: list[str]) -> None:
             kept.pop("type", None)
             if _STOCK_DESCRIPTION.fullmatch(kept.get("description", "")):
                 del kept["description"]
+        ours = kept.get("status_description") == BAD_IN_THE_RUN
+        if ours or (row["status"] == "bad" and bare(kept.get("status", "")).casefold() != "bad"):
+            kept["status"] = row["status"]
+            if kept.get("status_description", MISSING) in (MISSING, BAD_IN_THE_RUN):
+                kept["status_description"] = row["status_description"]
         rows.append(row | kept | {"name": row["name"]})
     Table(table.columns or fresh.columns, rows).write(new)
 

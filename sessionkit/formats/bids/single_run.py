@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sessionkit.entries import Marker
+from sessionkit.formats.bids.edited_files import read_table
 from sessionkit.formats.bids.events import cell
 from sessionkit.formats.bids.places import Place
 from sessionkit.formats.common.annotations import annotations_of
@@ -16,6 +17,9 @@ from sessionkit.formats.common.raw_file import SIGNATURE
 from sessionkit.formats.fif import as_raw
 from sessionkit.recording import Recording
 from sessionkit.version import __version__
+
+BAD_IN_THE_RUN = "bad in the recording"
+"""Tells our word on a channel from that of whoever edits the dataset."""
 
 
 def write_single_run(recording: Recording, root: Path, place: Place, fields: Mapping[str, str]) -> None:
@@ -39,6 +43,13 @@ def write_single_run(recording: Recording, root: Path, place: Place, fields: Map
             raw, path, event_id=codes or None, format="BrainVision", allow_preload=True, overwrite=True
         )
         update_sidecar_json(path.copy().update(suffix="eeg", extension=".json"), entries)
+    if recording.layout.bads:
+        table = read_table(root / place.file("channels.tsv"), "name")
+        for row in table.rows:
+            row["status_description"] = (
+                BAD_IN_THE_RUN if row["status"] == "bad" else row["status_description"]
+            )
+        table.write(root / place.file("channels.tsv"))
     # NumPy does not report it when the disk fills up within the last bytes of an array.
     if (root / place.file("eeg.eeg")).stat().st_size != 4 * recording.samples.size:
         raise OSError(errno.ENOSPC, "The samples did not fit on the disk")

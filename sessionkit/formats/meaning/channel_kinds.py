@@ -73,7 +73,9 @@ def channel_kinds(source: RawFile, options: ReadOptions, origin: str) -> Channel
         if named_a_site and verdict and verdict[0] == "misc":
             verdict = None
         if not (verdict or believed):
-            verdict = _by_name(name) or (_by_unit(channel.unit) if in_volts and not (is_site(name) and type_) else None)
+            verdict = _by_name(name) or (
+                _by_unit(channel.unit) if in_volts and not (is_site(name) and type_) else None
+            )
         found.append(verdict or ("eeg", ""))
     if all(kind != "eeg" for kind, _ in found):  # Then a guess by the name or the device has gone too far.
         found = [
