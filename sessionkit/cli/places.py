@@ -78,7 +78,7 @@ def mention_models(runs: Iterable[Path]) -> None:
     for run in runs:
         if models := [path.stem for path in models_trained_on(run)]:
             warn(
-                f"{run.stem} is still in the training of {', '.join(models)}. For a model without that: sessionkit train"
+                f"{run.stem} is still in the training of {', '.join(models)}. To redo that: sessionkit train"
             )
 
 

@@ -316,7 +316,8 @@ class Workspace:
             )
             if idle_s < _BREAK_S and last != session.path:
                 warn(
-                    f"The session {last.name} goes on, as its last run is recent. For a new one: --session {session.name}"
+                    f"The session {last.name} goes on, as its last run is recent. "
+                    f"For a new one: --session {session.name}"
                 )
                 return Session(last)
         return session

@@ -58,7 +58,12 @@ LINES = {
         [(100, "1"), (146, "65"), *CODES[1:]],
     ),
     "a status bit for a while": (PLAIN, line() + (np.arange(1000) < 270) * 65536, "", CODES),
-    "a low status bit": (PLAIN, line() + (np.arange(1000) > 600) * 256, "12", [*CODES[:2], (601, "256"), CODES[2], (710, "256")]),
+    "a low status bit": (
+        PLAIN,
+        line() + (np.arange(1000) > 600) * 256,
+        "12",
+        [*CODES[:2], (601, "256"), CODES[2], (710, "256")],
+    ),
     "-1 as a class": (PLAIN, line(codes=(-1, 1, -1)), ["-1", "1"], [(100, "-1"), (400, "1"), (700, "-1")]),
     "0 as a class": (PLAIN, line(-1, (0, 1, 0)), "01", [(100, "0"), (400, "1"), (700, "0")]),
     "no numbers between": (PLAIN, line(np.nan), "", CODES),
