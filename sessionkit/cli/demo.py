@@ -14,7 +14,8 @@ from sessionkit.errors import SessionkitError, printable
 if TYPE_CHECKING:
     from sessionkit.decoding.model import Model
     from sessionkit.running.recorder import Recorded
-    from sessionkit.storage.workspace import Session, Workspace
+    from sessionkit.storage.session import Session
+    from sessionkit.storage.workspace import Workspace
 
 _PILOT, _SOURCE = "simulated", "sim:0"
 _DAYS = ("2016-10-07", "2016-10-08")

@@ -43,7 +43,8 @@ def command(
     from sessionkit.formats.bids.names import runs_at, runs_of
     from sessionkit.formats.bids.writing import export_bids
     from sessionkit.formats.export import export_run
-    from sessionkit.storage.workspace import Workspace, is_excluded
+    from sessionkit.storage.session import is_excluded
+    from sessionkit.storage.workspace import Workspace
 
     options = common.read_options(labels, channels, unit, stream, markers)
     file, out, bids = (path and path.expanduser() for path in (file, out, bids))

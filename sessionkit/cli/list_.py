@@ -7,7 +7,7 @@ from sessionkit.cli.printing import show, table
 from sessionkit.times import clock, trials_per_class
 
 if TYPE_CHECKING:
-    from sessionkit.storage.workspace import RunInfo, Session
+    from sessionkit.storage.session import RunInfo, Session
 
 
 def command(

@@ -19,7 +19,8 @@ def command(
 ) -> None:
     """Put runs under another pilot or session, with their marks. Their files are not changed."""
     from sessionkit.storage.marking import check_movable, move_runs
-    from sessionkit.storage.workspace import Session, Workspace
+    from sessionkit.storage.session import Session
+    from sessionkit.storage.workspace import Workspace
 
     if not (to_pilot or to_session):
         raise SessionkitError("Say where to: --to-pilot NAME, --to-session NAME, or both.")

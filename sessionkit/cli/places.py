@@ -86,7 +86,8 @@ def model_meant(name: str, root: Path, pilot: str | None, session: str | None, r
     """For a command that is given runs: a model's name is said in the run's own session, unless options name one."""
     from sessionkit.storage.model_choice import find_model, is_model_path
     from sessionkit.storage.models import load_model
-    from sessionkit.storage.workspace import Session, Workspace
+    from sessionkit.storage.session import Session
+    from sessionkit.storage.workspace import Workspace
 
     if is_model_path(name):
         return load_model(Path(name).expanduser())

@@ -16,7 +16,7 @@ from sessionkit.times import clock, counted, trials_per_class
 if TYPE_CHECKING:
     from sessionkit.running.recorder import Recorded
     from sessionkit.running.views import Screen
-    from sessionkit.storage.workspace import Session
+    from sessionkit.storage.session import Session
 
 _LONGEST_S = 7 * 86_400
 

@@ -97,7 +97,7 @@ def _figures(score: "CommandScore") -> dict[str, object]:
 def _store(model: "Model", run: Path, as_raced: bool, use: bool) -> Path:
     from sessionkit.storage.models import load_model, save_model
     from sessionkit.storage.runs import RunFile
-    from sessionkit.storage.workspace import Session
+    from sessionkit.storage.session import Session
 
     session = Session(run.resolve().parent)
     stored = []

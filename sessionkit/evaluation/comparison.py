@@ -13,7 +13,7 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import OnProgress, SessionkitError, each_warning_once, warn
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import Session, not_excluded
+from sessionkit.storage.session import Session, not_excluded
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from sessionkit.training.run_selection import are_alike, calibration_runs, choose_classes, load_day

@@ -20,7 +20,7 @@ from sessionkit.labels import in_one_list
 from sessionkit.recording import Recording
 from sessionkit.storage.files import check_replaceable, first_bytes, is_hdf5
 from sessionkit.storage.runs import live_outputs
-from sessionkit.storage.workspace import is_excluded, mention_if_excluded
+from sessionkit.storage.session import is_excluded, mention_if_excluded
 from sessionkit.times import first_few
 
 _WRITERS = {

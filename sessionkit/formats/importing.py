@@ -17,7 +17,8 @@ from sessionkit.recording import Recording
 from sessionkit.storage.editing import one_at_a_time
 from sessionkit.storage.marking import take_place_of
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import RunInfo, Session, Workspace, run_info
+from sessionkit.storage.session import RunInfo, Session, run_info
+from sessionkit.storage.workspace import Workspace
 from sessionkit.times import start_time
 
 KINDS = ("rest", "calibration", "feedback", "game")

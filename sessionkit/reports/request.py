@@ -11,14 +11,14 @@ from sessionkit.formats.reading import read
 from sessionkit.recording import Recording
 from sessionkit.reports.page import Page
 from sessionkit.storage.files import is_hdf5
-from sessionkit.storage.workspace import (
+from sessionkit.storage.session import (
     Session,
-    Workspace,
     mention_if_excluded,
     not_excluded,
     run_info,
     without_rehearsals,
 )
+from sessionkit.storage.workspace import Workspace
 from sessionkit.trials.overlap import without_copies
 
 

@@ -6,7 +6,7 @@ from sessionkit.errors import SessionkitError
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.protocols.plan import TRAIN
 from sessionkit.storage.runs import RunFile
-from sessionkit.storage.workspace import RunInfo, Session
+from sessionkit.storage.session import RunInfo, Session
 
 
 def steps_done(paradigms: ParadigmTable, session: Session) -> tuple[list[str], dict[str, str]]:

@@ -29,7 +29,8 @@ from sessionkit.storage.models import adaptation_values, model_values, start_val
 from sessionkit.storage.runs import Header
 from sessionkit.storage.schema import Values
 from sessionkit.storage.sealing import EmptyJournalError, seal
-from sessionkit.storage.workspace import Session, Workspace
+from sessionkit.storage.session import Session
+from sessionkit.storage.workspace import Workspace
 from sessionkit.times import counted
 
 

@@ -15,7 +15,8 @@ from sessionkit.protocols.paradigm import Paradigm, ParadigmTable
 from sessionkit.protocols.protocol import Protocol
 from sessionkit.storage.model_choice import find_model, model_in_use
 from sessionkit.storage.runs import RunFile
-from sessionkit.storage.workspace import RunInfo, Session, Workspace
+from sessionkit.storage.session import RunInfo, Session
+from sessionkit.storage.workspace import Workspace
 from sessionkit.trials.rest_run import choose_rest, rest_runs
 
 

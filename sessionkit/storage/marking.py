@@ -13,7 +13,7 @@ from sessionkit.storage.files import free_name, sync_folder, workspace_of
 from sessionkit.storage.models import load_model
 from sessionkit.storage.run_marks import RunMarks, change_marks, marks_in, marks_of
 from sessionkit.storage.runs import RunFile
-from sessionkit.storage.workspace import Session
+from sessionkit.storage.session import Session
 from sessionkit.times import counted, first_few
 
 _LONGEST_NOTE = 2000

@@ -13,7 +13,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.storage.editing import edited
 from sessionkit.storage.files import is_session_name, workspace_of
 from sessionkit.storage.models import load_model
-from sessionkit.storage.workspace import MODELS_FILE, Session
+from sessionkit.storage.session import MODELS_FILE, Session
 from sessionkit.text_files import wrong_key
 
 LAST = "last"

@@ -113,7 +113,7 @@ class RunWriter:
         self._writer.write(values | _event_values(self.events) | self._decoder | self.closing)
 
     def _listing(self) -> dict[str, object]:
-        """What `workspace.RunInfo` is read from."""
+        """What `session.RunInfo` is read from."""
         about, layout = self.header.about, self.header.layout
         return {
             "kind": about.kind,

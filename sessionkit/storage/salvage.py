@@ -19,7 +19,7 @@ from sessionkit.storage.piecing import PiecedRun
 from sessionkit.storage.runs import Header, events_from, sealing
 from sessionkit.storage.schema import EVENT_TABLES
 from sessionkit.storage.sealing import Sealed
-from sessionkit.storage.workspace import recovered_name
+from sessionkit.storage.session import recovered_name
 
 _DECODER = ("model", "start")
 

@@ -15,15 +15,8 @@ from sessionkit.protocols.files import load_pipeline, shipped_names
 from sessionkit.storage.model_choice import model_in_use
 from sessionkit.storage.run_marks import marks_in
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import (
-    RunInfo,
-    Session,
-    Workspace,
-    is_abandoned,
-    not_excluded,
-    run_info,
-    without_rehearsals,
-)
+from sessionkit.storage.session import RunInfo, Session, not_excluded, run_info, without_rehearsals
+from sessionkit.storage.workspace import Workspace, is_abandoned
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from sessionkit.trials.channels import check_one_rate, same_rate

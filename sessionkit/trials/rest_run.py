@@ -10,7 +10,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.identity import fingerprint
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.workspace import RunInfo, not_excluded, read_opening
+from sessionkit.storage.session import RunInfo, not_excluded, read_opening
 from sessionkit.trials.rest import MIN_REST_S, fit_rest, patched
 
 

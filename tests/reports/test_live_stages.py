@@ -11,7 +11,8 @@ import pytest
 from sessionkit.cli.main import run
 from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import RunFile, read_run
-from sessionkit.storage.workspace import Workspace, run_info
+from sessionkit.storage.session import run_info
+from sessionkit.storage.workspace import Workspace
 
 DAY = Path("sessions/pilot/2026-03-02")
 SIM = ["--source", "sim:1", "--fast", "--set", "sim.rate_hz=128", "--set", "sim.channels=C3,Cz,C4,P3,F3,AFz"]

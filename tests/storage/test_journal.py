@@ -13,7 +13,7 @@ from sessionkit.storage.journal import Journal, locked
 from sessionkit.storage.models import model_values, start_values
 from sessionkit.storage.runs import Header
 from sessionkit.storage.sealing import recover, seal_copy
-from sessionkit.storage.workspace import run_info
+from sessionkit.storage.session import run_info
 from tests.building import CLASSES, cued_run, small_model
 
 RUN, BLOCK = cued_run(0, CLASSES), 64

@@ -16,7 +16,7 @@ from sessionkit.entries import Marker
 from sessionkit.settings import Settings
 from sessionkit.storage import hdf, models, schema, upgrades
 from sessionkit.storage.runs import RunFile
-from sessionkit.storage.workspace import run_info
+from sessionkit.storage.session import run_info
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 

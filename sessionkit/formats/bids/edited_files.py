@@ -19,7 +19,7 @@ Row = dict[str, str]
 
 
 @dataclass
-class Table:
+class SidecarTable:
     """Its cells are as they stand in the file, with any quotation marks."""
 
     columns: list[str]
@@ -35,11 +35,11 @@ def bare(cell: str) -> str:
     return (cell[1:-1].replace('""', '"') if re.fullmatch(_QUOTED, cell) else cell).strip()
 
 
-def read_table(path: Path, key: str) -> Table:
+def read_table(path: Path, key: str) -> SidecarTable:
     """The table, which must have the column `key`. A missing or empty file gives one without columns."""
     lines = [line for line in _lines(read_text(path)) if any(map(str.strip, line))]
     if not lines:
-        return Table([], [])
+        return SidecarTable([], [])
     columns = [bare(name) for name in lines[0]]
     while columns and not columns[-1]:
         columns.pop()
@@ -51,7 +51,7 @@ def read_table(path: Path, key: str) -> Table:
         if any(map(str.strip, line[len(columns) :])):
             raise _unreadable(path, f"row {number} has more cells than there are columns")
     rows = [dict(zip(columns, [*line, *[""] * len(columns)], strict=False)) for line in lines[1:]]
-    return Table(columns, [{name: cell or MISSING for name, cell in row.items()} for row in rows])
+    return SidecarTable(columns, [{name: cell or MISSING for name, cell in row.items()} for row in rows])
 
 
 def read_fields(path: Path) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from sessionkit.formats.bids.edited_files import (
     DESCRIPTION,
     MISSING,
     Row,
-    Table,
+    SidecarTable,
     bare,
     read_fields,
     read_table,
@@ -131,7 +131,7 @@ def _merge_channels(old: Path, new: Path, old_names: list[str]) -> None:
             if kept.get("status_description", MISSING) in (MISSING, BAD_IN_THE_RUN):
                 kept["status_description"] = row["status_description"]
         rows.append(row | kept | {"name": row["name"]})
-    Table(table.columns or fresh.columns, rows).write(new)
+    SidecarTable(table.columns or fresh.columns, rows).write(new)
 
 
 def _merge_events(old: Path, new: Path, marker_file: Path, rate_hz: float) -> None:
@@ -162,7 +162,7 @@ def _merge_events(old: Path, new: Path, marker_file: Path, rate_hz: float) -> No
     rows += by_hand + [row for row in gone if any(row[name] != MISSING for name in added)]
     if rows:
         rows.sort(key=lambda row: _sample(row, rate_hz))
-        Table(list(dict.fromkeys([*table.columns, *fresh.columns])), rows).write(new)
+        SidecarTable(list(dict.fromkeys([*table.columns, *fresh.columns])), rows).write(new)
 
 
 def _split_events(

@@ -14,7 +14,8 @@ from sessionkit.formats.finding import find_recordings
 from sessionkit.recording import About
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import RunFile
-from sessionkit.storage.workspace import Session, Workspace
+from sessionkit.storage.session import Session
+from sessionkit.storage.workspace import Workspace
 from sessionkit.times import first_few
 
 NAMELESS = "01"

@@ -19,7 +19,7 @@ from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Ton
 from sessionkit.reports.request import Report, ReportRequest, load_runs, run_names
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import live_outputs
-from sessionkit.storage.workspace import not_excluded, without_rehearsals
+from sessionkit.storage.session import not_excluded, without_rehearsals
 from sessionkit.times import counted
 from sessionkit.trials.cutting import MIN_TRIALS
 from sessionkit.trials.scoring import UNSEEN, TrialScorer, scored_span_s

@@ -13,7 +13,7 @@ from sessionkit.paradigms.race.runs import open_race
 from sessionkit.paradigms.race.times import Landmarks, Track, Trend, time_of, trend
 from sessionkit.reports.page import Page, Section, Table, Tone
 from sessionkit.reports.request import Report, ReportRequest
-from sessionkit.storage.workspace import not_excluded
+from sessionkit.storage.session import not_excluded
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from sessionkit.running.replaying import WhatIf, replay_file
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.model_choice import model_in_use
 from sessionkit.storage.runs import RunFile
-from sessionkit.storage.workspace import Session
+from sessionkit.storage.session import Session
 from sessionkit.trials.marks import spoiled_by_us
 
 
