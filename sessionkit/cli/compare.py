@@ -50,6 +50,12 @@ def command(
         )
     report = comparison_report(comparison, newest.pilot)
     page = write_page(report.page, out or newest.path / "compare.html", force)
-    label = [f"{newest.pilot}, up to {newest.name}", *["SIMULATED pilot."] * comparison.simulated]
-    lines = [*label, *table(comparison_table(comparison)), *report.lines, f"Page: {page}"]
+    label = ["SIMULATED pilot."] * comparison.simulated
+    lines = [
+        *label,
+        *table(comparison_table(comparison)),
+        *report.lines,
+        f"Of: {newest.pilot}, up to {newest.name}",
+        f"Page: {page}",
+    ]
     show({"page": page, "simulated": comparison.simulated, **report.result}, lines, as_json)

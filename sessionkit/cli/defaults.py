@@ -145,7 +145,7 @@ def as_text(value: object) -> str:
 def say_how_to_save(place: "Workspace", pilot: str, **spelled_out: str | None) -> None:
     """Once in a workspace, for each option."""
     note = place.root / _HINTED
-    with suppress(OSError):
+    with suppress(OSError, SessionkitError):  # A hint is not worth an error.
         known = [
             *place.settings(pilot),
             *(note.read_text("utf-8", "replace").split() if note.is_file() else ()),

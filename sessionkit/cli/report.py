@@ -77,6 +77,6 @@ def command(
         )
         report = importlib.import_module(stages[stage]).build(request)
         page = write_page(report.page, out or request.folder / f"report-{stage}.html", force)
-    label = [report.page.subject, *["SIMULATED pilot."] * report.page.simulated]
+    label = ["SIMULATED pilot."] * report.page.simulated
     result = {"page": page, "simulated": report.page.simulated, **report.result}
-    show(result, [*label, *report.lines, f"Page: {page}"], as_json)
+    show(result, [*label, *report.lines, f"Of: {report.page.subject}", f"Page: {page}"], as_json)

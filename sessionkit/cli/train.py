@@ -63,8 +63,8 @@ def command(
     result["runs"] = runs_trained_on(model)
     assert model.path
     in_use = f"{model.path.stem} is now in use in {day}."
-    show(result, [f"{day.pilot} · {day.name}", *_lines(model), in_use], as_json)
-    for line in [*_rejected_lines(model), in_use] if as_json else ():
+    show(result, [*_lines(model), in_use], as_json)
+    for line in _rejected_lines(model) if as_json else ():
         tell(line)
     if request.exclude:
         tell(f"To leave a run out for good, tomorrow too: sessionkit mark {request.exclude[0]} --exclude")

@@ -70,13 +70,11 @@ def command(
     title = f"Tuned on {', '.join(run.stem for run in races)}{' of the simulated pilot' * simulated}."
     show(
         {**note, **about, **settings},
-        [request.subject(paths), title, *_lines(tuning, old.classes), f"Model: {path}"],
+        [title, *_lines(tuning, old.classes), f"Of: {request.subject(paths)}", f"Model: {path}"],
         as_json,
     )
-    if not tuning.worse and workspace_of(path.parent):
-        (tell if as_json else print)(
-            printable(f"{path.stem} is now in use. To go back: sessionkit use MODEL")
-        )
+    if workspace_of(path.parent) and not (tuning.worse or as_json):
+        print(printable(f"{path.stem} is now in use. To go back: sessionkit use MODEL"))
     if tuning.worse:
         kept = "It did worse in the held-out races, so the old model stays in use."
         (tell if as_json else print)(

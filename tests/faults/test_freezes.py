@@ -39,7 +39,7 @@ def test_the_trials_that_fell_due_in_a_freeze_are_spoiled_and_no_others(start, t
         recorder = start(
             "record", "calibration", "--source", f"lsl:{amplifier.name}", "--headless", *settings, "--json"
         )
-        recorder.until_recording(8000)
+        recorder.until_recording(13_000)
         freeze(recorder, 3)
         result = recorder.ends(3).json
     assert "recorder was frozen" in recorder.err

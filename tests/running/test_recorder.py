@@ -147,6 +147,8 @@ def test_simulated_runs_all_differ_and_say_that_they_are_simulated(cli):
 def test_a_bare_record_proposes_the_next_step(cli):
     assert cli("record", "--json").json["next"] == "rest"
     cli("record", "rest", *SMALL_SIM, "--duration", "3")
+    assert "01-rest (stopped early)" in cli("record").out
+    cli("record", "rest", *SMALL_SIM)
     assert "Next: sessionkit record calibration" in cli("record").out
 
 
