@@ -35,6 +35,8 @@ def command(
     place = Workspace(workspace)
     folder = place.pilot_folder(pilot) if pilot else None
     path = settings_file(place.root, folder)
+    if session:
+        warn("Settings are for a workspace or a pilot, so --session has no effect here.")
     if pairs:
         values = _values(pairs, path)
         if folder and values.get("pilot"):

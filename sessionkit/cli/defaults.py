@@ -12,8 +12,8 @@ import typer
 from typer.core import TyperCommand
 
 from sessionkit.cli.printing import tell
-from sessionkit.errors import SessionkitError, no_warnings, suggestion
-from sessionkit.storage.files import write_own_text
+from sessionkit.errors import SessionkitError, no_warnings, suggestion, warn
+from sessionkit.storage.files import is_session_name, write_own_text
 from sessionkit.storage.saved_settings import SET, Saved
 
 if TYPE_CHECKING:
@@ -26,10 +26,11 @@ _ALSO_TAKEN = {"sources": ("source", "channels", "unit")} | dict.fromkeys(_IN_A_
 _NEVER_SAVED = {
     "decoder": "it names code to run, and workspaces are passed around. Give it as an option",
     "workspace": "the settings are kept in it. Set SESSIONKIT_WORKSPACE instead",
+    "exclude": "it would hit that run of every session. To leave one out for good: sessionkit mark RUN --exclude",
     "set": "it needs its key, as in set.dwell_s=0.5",
 }
 _READ_BY_THE_WORKSPACE = ("pilot", "classes")
-_SAVED_CHANGES, _HINTED = "sessionkit.saved_changes", ".config-hinted"
+_USED, _HINTED = "sessionkit.saved", ".config-hinted"
 
 
 class WithDefaults(TyperCommand):
@@ -41,31 +42,23 @@ class WithDefaults(TyperCommand):
         return super().invoke(ctx)
 
     def _fill_in(self, ctx: Any) -> None:
-        own, used = _options_of(self), {}
+        own, used = _options_of(self), ctx.meta.setdefault(_USED, {})
         given = {
             key for key, option in own.items() if ctx.get_parameter_source(option.name).name != "DEFAULT"
         }
         for key, saved in _saved(ctx.params).items():
+            if key.startswith(SET) and self.name not in ("record", "train"):
+                continue  # To check it would load all paradigms.
             try:
-                # Only those who use the settings load what checks them.
-                value = (
-                    saved.value
-                    if key.startswith(SET) and self.name not in _SAVING[:2]
-                    else checked(key, saved.value)
-                )
+                value = checked(key, saved.value)
             except SessionkitError as error:
                 raise saved.error(error) from None
-            if key.startswith(SET):
-                if self.name == "record" or (self.name == "train" and _is_a_pipelines(key)):
-                    used[key] = ctx.meta.setdefault(_SAVED_CHANGES, {})[key.removeprefix(SET)] = as_text(
-                        value
-                    )
+            if key.startswith(SET) and (self.name == "record" or _is_a_pipelines(key)):
+                used[key] = as_text(value)
             elif key in own and key not in given and self._takes(key, value, given):
-                items = [as_text(each) for each in value] if isinstance(value, list) else [as_text(value)]
+                items = _items(value)
                 typed = items if own[key].multiple else items[-1] if key == "markers" else ",".join(items)
                 ctx.params[own[key].name], used[key] = own[key].process_value(ctx, typed), ",".join(items)
-        if used.get("fast") and not ctx.params["source"].startswith(("sim", "file:")):
-            ctx.params["fast"] = not used.pop("fast")
         if used:
             tell("Saved settings: " + " ".join(shlex.quote(f"{key}={value}") for key, value in used.items()))
 
@@ -79,7 +72,9 @@ class WithDefaults(TyperCommand):
         if key in ("headless", "fast"):
             return not given & {"fullscreen", "monitor"}
         if self.name == "import":
-            return not (key == "markers" and "udp:" in as_text(value))
+            return not (key == "markers" and re.search("udp:|lsl:", as_text(value)))
+        if (key, value) == ("carry-over", "last"):  # As a default, it is for where there is one.
+            return False
         return not (key == "session" and value == DATED) and not (
             self.name == "sources" and str(value).startswith("file:")
         )
@@ -87,7 +82,22 @@ class WithDefaults(TyperCommand):
 
 def saved_changes(ctx: typer.Context) -> dict[str, object]:
     """The `set.` settings that this command may use."""
-    return ctx.meta.get(_SAVED_CHANGES, {})
+    return {
+        key.removeprefix(SET): value for key, value in ctx.meta.get(_USED, {}).items() if key.startswith(SET)
+    }
+
+
+def saved_options(ctx: typer.Context) -> frozenset[str]:
+    """The options whose values are saved ones. Those apply only where they fit."""
+    return frozenset(key for key in ctx.meta.get(_USED, {}) if not key.startswith(SET))
+
+
+def mention_saved_model(place: "Workspace", pilot: str) -> None:
+    if saved := place.settings(pilot).get("model"):
+        warn(
+            f"{saved.path} has model={saved.value}, which record takes in place of the model in use. "
+            "To end that: sessionkit config model="
+        )
 
 
 def checked(key: str, value: object) -> object:
@@ -103,7 +113,7 @@ def checked(key: str, value: object) -> object:
             f"there is no setting {key!r}.{near} The keys are the options of record, train and import."
         )
     command, option = _savable()[key]
-    items = [as_text(each) for each in value] if isinstance(value, list) else [as_text(value)]
+    items = _items(value)
     try:
         typed = option.process_value(typer.Context(command), items if option.multiple else ",".join(items))
     except typer.BadParameter as error:
@@ -156,6 +166,10 @@ def say_how_to_save(place: "Workspace", pilot: str, **spelled_out: str | None) -
             tell(f"To save typing that again: sessionkit config {pairs}")
 
 
+def _items(value: object) -> list[str]:
+    return [as_text(each) for each in (value if isinstance(value, list) else [value])]
+
+
 def _saved(options: Mapping[str, Any]) -> dict[str, Saved]:
     """Where the pilot is unclear only the workspace's apply, and the command itself says what is wrong."""
     from sessionkit.storage.saved_settings import saved_in, settings_file
@@ -191,6 +205,8 @@ def _check_text(key: str, items: list[str]) -> None:
         from sessionkit.devices.table import source_type
 
         source_type(SourceRequest(items[0]))
+    elif key == "session" and items[0] != DATED and not is_session_name(items[0]):
+        raise SessionkitError(f"A session's name starts with its date, or is {DATED}; {items[0]!r} does not.")
     elif key == "label":
         from sessionkit.labels import parse_labels
 

@@ -1,3 +1,4 @@
+import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -5,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.defaults import DATED, say_how_to_save
+from sessionkit.cli.defaults import DATED, saved_options, say_how_to_save
 from sessionkit.cli.printing import finish, progress_bar, show, tell
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.times import clock, first_few, trials_per_class
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def command(
+    ctx: typer.Context,
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files, folders or patterns.")],
     kind: Annotated[
         str, typer.Option(metavar="rest|calibration|feedback|game", help="What the runs were.")
@@ -46,10 +48,11 @@ def command(
     from sessionkit.storage.workspace import Workspace
 
     options = common.read_options(labels, channels, unit, stream, markers)
+    options = dataclasses.replace(options, only_if_unnamed="channels" in saved_options(ctx))
     place = Workspace(workspace)
     dated = (session or "").casefold() == DATED
     day = place.session(pilot, create=True) if dated else place.ongoing_session(pilot, session)
-    importer = Importer(place, day, kind.casefold(), options, replace, dated)
+    importer = Importer(place, day, kind.casefold(), options, replace, dated, stay=not session)
     check_one_subject(files, bool(pilot))
     sources = find_recordings(files)
     done: dict[Path, Imported] = {}

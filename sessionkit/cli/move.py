@@ -1,3 +1,4 @@
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -5,7 +6,7 @@ import typer
 from sessionkit.cli import options as common
 from sessionkit.cli.places import mention_models, runs_meant
 from sessionkit.cli.printing import show
-from sessionkit.errors import SessionkitError, each_warning_once
+from sessionkit.errors import SessionkitError, each_warning_once, no_warnings
 
 
 def command(
@@ -33,5 +34,10 @@ def command(
             place.session(to_pilot or home.pilot, to_session or home.name, create=True) for home in homes
         ]
     mention_models(paths)
-    moved = move_runs(paths, targets)
-    show({"paths": moved}, [f"{old} → {new}" for old, new in zip(paths, moved, strict=True)], as_json)
+    moved, note = move_runs(paths, targets), []
+    with no_warnings(), suppress(SessionkitError):
+        usual = place.pilot_folder(None).name
+        note = [f"Without --pilot, commands now take {usual}."] * bool(to_pilot)
+    show(
+        {"paths": moved}, [*(f"{old} → {new}" for old, new in zip(paths, moved, strict=True)), *note], as_json
+    )

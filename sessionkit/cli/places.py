@@ -1,5 +1,6 @@
 """Finding the workspace and the files that a command means."""
 
+import shlex
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -77,9 +78,11 @@ def mention_models(runs: Iterable[Path]) -> None:
 
     for run in runs:
         if models := [path.stem for path in models_trained_on(run)]:
-            warn(
-                f"{run.stem} is still in the training of {', '.join(models)}. To redo that: sessionkit train"
+            folder = run.absolute().parent
+            again = shlex.join(
+                ["sessionkit", "train", "--pilot", folder.parent.name, "--session", folder.name]
             )
+            warn(f"{run.stem} is still in the training of {', '.join(models)}. To redo that: {again}")
 
 
 def model_meant(name: str, root: Path, pilot: str | None, session: str | None, run: Path) -> "Model":

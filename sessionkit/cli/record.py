@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.defaults import saved_changes, say_how_to_save
+from sessionkit.cli.defaults import saved_changes, saved_options, say_how_to_save
 from sessionkit.cli.printing import finish, show, tell
 from sessionkit.devices.table import source_usage
 from sessionkit.errors import SessionkitError
@@ -79,19 +79,17 @@ def command(
         raise SessionkitError(
             f"--duration is a number of seconds above 0 and up to a week, not {duration:g}."
         )
-    if mouse == "window" and (headless or fast):
-        raise SessionkitError("--mouse window needs the pilot's screen. Leave out --headless and --fast.")
 
     from sessionkit.display.console import open_console
     from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.running.recorder import record
-    from sessionkit.running.setup import RecordRequest
+    from sessionkit.running.setup import RecordRequest, fitted
     from sessionkit.settings import parse_changes
 
     def open_screen() -> "Screen":
         from sessionkit.display.screen import PilotScreen
 
-        return PilotScreen(fullscreen, monitor, mouse == "window")
+        return PilotScreen(fullscreen, monitor, request.mouse == "window")
 
     flags = {name: True for name, asked in (("gdf", gdf), ("publish", publish)) if asked}
     request = RecordRequest(
@@ -109,7 +107,11 @@ def command(
         wait=wait,
         saved_changes=saved_changes(ctx),
     )
-    run = record(PARADIGMS, place, today, request, None if headless or fast else open_screen, open_console)
+    request = fitted(PARADIGMS, request, saved_options(ctx))
+    headless = headless or request.fast
+    if request.mouse == "window" and headless:
+        raise SessionkitError("--mouse window needs the pilot's screen. Leave out --headless and --fast.")
+    run = record(PARADIGMS, place, today, request, None if headless else open_screen, open_console)
     with suppress(OSError):  # a closed terminal is no failure: the run is sealed
         show(_result(run), _lines(run), as_json)
     if place.guessed:

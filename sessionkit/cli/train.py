@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 import typer
 
 from sessionkit.cli import options as common
-from sessionkit.cli.defaults import saved_changes
+from sessionkit.cli.defaults import mention_saved_model, saved_changes, saved_options
 from sessionkit.cli.printing import show, table, tell
 from sessionkit.text_files import split_names
 
@@ -43,13 +43,15 @@ def command(
 
     place = Workspace(workspace)
     day = place.session(pilot, session)
+    given = parse_changes(changes or ())
     request = TrainRequest(
         carry_over,
         pipeline,
         split_names(classes),
         split_names(",".join(exclude or ())),
         split_names(",".join(include or ())),
-        on_top(saved_changes(ctx), parse_changes(changes or ())),
+        on_top(saved_changes(ctx), given),
+        saved_options(ctx) | (saved_changes(ctx).keys() - given.keys()),
     )
     model = train_session(place, day, request)
     notes = model.provenance
@@ -66,6 +68,7 @@ def command(
     show(result, [*_lines(model), in_use], as_json)
     for line in _rejected_lines(model) if as_json else ():
         tell(line)
+    mention_saved_model(place, day.pilot)
     if request.exclude:
         tell(f"To leave a run out for good, tomorrow too: sessionkit mark {request.exclude[0]} --exclude")
 

@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from sessionkit.cli import options as common
+from sessionkit.cli.defaults import mention_saved_model
 from sessionkit.cli.printing import show, table
 
 
@@ -29,6 +30,7 @@ def command(
             if model.casefold() == choice.LAST
             else [choice.find_model(day, model)]
         )
+        day = next_runs if next_runs.chosen_models() else day
         for each in chosen:
             choice.use_model(day, each)
     in_use = choice.models_in_use(day)
@@ -56,3 +58,4 @@ def command(
         "session": day.name,
     }
     show(result, lines, as_json)
+    mention_saved_model(place, day.pilot)

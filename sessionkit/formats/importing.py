@@ -46,12 +46,16 @@ class Importer:
         options: ReadOptions,
         replace: bool = False,
         dated: bool = False,
+        stay: bool = False,
     ) -> None:
-        """With `dated`, each file goes into the session of its own date, beside `session`."""
+        """With `dated`, each file goes into the session of its own date, beside `session`.
+
+        With `stay`, a run that replaces another stays in that one's session.
+        """
         if kind not in KINDS:
             raise SessionkitError(f"--kind takes {', '.join(KINDS)}, not {kind!r}.")
         self._session, self._kind, self._options, self._replace = session, kind, options, replace
-        self._workspace, self._dated = workspace, dated
+        self._workspace, self._dated, self._stay = workspace, dated, stay
         self._known: dict[Path, RunInfo] = {}
         self._unreadable: set[Path] = set()
         self._identities: dict[Path, RunIdentity] = {}
@@ -87,9 +91,10 @@ class Importer:
 
     def _add(self, source: Path, recording: Recording, identity: RunIdentity) -> Imported:
         earlier = self._copies(source, identity)
+        session = Session(earlier[-1].path.parent) if earlier and self._stay else self._session
         for run in earlier:
             differences = _differences(read_run(run.path, as_sealed=True), recording)
-            moved = run.path.parent != self._session.path
+            moved = run.path.parent != session.path
             if self._replace and run.fingerprint and (differences or moved):
                 continue
             if not (whole := self._identity(run.path)).is_covered_by(whole.shared_with(identity)):
@@ -102,7 +107,7 @@ class Importer:
                 raise _conflict(source, run, differences)
         if self._kind != "rest" and not _cues(recording):
             warn(how_to_map(recording.markers, source.name))
-        path, replaced = take_place_of(self._session.add(recording), [run.path for run in earlier])
+        path, replaced = take_place_of(session.add(recording), [run.path for run in earlier])
         for run in earlier:
             del self._known[run.path], self._identities[run.path]
         lines = channel_lines(recording.layout, recording.about.details.get("not_eeg", {}))

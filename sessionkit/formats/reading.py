@@ -13,7 +13,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.bids.sidecars import with_sidecars
 from sessionkit.formats.common.raw_file import Channel, RawFile, ReadOptions, beside
 from sessionkit.formats.meaning.advice import warn_of_unused_labels
-from sessionkit.formats.meaning.channel_kinds import renamed, user_kinds, with_kinds
+from sessionkit.formats.meaning.channel_kinds import fitting_options, renamed, user_kinds, with_kinds
 from sessionkit.formats.meaning.cues import is_called, with_chosen_cues
 from sessionkit.formats.meaning.interpreting import to_recording
 from sessionkit.formats.meaning.triggers import TriggerChannels
@@ -78,7 +78,7 @@ def relabelled(run: RunLog, options: ReadOptions, origin: str) -> tuple[Layout, 
     """The layout and the events of one of our own runs, under `--channels`, `--label` and `--markers`."""
     if options.unit and parse_unit_option(options.unit) != 1:
         warn(f"{origin} is in µV already, so --unit is not applied to it.")
-    layout, events = run.layout, run.events
+    layout, events, options = run.layout, run.events, fitting_options(options, run.channels, origin)
     if options.channels:
         kinds = [
             None if kind == "eeg" and i < len(options.channels) else kind

@@ -110,7 +110,7 @@ def record(
 
 def _blank(workspace: Workspace, session: Session, run: str, setup: Setup, parts: Parts) -> Status:
     model = f" with {model_name(setup.model, session)}" if setup.model else ""
-    guess = f"PILOT: {session.pilot} is a guess. If it is wrong, finish the run and use sessionkit move."
+    guess = f"PILOT: {session.pilot} is a guess. If it is wrong, press q and add --pilot, or move the run afterwards."
     return Status(
         f"{session}/{run}{model}",
         parts.source.layout,

@@ -1,7 +1,7 @@
 """What a run is to be: its protocol, its model and the state that the decoder starts from."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +54,25 @@ class Setup:
     model: Model | None
     simulation: Mapping[str, object]
     """Changes to the simulated pilot's settings."""
+
+
+def fitted(paradigms: ParadigmTable, request: RecordRequest, saved: Container[str]) -> RecordRequest:
+    """Without those of the `saved` options for which this protocol or this source has no use."""
+    protocol = paradigms.load_protocol(request.protocol)
+    paradigm, scheme = paradigms[protocol.paradigm], request.source_scheme
+    has_pointer = bool(protocol.decoder.get("fusion.fuse"))
+    unused: dict[str, tuple[bool, dict[str, Any]]] = {
+        "model": (protocol.model == "none", {"model": None}),
+        "game": (type(paradigm).external_scenario is Paradigm.external_scenario, {"game": "builtin"}),
+        "pointer": (not has_pointer, {"pointers": ()}),
+        "mouse": (not has_pointer, {"mouse": None}),
+        "fast": (scheme not in ("sim", "file"), {"fast": False}),
+        "markers": (scheme == "sim", {"markers": ()}),
+        "channels": (scheme == "file", {"options": replace(request.options, only_if_unnamed=True)}),
+    }
+    for option, (so, without) in unused.items():
+        request = replace(request, **without) if so and option in saved else request
+    return request
 
 
 def set_up(paradigms: ParadigmTable, workspace: Workspace, session: Session, request: RecordRequest) -> Setup:

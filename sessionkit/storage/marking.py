@@ -47,6 +47,8 @@ def mark_run(
             ),
         )
 
+    if copies := _copies(path, content_id):
+        warn(f"{first_few([str(each) for each in copies])} is the same run, so it has the same marks.")
     return change_marks(path, content_id, change)
 
 
@@ -131,7 +133,8 @@ def _move(path: Path, content_id: str, target: Session) -> Path:
     beside = [
         each for each in path.parent.iterdir() if number and each != path and each.name.startswith(f"{stem}.")
     ]
-    with target.claim_run("run") as claimed:
+    # If the latest run was somebody else's, then that is who wears the cap now.
+    with target.claim_run("run", as_last_pilot=Session(path.parent).run_paths()[-1:] == [path]) as claimed:
         new_number = claimed.name.partition("-")[0]
         moved = path.rename(claimed.with_name(f"{new_number}-{rest}"))
         for other in beside:
@@ -143,6 +146,15 @@ def _move(path: Path, content_id: str, target: Session) -> Path:
         with suppress(OSError):
             folder.rmdir()
     return moved
+
+
+def _copies(path: Path, content_id: str) -> list[Path]:
+    root, size, found = workspace_of(path.parent), path.stat().st_size, []
+    for other in root.glob("*/*/*.h5") if root else ():
+        with suppress(SessionkitError, OSError):
+            if other.stat().st_size == size and not other.samefile(path) and _content_id(other) == content_id:
+                found.append(other)
+    return found
 
 
 def _content_id(path: Path) -> str:

@@ -41,12 +41,12 @@ def models_in_use(session: Session) -> dict[ModelKind, Model]:
 def use_model(session: Session, model: Model) -> None:
     assert model.path
     path, own, pilot = model.path.resolve(), session.path.resolve(), session.path.parent.resolve()
-    # Within the pilot's folder the name stays true wherever the workspace is copied to.
+    # Within the workspace the name stays true wherever that is copied to.
     name = (
         path.name
         if path.parent == own
-        else path.relative_to(pilot).as_posix()
-        if pilot in path.parents
+        else Path(os.path.relpath(path, pilot)).as_posix()
+        if pilot.parent in path.parents
         else str(path)
     )
     with edited(session.path / MODELS_FILE, session.path.parent.parent) as table:

@@ -57,9 +57,9 @@ class RunMarks:
 def marks_of(run: Path, content_id: Callable[[], str]) -> RunMarks:
     """`content_id` is only asked for where there are marks."""
     folder = _folder(run)
-    root = workspace_of(folder)
+    root, own = workspace_of(folder), marks_in(folder)
     # The other sessions are read once in two seconds, so that listing them all does not take their square.
-    known = {**(_marks_in_workspace(root, int(time.monotonic() / 2)) if root else {}), **marks_in(folder)}
+    known = {**(_marks_in_workspace(root, int(time.monotonic() / 2)) if root else {}), **own}
     return known.get(content_id(), RunMarks()) if known else RunMarks()
 
 

@@ -81,7 +81,7 @@ def mention_if_excluded(path: Path) -> None:
         warn(f"{path} is marked as excluded. It is taken all the same, because it was named.")
 
 
-def run_info(path: Path) -> RunInfo:
+def run_info(path: Path, as_sealed: bool = False) -> RunInfo:
     from sessionkit.storage.hdf import RECORDING, content_id, damage_reported, open_file, read_text
     from sessionkit.storage.upgrades import upgraded
 
@@ -89,7 +89,9 @@ def run_info(path: Path) -> RunInfo:
     with file, damage_reported(path):
         values = upgraded({"listing": read_text(file["listing"])}, version)
         return RunInfo(
-            path, **json.loads(str(values["listing"])), marks=marks_of(path, lambda: content_id(file))
+            path,
+            **json.loads(str(values["listing"])),
+            marks=RunMarks() if as_sealed else marks_of(path, lambda: content_id(file)),
         )
 
 
@@ -122,6 +124,9 @@ class Session:
     def earlier(self) -> list["Session"]:
         """The pilot's sessions before this one, oldest first."""
         return [each for each in sessions_in(self.path.parent) if each.name < self.name]
+
+    def has_begun(self) -> bool:
+        return any(path.suffix in (".h5", ".journal") for path in self.path.iterdir())
 
     def run_paths(self) -> list[Path]:
         """Oldest first. A damaged run gives way to the one that was recovered from it."""
@@ -211,14 +216,14 @@ class Session:
         return path
 
     @contextmanager
-    def claim_run(self, kind: str) -> Iterator[Path]:
+    def claim_run(self, kind: str, as_last_pilot: bool = True) -> Iterator[Path]:
         """The next run's path. Create it or its journal before leaving, and no other process gets the number."""
         kind = re.sub(r"[^\w-]+", "-", kind).strip("-")[:MAX_NAME] or "run"
-        with self._claim(_RUN_NUMBER, "{:02d}-" + kind + ".h5") as path:
+        with self._claim(_RUN_NUMBER, "{:02d}-" + kind + ".h5", as_last_pilot) as path:
             yield path
 
     @contextmanager
-    def _claim(self, pattern: re.Pattern[str], template: str) -> Iterator[Path]:
+    def _claim(self, pattern: re.Pattern[str], template: str, as_last_pilot: bool = True) -> Iterator[Path]:
         self.path.mkdir(parents=True, exist_ok=True)
         number = 0
         while True:
@@ -232,7 +237,8 @@ class Session:
                 if number not in self._numbers(pattern):
                     yield self.path / template.format(number)
                     with suppress(OSError):  # a convenience, not worth failing a run for
-                        write_own_text(self.path.parent.parent / LAST_PILOT, self.pilot)
+                        if as_last_pilot:
+                            write_own_text(self.path.parent.parent / LAST_PILOT, self.pilot)
                     return
             finally:
                 claim.unlink()

@@ -16,7 +16,6 @@ from sessionkit.storage.saved_settings import Saved, save, saved_in, settings_fi
 from sessionkit.storage.session import (
     LAST_PILOT,
     MAX_NAME,
-    MODELS_FILE,
     Session,
     folders_in,
     run_info,
@@ -69,8 +68,8 @@ class Workspace:
         if not (chosen := [session for session in sessions if name in (None, session.name)]):
             newest = ", ".join(session.name for session in sessions[-5:])
             raise SessionkitError(f"{folder.name} has no session {name}. The newest are: {newest}.")
-        # A day for which only a model has been chosen has not begun.
-        session = ([each for each in chosen if os.listdir(each.path) != [MODELS_FILE]] or chosen)[-1]  # noqa: PTH208
+        # A day without a run or a model is none, such as one for which a model has only been chosen.
+        session = ([each for each in chosen if each.has_begun()] or chosen)[-1]
         if name is None and session.name[:10] > today:
             warn(
                 f"{session} is dated in the future, and so counts as the newest session. Choose another with "
@@ -179,7 +178,7 @@ def _idle_s(session: Session) -> float:
     """How long ago its last recorded run ended. An import has its file's own time, and does not count."""
     for path in reversed(session.run_paths()):
         with suppress(SessionkitError):
-            if (run := run_info(path)).protocol and (started := start_time(run.started)):
+            if (run := run_info(path, as_sealed=True)).protocol and (started := start_time(run.started)):
                 since_s = time.time() - started.timestamp()
                 return since_s - min(run.samples / run.rate_hz, since_s * 0.99) if since_s > -60 else math.inf
     return math.inf

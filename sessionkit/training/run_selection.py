@@ -37,6 +37,21 @@ class TrainRequest:
     exclude: tuple[str, ...] = ()
     include: tuple[str, ...] = ()
     changes: Mapping[str, object] = field(default_factory=dict)
+    saved: frozenset[str] = frozenset()
+    """The options and the keys of `changes` that are saved defaults. They apply only where they fit."""
+
+    def changes_for(self, classes: tuple[str, ...]) -> dict[str, object]:
+        """A saved threshold or gain of one class is not for a model without that class."""
+
+        def is_anothers(key: str) -> bool:
+            setting, _, name = (Pipeline.full_key(key) or "").rpartition(".")
+            return (
+                key in self.saved
+                and setting in ("decision.threshold", "decision.gain")
+                and name not in classes
+            )
+
+        return for_each_class({key: v for key, v in self.changes.items() if not is_anothers(key)}, classes)
 
 
 def train_session(workspace: Workspace, session: Session, request: TrainRequest) -> Model:
@@ -61,9 +76,9 @@ def _select(
     named = next((run.pipeline for run in reversed(runs) if run.calibrates), "")
     pipeline = load_pipeline(request.pipeline or named or DEFAULT_PIPELINE)
     # The classes depend on the settings, so a threshold for all of them is only filled in below.
-    pipeline = pipeline.changed(for_each_class(request.changes, ()))
+    pipeline = pipeline.changed(request.changes_for(()))
     chosen = {run.path for run in calibration_runs(runs, pipeline)} | _included(
-        request.include, session, runs
+        request.include, session, runs, "include" in request.saved
     )
     today = [run for run in runs if run.path in chosen]
     check_one_rate({run.path.stem: run.rate_hz for run in today}, "Leave one out with --exclude.")
@@ -72,7 +87,7 @@ def _select(
         return _carried_alone(workspace, session, earlier, request, excluded)
     day = load_day(session, today, runs, anew=True)
     classes = choose_classes(day, request.classes, workspace.pilot_classes(session.pilot), pipeline)
-    pipeline = pipeline.changed(for_each_class(request.changes, classes))
+    pipeline = pipeline.changed(request.changes_for(classes))
     carried = _carried_day(
         earlier,
         request.carry_over,
@@ -154,13 +169,13 @@ def _readable(session: Session, excluded: set[Path]) -> list[RunInfo]:
         raise SessionkitError(f"{error} Or leave it out with --exclude.") from None
 
 
-def _included(names: Sequence[str], session: Session, runs: Sequence[RunInfo]) -> set[Path]:
+def _included(names: Sequence[str], session: Session, runs: Sequence[RunInfo], if_any: bool) -> set[Path]:
     paths: set[Path] = set()
     for name in names:
         kind = _KIND_WORDS.get(name, name)
         if kind in ("all", "feedback", "game", "basket", "free", *_SCREENING):
             found = {run.path for run in runs if run.cues and kind in ("all", run.kind)}
-            if not found:
+            if not (found or if_any):
                 raise SessionkitError(
                     f"--include {name}: {session.name} has no such run with cues. See: sessionkit list"
                 )

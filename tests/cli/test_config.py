@@ -1,11 +1,14 @@
 """Saved defaults, and the files that hold them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from sessionkit import Workspace, read
-from tests.building import cued_run
+from sessionkit.channels import describe
+from sessionkit.storage.runs import write_run
+from tests.building import NAMES, cued_run
 
 SETTINGS = Path("sessions/workspace.toml")
 SHORT = ("source=sim:3", "fast=true", "duration=1")
@@ -53,6 +56,7 @@ def test_a_saved_flag_can_be_undone_and_a_saved_setting_is_only_used_where_it_ex
         ("headless=perhaps", "headless"),
         ("source=usb", "lsl"),
         ("decoder=mine.py:decode", "names code to run"),
+        ("exclude=2", "sessionkit mark"),
         ("source", "KEY=VALUE"),
     ],
 )
@@ -98,3 +102,33 @@ def test_choosing_classes_keeps_a_pilots_other_settings(cli):
 def test_the_first_source_that_is_spelled_out_gets_a_hint(cli):
     command = ("record", "free", "--source", "sim:3", "--fast", "--duration", 1)
     assert ["sessionkit config source=sim:3" in cli(*command).err for _ in range(2)] == [True, False]
+
+
+def test_saved_options_apply_only_where_they_fit(cli):
+    live = (
+        "game=udp://127.0.0.1:9",
+        "pointer=system",
+        "model=last",
+        "markers=lsl:Cues",
+        "channels=A,B,X1=eog",
+    )
+    cli(
+        "config",
+        *SHORT,
+        *live,
+        "include=races",
+        "carry-over=last",
+        "set.threshold.sub=0.6",
+        "set.threshold.left=0.6",
+    )
+    assert "Warning" not in cli("record", "rest", "--channels", "").err
+    write_run(Path("named.h5"), cued_run())
+    assert read(cli("import", "named.h5", "--json").json["paths"][0]).channels == list(NAMES)
+    write_run(Path("unnamed.h5"), replace(cued_run(1), layout=describe(128, [""] * 9)))
+    assert read(cli("import", "unnamed.h5", "--pilot", "ben", "--json").json["paths"][0]).channels[:3] == [
+        "A",
+        "B",
+        "Ch3",
+    ]
+    trained = cli("train", "--set", "repeats=1", "--json")
+    assert trained.json["thresholds"]["left"] == 0.6 and "model=last" in trained.err

@@ -207,3 +207,10 @@ def test_files_of_several_days_are_pointed_out_and_can_be_sorted_by_their_dates(
         ("2026-03-01", "02-calibration.h5"),
     ]
     assert "3.h5 does not say when" in done.err
+    again = cli("import", "old/0.h5", "--replace", "--channels", "Pz=bad", "--json").json
+    assert again["paths"] == done.json["paths"][:1]
+
+
+def test_only_moving_the_latest_run_changes_whose_turn_it_is(cli, runs):
+    assert "now take anna" in cli("move", 1, "--to-pilot", "ben").out
+    assert "now take ben" in cli("move", 3, "--to-pilot", "ben").out

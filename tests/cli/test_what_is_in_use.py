@@ -56,7 +56,7 @@ def test_a_model_is_named_in_any_way_wherever_one_is_taken(cli):
 
 
 def test_choosing_a_model_for_a_day_that_has_not_begun_leaves_the_newest_session(cli):
-    (old,) = models(YESTERDAY, "mirage91")
+    first, old = models(YESTERDAY, "adaptive", "mirage91")
     assert cli("use", "last", "--json").json == {
         "model": old,
         "models": {"race": old},
@@ -64,6 +64,11 @@ def test_choosing_a_model_for_a_day_that_has_not_begun_leaves_the_newest_session
         "session": TODAY,
     }
     assert Workspace("sessions").session().name == YESTERDAY
+    cli("use", 1)
+    assert [cli("use", "--session", day, "--json").json["model"] for day in (YESTERDAY, TODAY)] == [
+        old,
+        first,
+    ]
 
 
 @pytest.mark.parametrize(("later_h", "session"), [(2.9, YESTERDAY), (3.1, TODAY)])

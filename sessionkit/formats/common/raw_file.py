@@ -36,6 +36,8 @@ class ReadOptions:
     """From a channel's name to its kind, or to `bad`."""
     without_cues: bool = False
     """For a look at a file whose cues are unclear."""
+    only_if_unnamed: bool = False
+    """Whether `channels` and `kinds` are a saved default, which is for some other amplifier if it does not fit."""
 
     def __post_init__(self) -> None:
         if self.unit:

@@ -50,6 +50,7 @@ def declared_kind(type_: str) -> str | None:
 
 def channel_kinds(source: RawFile, options: ReadOptions, origin: str) -> ChannelKinds:
     channels = source.channels
+    options = fitting_options(options, [channel.name for channel in channels], origin)
     try:
         names = describe(source.rate_hz, renamed([c.name for c in channels], options.channels, origin)).names
     except SessionkitError as error:
@@ -108,6 +109,23 @@ def channel_kinds(source: RawFile, options: ReadOptions, origin: str) -> Channel
         odd = _listed({names[index]: why for index, why in by_signal.items()})
         warn(f"{origin}: not decoded, as no EEG looks so: {odd}. {HOW_TO_CORRECT}")
     return ChannelKinds(with_kinds(layout, chosen), reasons, list(by_signal))
+
+
+def fitting_options(options: ReadOptions, names: Sequence[str], origin: str) -> ReadOptions:
+    """Saved names must not replace a file's own electrodes, which may be in another order."""
+    if not options.only_if_unnamed:
+        return options
+    given = options.channels
+    if given and (len(given) > len(names) or any(map(is_site, names))):
+        warn(f"{origin} keeps its own channel names. To give it the saved ones, add --channels.")
+        given = ()
+    found = find_channels(list(options.kinds), [*given, *names[len(given) :]])
+    kinds = {
+        name: kind
+        for (name, kind), index in zip(options.kinds.items(), found, strict=True)
+        if index is not None
+    }
+    return replace(options, channels=given, kinds=kinds)
 
 
 def renamed(names: Sequence[str], given: Sequence[str], origin: str) -> list[str]:
