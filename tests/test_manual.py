@@ -38,6 +38,7 @@ def demo(tmp_path_factory):
     shutil.rmtree(folder)
 
 
+@pytest.mark.long
 def test_the_demo_loses_the_arena_to_a_shift_that_it_finds_and_the_default_survives(demo):
     story = demo[1]
     assert set(story) >= {"arena", "page", "race_times_s"} and story["simulated"] is True
@@ -59,6 +60,8 @@ def test_the_demo_keeps_out_of_a_persons_workspace(cli):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "console") or blocks(p, "python")], ids=lambda p: p.stem
 )
+@pytest.mark.long
+@pytest.mark.usefixtures("rough_figures")
 def test_what_the_manual_shows_runs(demo, cli, page):
     shutil.copytree(demo[0], "sessions")
     for words in command_lines(page, "console"):

@@ -60,6 +60,7 @@ def verdicts(cli, seed):
     return found
 
 
+@pytest.mark.long
 def test_at_most_about_one_in_twenty_comes_out_above_chance(cli, monkeypatch):
     # Drawing the figures would be most of the time, and decides no verdict.
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, file, **options: file.write("<svg/>"))

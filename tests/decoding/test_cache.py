@@ -33,6 +33,7 @@ def result_and_cache_hits(folder: Path):
     return tuple(map(int, output.split()))
 
 
+@pytest.mark.long
 def test_an_edit_to_a_kernel_in_another_file_is_never_hidden_by_the_cache(kernels):
     assert result_and_cache_hits(kernels) == (4, 0)
     assert result_and_cache_hits(kernels) == (4, 1)
@@ -45,6 +46,7 @@ def flip_a_byte(content):
     return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
 
+@pytest.mark.long
 def test_a_damaged_cache_is_built_again(kernels):
     result_and_cache_hits(kernels)
     for pattern, damage in (("*.nbi", lambda content: b""), ("*.nbc", flip_a_byte)):

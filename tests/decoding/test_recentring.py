@@ -80,6 +80,7 @@ def test_recentring_can_be_switched_on_for_a_model_trained_without_it():
     assert accuracy(run, model, recentred, from_s=150) >= 0.9
 
 
+@pytest.mark.long
 def test_faults_added_to_real_runs_cost_under_five_points(data):
     scores = {}
     for split in splits("ds003810"):

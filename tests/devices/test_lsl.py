@@ -91,7 +91,8 @@ def test_a_stall_is_a_gap_only_if_the_sender_does_not_make_up_for_it(caplog):
                 before = log.source.delivered
         log.more(0.1)
     assert breaks(log) == []
-    assert [(gap.sample, gap.missing) for gap in log.of(Gap)] == [(before, 0)]
+    lost = pytest.approx(amplifier.behind * amplifier.rate, rel=0.4)
+    assert [(gap.sample, gap.missing) for gap in log.of(Gap)] == [(before, lost)]
 
 
 def test_only_the_same_stream_is_rejoined(caplog):

@@ -15,6 +15,7 @@ def record(cli):
     return run
 
 
+@pytest.mark.long
 def test_a_trained_pilot_races_well_until_aroused_and_an_untrained_one_does_not(cli, record):
     record("rest")
     record("calibration", "trials_per_class=30")

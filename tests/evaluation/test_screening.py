@@ -16,6 +16,7 @@ def ranked(runs, size, **changes):
 @pytest.mark.parametrize(
     ("seed", "best"), [(1, ("word", "aud", "rot", "feet")), (2, ("hand", "spatnav", "sub", "rest"))]
 )
+@pytest.mark.long
 def test_screening_finds_the_four_tasks_that_the_simulated_pilot_is_best_at(seed, best):
     runs = [simulated_run("screening", seed, run, best=best, rate_hz=128) for run in range(9)]
     ranking = ranked(runs, 4, repeats=2)

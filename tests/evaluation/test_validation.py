@@ -116,6 +116,7 @@ def test_a_set_scores_the_same_alone_and_among_others():
 
 
 @pytest.mark.parametrize("person", ["S001", "S015"])
+@pytest.mark.long
 def test_accuracy_on_four_real_classes_agrees_with_mne_and_scikit_learn(data, person):
     from tests.evaluation.mne_peer import peer_curve, peer_trials
 

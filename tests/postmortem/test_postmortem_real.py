@@ -1,6 +1,7 @@
 """A small part of benchmarks/postmortem.py, and the real overnight shift."""
 
 import numpy as np
+import pytest
 
 from benchmarks.injected_faults import KINDS, with_fault
 from benchmarks.postmortem import findings, models
@@ -8,6 +9,7 @@ from benchmarks.recordings import run, splits
 from sessionkit.training.dataset import SessionData
 
 
+@pytest.mark.long
 def test_faults_added_to_a_real_run_are_found_and_the_untouched_run_raises_no_alarm(data):
     seen = {str(number): run(f"eegmmidb/S007R{number:02d}.edf") for number in (4, 12)}
     pair, recording = models([SessionData("day", seen)], ("left", "right")), run("eegmmidb/S007R08.edf")

@@ -140,6 +140,7 @@ def test_several_files_give_one_object_each(cli, session):
     ],
     ids=lambda setting: next(iter(setting)),
 )
+@pytest.mark.long
 def test_the_fixtures_verify_under_other_processor_settings(setting):
     files = sorted((Path(__file__).parents[2] / "fixtures").glob("*.h5"))
     command = [

@@ -8,16 +8,19 @@ from sessionkit.protocols.files import load_pipeline
 
 
 @pytest.mark.parametrize(("name", "reference"), [("eegmmidb", 0.650), ("ds003810", 0.744)])
+@pytest.mark.long
 def test_mirage91_scores_as_an_independent_version_of_the_published_decoder_does(data, name, reference):
     assert accuracy(name, load_pipeline("mirage91")) == pytest.approx(reference, abs=0.04)
 
 
 @pytest.mark.parametrize(("name", "least"), list(zip(SETS, (0.708, 0.783, 0.88, 0.78), strict=True)))
+@pytest.mark.long
 def test_the_default_reaches_its_targets(data, name, least):
     assert accuracy(name, load_pipeline("adaptive")) >= least
 
 
 @pytest.mark.parametrize("pipeline", ["mirage91", "adaptive"])
+@pytest.mark.long
 def test_shuffled_labels_give_chance(data, pipeline):
     random, scores = np.random.default_rng(0), []
 

@@ -284,7 +284,8 @@ class LslSource(LiveSource):
         gaps = self._line.losses(through=self.delivered)
         if self._was_silent and not gaps and self._age_s > self._least_age_s + SILENCE_S / 2:
             # The stamps went on as if nothing had happened, but they have not caught up with the clock.
-            gaps, self._least_age_s = [Gap(self.delivered, 0, "the sender stood still")], self._age_s
+            missing = round((self._age_s - self._least_age_s) * self.layout.rate_hz)
+            gaps, self._least_age_s = [Gap(self.delivered, missing, "the sender stood still")], self._age_s
         self.count(sum(len(block.values) for block in held))
         return [*gaps, *held]
 
