@@ -78,7 +78,7 @@ def journal_seeds():
     entries.append((Kind.END, 8, frames.pack_values({"ending": ending})))
     plain = [piece(FORMAT_VERSION, kind, number, *rest) for number, (kind, *rest) in enumerate(entries)]
     seeds = [b"".join(plain), b"".join(plain[:2] + plain[3:-1]), build_journal(b"".join(plain[:4]))]
-    return seeds + [b"".join(piece(*frame) for frame in fixture_frames(version)) for version in (1, 2)]
+    return seeds + [b"".join(piece(*frame[:5]) for frame in fixture_frames(version)) for version in (1, 2)]
 
 
 def build_journal(data):

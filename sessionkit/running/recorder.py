@@ -22,6 +22,7 @@ from sessionkit.running.stopping import stop_signals
 from sessionkit.running.views import Console, Screen, Status
 from sessionkit.running.waiting import wait_for_a_key
 from sessionkit.running.wiring import open_inputs, open_outputs, open_signal, outside_cues, shows_own_cues
+from sessionkit.storage.frames import sound_frames
 from sessionkit.storage.hdf import under
 from sessionkit.storage.journal import Journal, lock_of, locked
 from sessionkit.storage.model_choice import model_name
@@ -201,10 +202,13 @@ def _seal(journal: Journal) -> tuple[Path, int, list[str]]:
         ) from None
     except (OSError, SessionkitError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
-        safe = f"{journal.written} of {journal.count} samples are safe in {journal.path}"
+        written = 0
+        with suppress(OSError, SessionkitError), journal.path.open("rb") as file:
+            written = max((frame.samples_before for frame in sound_frames(file)), default=0)
+        safe = f"At least {written} of {journal.count} samples are safe in {journal.path}"
         safe += f", but could not be sealed ({cause})."
         remedy = "Free some disk space, then run" if isinstance(error, OSError) else "Then run"
-        return journal.path, journal.written, [*trouble, f"{safe} {remedy}: sessionkit recover"]
+        return journal.path, written, [*trouble, f"{safe} {remedy}: sessionkit recover"]
     with suppress(OSError):  # If its folder was renamed, the lock cannot find its file to remove it.
         lock_of(journal.path).unlink()
     if sealed.samples != journal.count:

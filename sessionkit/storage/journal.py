@@ -80,8 +80,6 @@ class Journal:
 
     def __init__(self, path: Path, header: Header, decoder: Values) -> None:
         self.path, self.count = path, 0
-        self.written = 0
-        """The samples, of `count`, that have reached the file."""
         self.failure: OSError | None = None
         self._dtype, self._stamped = np.dtype(header.dtype), header.stamped
         self._file = path.open("xb+", buffering=0)
@@ -153,10 +151,8 @@ class Journal:
                         lambda: self._closing or len(self._waiting) > _MAX_WAITING_BYTES, _WRITE_EVERY_S
                     )
                     data, self._waiting, closing = self._waiting, bytearray(), self._closing
-                    count = self.count
                     self._changed.notify_all()
                 self._write(data)
-                self.written = count
                 if closing or time.monotonic() - synced_at > _SYNC_EVERY_S:
                     synced_at = time.monotonic()
                     os.fsync(self._file.fileno())

@@ -51,6 +51,8 @@ class TrainRequest:
                 and name not in classes
             )
 
+        for key in filter(is_anothers, self.changes if classes else ()):
+            warn(f"The saved setting {key} is not used, as this model's classes are {', '.join(classes)}.")
         return for_each_class({key: v for key, v in self.changes.items() if not is_anothers(key)}, classes)
 
 

@@ -182,3 +182,15 @@ def test_without_liblsl_only_lsl_fails(tmp_path):
     assert failed.returncode == 2
     assert "Install liblsl" in failed.stderr
     assert "Traceback" not in failed.stderr
+
+
+def test_a_unit_that_a_flat_start_left_unchecked_is_corrected_once_the_signal_moves(caplog):
+    with Amplifier(labels=("C3", "Cz", "C4", "Pz")) as amplifier:
+        amplifier.spoil = lambda values: 0 * values
+        with Log(LslSource(amplifier.name, [], ReadOptions())) as log:
+            amplifier.spoil = lambda values: 1e-6 * values
+            log.until(lambda: "fit only V" in caplog.text)
+            log.more(0.5)
+    assert np.concatenate([block.values for block in log.of(Samples)])[-100:, 1:].std() == pytest.approx(
+        10, rel=0.3
+    )

@@ -51,13 +51,14 @@ def test_a_full_disk_stops_the_run_and_what_was_written_is_recovered(start, cli)
         "hdf.writing = lambda *given: setrlimit(RLIMIT_FSIZE, (99_999, 99_999)) or writing(*given)"
     )
     run = (*FREE, "--fast", "--session", "2026-03-02", "--json")
-    said = start(*run, "--duration", 3600, before=full).ends(3).err
+    recorder = start(*run, "--duration", 3600, before=full).ends(3)
+    said = recorder.err
     assert "disk" in said
     assert "sessionkit recover" in said
     assert "disk" in start("recover", before=full).ends(2).err
     (path,) = cli("recover", "--json").json["paths"]
     kept = read_run(Path(path)).samples
-    assert kept.nbytes > 0.9 * limit
+    assert kept.nbytes > 0.9 * limit and recorder.json["samples"] <= len(kept)
     whole = cli(*run, "--duration", len(kept) / 512, "--workspace", "again").json["path"]
     assert np.array_equal(kept, read_run(Path(whole)).samples)
 

@@ -157,3 +157,8 @@ def test_classes_by_name_beat_a_column_that_only_has_the_labels_numbers(with_tab
 def test_a_row_of_the_channels_that_fits_no_channel_is_pointed_out(with_table, caplog):
     sessionkit.read(with_table(b"name\ttype\nC3\tEEG\nHEOG\tEOG\nECG\tECG\n", "channels"))
     assert "describes HEOG, but the recording has Cz" in caplog.text
+
+
+def test_labels_for_the_values_beat_the_names_beside_them(with_table):
+    path = with_table(b"onset\ttrial_type\tvalue\n1\tleft\t1\n2\tright\t2\n")
+    assert cues(path, labels={1: "right", 2: "left"}) == [(100, "right", 0), (200, "left", 0)]

@@ -66,6 +66,19 @@ LINES = {
     ),
     "-1 as a class": (PLAIN, line(codes=(-1, 1, -1)), ["-1", "1"], [(100, "-1"), (400, "1"), (700, "-1")]),
     "0 as a class": (PLAIN, line(-1, (0, 1, 0)), "01", [(100, "0"), (400, "1"), (700, "0")]),
+    "a short cue, then feedback": (
+        PLAIN,
+        np.repeat([0.0, 769, 781, 0], [100, 1, 99, 800]),
+        "",
+        [(100, "769"), (101, "781")],
+    ),
+    "a pause code between held classes": (
+        PLAIN,
+        np.repeat([0.0, 1, 3, 1], [400, 300, 100, 200]),
+        "12",
+        [(400, "1"), (700, "3"), (800, "1")],
+    ),
+    "Graz codes over 768": (PLAIN, line() + 768, "", [(100, "769"), (400, "770"), (700, "769")]),
     "no numbers between": (PLAIN, line(np.nan), "", CODES),
     "analogue": (PLAIN, eeg()[:, 0], "", []),
 }  # fmt: skip

@@ -11,7 +11,7 @@ from sessionkit.errors import warn
 from sessionkit.formats.bids.tables import TableRow, read_rows
 from sessionkit.formats.common.annotations import annotation, one_line
 from sessionkit.formats.common.raw_file import ReadOptions
-from sessionkit.formats.meaning.cues import SIDECAR, as_named_cues, disagreement
+from sessionkit.formats.meaning.cues import SIDECAR, as_cues, as_named_cues, disagreement
 from sessionkit.text_files import decoded
 from sessionkit.times import counted
 
@@ -60,9 +60,14 @@ def _class_column(columns: Sequence[str], rows: Sequence[TableRow], options: Rea
     if (wanted := (options.markers or "").strip().casefold().removeprefix(f"{SIDECAR}:")) in columns:
         return wanted
     cues: dict[str, list[tuple[int, str]]] = {}
+    # What --label says of the codes in BIDS's own columns counts for more than a class's name beside them.
+    usual = {row.cells[column] for row in rows for column in _USUAL_COLUMNS if column in row.cells}
+    has_codes = any(m.cue for m in as_cues([Marker(0, _text(text)) for text in usual], options.labels, None))
     for column in columns:
         texts = Counter(row.cells[column] for row in rows if column in row.cells)
-        named = as_named_cues([Marker(0, _text(text)) for text in texts], options.labels, None)
+        named = (as_cues if has_codes else as_named_cues)(
+            [Marker(0, _text(text)) for text in texts], options.labels, None
+        )
         classes = {text: marker.label for text, marker in zip(texts, named, strict=True) if marker.cue}
         # A column that numbers the trials has a 1 and a 2 as well, but each only once.
         if classes and (

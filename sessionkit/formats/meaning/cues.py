@@ -71,6 +71,12 @@ def with_chosen_cues(
     chosen = _chosen_by_name(list(own), options.markers, origin) if options.markers else usual
     if chosen is None and cues and not options.without_cues:
         chosen = _chosen_by_cues(cues, list(own), rate_hz, origin)
+        by_name = options.labels and not any(m.cue for m in as_cues(own[chosen], options.labels, rate_hz))
+        if by_name and (rivals := [s for s in cues if not same_cues(cues[chosen], cues[s], rate_hz)]):
+            warn(
+                f"{origin}: the classes are taken by name from {chosen!r}, but --label gives other cues in "
+                f"{rivals[0]!r}. For those, add --markers {rivals[0]}."
+            )
     for source, reason in unplaced.items():
         if not options.without_cues and (source == chosen or (chosen is None and source in hidden)):
             raise CuesUnclearError(f"{origin}: {reason}")

@@ -6,12 +6,14 @@ import numpy as np
 
 from sessionkit.channels import Layout
 from sessionkit.entries import Marker
+from sessionkit.errors import warn
 from sessionkit.formats.common.raw_file import Channel, RawFile, ReadOptions
 from sessionkit.formats.meaning.cues import is_called
 from sessionkit.labels import CUE_CODES, marker_key
 
 _CODE_BITS = 0xFFFF
 _UNCHANGED = -1
+_LOWEST_BUTTON = 16
 _SUMS = ("STI014", "STI101")
 """Neuromag-style files carry each bit as a channel too, beside their sum."""
 
@@ -29,6 +31,8 @@ class TriggerLine:
         self._previous: float | None = None
         self._earlier: tuple[float, ...] = (0.0, 0.0, 0.0)
         """The last three codes, the newest last."""
+        self._began, self._count, self._told = (0, 0), 0, False
+        """The samples at which the last two began."""
         self._unread = np.zeros(0)
         starts = _changes(first, None)
         self.is_analogue = len(starts) > max(100 if len(first) > 400 else 8, len(first) // 3)
@@ -75,30 +79,40 @@ class TriggerLine:
             if (
                 code not in self._silent
                 and (code != self._idle or not code)
-                and not self._is_still_held(code)
+                and not self._is_still_held(code, self._count + start - early)
             ):
                 found.append((start - early, self._text(code)))
-            self._earlier = (*self._earlier[1:], code)
+            self._earlier, self._began = (
+                (*self._earlier[1:], code),
+                (self._began[1], self._count + start - early),
+            )
+        self._count += len(values) - early
         return found
 
     def _is_settling(self, code: float, after: float) -> bool:
-        """The pins of a port may switch a sample apart, which shows some of a code's bits just before or after it."""
+        """The pins of a port may switch a sample apart, which shows some of a class's bits just before or after it."""
         before = self._earlier[-1]
         whole = after if before == self._idle else before if after == self._idle else 0.0
-        return 0 < code < whole and whole != self._idle and int(code) & int(whole) == code
+        if not (0 < code < whole and int(code) & int(whole) == code and self._is_code(whole)):
+            return False
+        if self._is_code(code) and not self._told:
+            self._told = True
+            warn(
+                f"{self._channel.name or 'A trigger line'} shows {code:.0f} for one sample beside {whole:.0f}. "
+                "That is taken for pins that switch a sample apart, and starts no trial."
+            )
+        return True
 
-    def _is_still_held(self, code: float) -> bool:
-        """A button's bit may come and go while a class is held. That begins no second trial."""
-        rest, held, pressed = self._earlier
+    def _is_still_held(self, code: float, at: int) -> bool:
+        """A button's high bit may come and go briefly while a class is held. That begins no second trial."""
+        (rest, held, pressed), (held_at, pressed_at) = self._earlier, self._began
         added = int(pressed) ^ int(code)
-        one_more_bit = pressed > code > 0 and not added & (added - 1)
-        return (
-            rest == self._idle
-            and held == code
-            and one_more_bit
-            and self._is_code(code)
-            and not self._is_code(pressed)
+        is_a_button = pressed > code > 0 and added >= _LOWEST_BUTTON and not added & (added - 1)
+        is_brief = at - pressed_at < pressed_at - held_at
+        same_trial = (
+            rest == self._idle and held == code and self._is_code(code) and not self._is_code(pressed)
         )
+        return same_trial and is_a_button and is_brief
 
     def _are_stored_numbers_the_codes(self, levels: np.ndarray) -> bool:
         """Some programs store the codes as they are, under a physical range or a gain that means nothing."""
@@ -150,7 +164,7 @@ class TriggerLine:
             else 0
         )
         near = [str(int(code) + off) for off in range(-min(step, 100), min(step, 100) + 1)]
-        if text in self._labels:
+        if text in self._labels or (not self._labels and self._is_code(code)):
             return text
         # Status bits that were up before the code came are no part of it.
         if (

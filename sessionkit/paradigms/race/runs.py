@@ -14,6 +14,7 @@ from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.model_choice import model_in_use
 from sessionkit.storage.runs import RunFile
 from sessionkit.storage.session import Session
+from sessionkit.times import counted
 from sessionkit.trials.marks import spoiled_by_us
 
 
@@ -57,11 +58,14 @@ def replayed_races(
                 simulated or run.about.simulated,
             )
             asked = {pad.task for pad in find_pads(run.markers, run.length)}
+            for reason, pads in spoiled_by_us(run).items():
+                warn(f"{path.name} is tuned on without {counted(len(pads), 'pad')}, as {reason}.")
         if not asked & set(races[path].senders):
-            raise SessionkitError(
-                f"No pad of {path.name} asks for a command of the model ({', '.join(model.classes)}). "
-                "Name only the races that were run with these classes."
-            )
+            del races[path]
+            lack = f"No pad of {path.name} asks for a command of the model ({', '.join(model.classes)})"
+            if not races and path == usable[-1]:
+                raise SessionkitError(f"{lack}. Name races that were run with these classes.")
+            warn(f"{lack}, so it is left out.")
     return model, races, simulated
 
 
