@@ -14,7 +14,7 @@ from typer.core import TyperCommand
 from sessionkit.cli.printing import tell
 from sessionkit.errors import SessionkitError, no_warnings, suggestion, warn
 from sessionkit.storage.files import is_session_name, write_own_text
-from sessionkit.storage.saved_settings import SET, Saved
+from sessionkit.storage.saved_settings import SET, Saved, plain_key, saved_in, settings_file
 
 if TYPE_CHECKING:
     from sessionkit.storage.workspace import Workspace
@@ -124,8 +124,6 @@ def checked(key: str, value: object) -> object:
 
 def meaning(key: str) -> str:
     """One spelling for a key, since a setting may have a short one."""
-    from sessionkit.storage.saved_settings import plain_key
-
     if not (key := plain_key(key)).startswith(SET):
         return key
     return SET + next(
@@ -172,7 +170,6 @@ def _items(value: object) -> list[str]:
 
 def _saved(options: Mapping[str, Any]) -> dict[str, Saved]:
     """Where the pilot is unclear only the workspace's apply, and the command itself says what is wrong."""
-    from sessionkit.storage.saved_settings import saved_in, settings_file
     from sessionkit.storage.workspace import Workspace
 
     place = Workspace(options["workspace"])

@@ -34,7 +34,7 @@ def command(
         for each in chosen:
             choice.use_model(day, each)
     in_use = choice.models_in_use(day)
-    first = chosen[0] if chosen else choice.model_in_use(day, None)
+    first = chosen[0] if chosen else choice.foremost(in_use)
     rows = [
         (
             f"{choice.KIND_NAMES[kind]}:",

@@ -20,7 +20,7 @@ from sessionkit.labels import in_one_list
 from sessionkit.recording import Recording
 from sessionkit.storage.files import check_replaceable, first_bytes, is_hdf5
 from sessionkit.storage.runs import live_outputs
-from sessionkit.storage.session import is_excluded, mention_if_excluded
+from sessionkit.storage.session import mention_if_excluded
 from sessionkit.times import first_few
 
 _WRITERS = {
@@ -88,8 +88,7 @@ def prepared(source: Path, options: ReadOptions, outputs: bool, hybrid: bool = F
         raise no_samples(source.name)
     recording = output_channels.with_channels(recording, _extra_channels(source, recording, outputs, hybrid))
     said = [Marker(action.sample, "bad-trial") for action in recording.actions if action.name == "bad-trial"]
-    if is_excluded(source):
-        mention_if_excluded(source)
+    if mention_if_excluded(source):
         said.append(Marker(0, "BAD_excluded", duration=recording.length))
     said += [Marker(a.sample, f"note: {a.target}") for a in recording.actions if a.name == "note"]
     markers = in_one_list(recording.markers, recording.about.details.get("own_cues", False))

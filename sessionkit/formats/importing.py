@@ -76,7 +76,7 @@ class Importer:
 
     def _look_at_the_pilots_runs(self) -> None:
         paths = [path for each in self._workspace.sessions(self._session.pilot) for path in each.run_paths()]
-        self._known = {path: run for path, run in self._known.items() if path in paths}
+        self._known = {path: self._known[path] for path in paths if path in self._known}
         for path in [path for path in paths if path not in self._known and path not in self._unreadable]:
             try:
                 self._known[path] = run_info(path)

@@ -106,10 +106,9 @@ def move_runs(paths: Sequence[Path], targets: Sequence[Session]) -> list[Path]:
     for path, target in zip(paths, targets, strict=True):
         if path.parent.resolve() == target.path.resolve():
             raise SessionkitError(f"{path} is in {target} already. Give another --to-pilot or --to-session.")
-        (
-            marks_in(path.parent),
-            marks_in(target.path),
-        )  # A file that cannot be read stops all, before any has moved.
+    # A file of marks that cannot be read stops all, before any run has moved.
+    for folder in dict.fromkeys([*(path.parent for path in paths), *(target.path for target in targets)]):
+        marks_in(folder)
     with one_at_a_time(targets[0].path.parent.parent):
         return [_move(*each) for each in zip(paths, content_ids, targets, strict=True)]
 
@@ -126,15 +125,14 @@ def models_trained_on(run: Path) -> list[Path]:
 
 def _move(path: Path, content_id: str, target: Session) -> Path:
     """The run is renamed before its marks follow. Should that fail, they are still found where they were."""
-    number, _, rest = (
-        path.name.partition("-") if path in Session(path.parent).run_paths() else ("", "", path.name)
-    )
+    runs = Session(path.parent).run_paths()
+    number, _, rest = path.name.partition("-") if path in runs else ("", "", path.name)
     stem = path.stem.removesuffix("-recovered")
     beside = [
         each for each in path.parent.iterdir() if number and each != path and each.name.startswith(f"{stem}.")
     ]
     # If the latest run was somebody else's, then that is who wears the cap now.
-    with target.claim_run("run", as_last_pilot=Session(path.parent).run_paths()[-1:] == [path]) as claimed:
+    with target.claim_run("run", as_last_pilot=runs[-1:] == [path]) as claimed:
         new_number = claimed.name.partition("-")[0]
         moved = path.rename(claimed.with_name(f"{new_number}-{rest}"))
         for other in beside:

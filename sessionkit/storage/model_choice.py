@@ -4,7 +4,7 @@ A session has one for each kind, named in its `models.toml`. Without that, it is
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from sessionkit.decoding.kinds import DISCRETE, KIND_OF_RULE, ModelKind
@@ -21,10 +21,9 @@ KIND_NAMES = {kind: name for name, kind in reversed(KIND_OF_RULE.items())}
 
 
 def model_in_use(session: Session, kind: ModelKind | None) -> Model | None:
-    """With None for any kind, the race model comes first."""
+    """With None for any kind, it is the `foremost`."""
     if kind is None:
-        models = models_in_use(session)
-        return models.get(DISCRETE) or next(iter(models.values()), None)
+        return foremost(models_in_use(session))
     return _chosen(session, kind) or next(
         (each for each in _newest_first(session) if each.kind == kind), None
     )
@@ -38,17 +37,21 @@ def models_in_use(session: Session) -> dict[ModelKind, Model]:
     return newest | {kind: own for kind in KIND_NAMES if (own := _chosen(session, kind))}
 
 
+def foremost(models: Mapping[ModelKind, Model]) -> Model | None:
+    """The race model, or without one the first."""
+    return models.get(DISCRETE) or next(iter(models.values()), None)
+
+
 def use_model(session: Session, model: Model) -> None:
     assert model.path
     path, own, pilot = model.path.resolve(), session.path.resolve(), session.path.parent.resolve()
     # Within the workspace the name stays true wherever that is copied to.
-    name = (
-        path.name
-        if path.parent == own
-        else Path(os.path.relpath(path, pilot)).as_posix()
-        if pilot.parent in path.parents
-        else str(path)
-    )
+    if path.parent == own:
+        name = path.name
+    elif pilot.parent in path.parents:
+        name = Path(os.path.relpath(path, pilot)).as_posix()
+    else:
+        name = str(path)
     with edited(session.path / MODELS_FILE, session.path.parent.parent) as table:
         table[KIND_NAMES[model.kind]] = name
 
@@ -85,9 +88,9 @@ def is_model_path(name: str | os.PathLike[str]) -> bool:
 def last_models(session: Session, kind: ModelKind | None) -> list[Model]:
     """Those in use in the latest earlier session that has any, with the race model first."""
     for earlier in reversed(session.earlier()):
-        if first := model_in_use(earlier, kind):
-            others = [] if kind else models_in_use(earlier).values()
-            return [first, *(model for model in others if model.kind != first.kind)]
+        models = {} if kind else models_in_use(earlier)
+        if first := model_in_use(earlier, kind) if kind else foremost(models):
+            return [first, *(model for model in models.values() if model is not first)]
     what = f"{KIND_NAMES[kind]} model" if kind else "model"
     raise SessionkitError(
         f"No session of {session.pilot} before {session.name} has a {what}. See: sessionkit list"

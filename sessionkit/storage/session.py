@@ -76,9 +76,11 @@ def is_excluded(path: Path) -> bool:
     return False
 
 
-def mention_if_excluded(path: Path) -> None:
-    if is_excluded(path):
+def mention_if_excluded(path: Path) -> bool:
+    """Returns whether it is."""
+    if excluded := is_excluded(path):
         warn(f"{path} is marked as excluded. It is taken all the same, because it was named.")
+    return excluded
 
 
 def run_info(path: Path, as_sealed: bool = False) -> RunInfo:
