@@ -5,10 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+from scipy.io import loadmat
+
+from sessionkit.channels import describe
 from sessionkit.decoding.feeding import decode
+from sessionkit.entries import Marker
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.formats.reading import read
 from sessionkit.labels import parse_labels
+from sessionkit.recording import Recording
 from sessionkit.running.tally import Tally
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
@@ -17,9 +23,12 @@ LABELS = {
     "eegmmidb": ["T1=left", "T2=right"],
     "ds003810": ["OVTK_GDF_Right=grasp", "OVTK_GDF_Tongue=rest"],
     "bci4als": ["1=rest", "2=left", "3=right"],
+    "whi": ["773=hands", "771=feet"],
 }
 BCI4ALS_CHANNELS = ("C3", "C4", "Cz", "FC1", "FC2", "FC5", "FC6", "CP1", "CP2", "CP5", "CP6")
-SETS = ("eegmmidb", "ds003810", "bci4als 30 + 30", "bci4als overnight")
+SETS = ("eegmmidb", "ds003810", "bci4als 30 + 30", "bci4als overnight", "bciciv2b", "whi")
+TUNED_ON = ("S001", "S005", "S009", "S013", "sub-02", "sub-06", "B02", "B06", "one")
+"""The people on whom the default pipeline's settings were chosen. Choose none on the others."""
 
 
 def data_folder():
@@ -33,6 +42,21 @@ def data_folder():
 def run(name):
     """A recording with its cues, by its path in the data folder."""
     return read(data_folder() / name, ReadOptions(parse_labels(LABELS[name.partition("/")[0]])))
+
+
+@cache
+def half_session(person, session, half):
+    """bciciv2b comes cut into trials of 4 s. The first or second 60 of a session, end to end, stand for a run."""
+    (path,) = (data_folder() / "bciciv2b").glob(f"{person}{session:02d}?.mat")
+    held, chosen = loadmat(path), slice(60 * half, 60 * half + 60)
+    trials, labels = held["data"].transpose(2, 0, 1)[chosen], held["label"].ravel()[chosen]
+    cues = [
+        Marker(1000 * i, ("left", "right")[label - 1], cue=True, arrived=1000 * i)
+        for i, label in enumerate(labels)
+    ]
+    return Recording(
+        np.concatenate([*trials, trials[-1, ::-1]]), describe(250, ("C3", "Cz", "C4")), tuple(cues)
+    )
 
 
 @dataclass(frozen=True)
@@ -56,6 +80,19 @@ def splits(name):
             yield Split(
                 person, [SessionData("day", {"1": runs[0], "2": runs[1]})], runs[2:], ("grasp", "rest")
             )
+    elif name == "bciciv2b":
+        for person in sorted({path.name[:3] for path in (data_folder() / name).glob("B*.mat")}):
+            for session in (2, 3, 4, 5):
+                before = {str(half): half_session(person, session - 1, half) for half in (0, 1)}
+                days = [
+                    SessionData("before", before, carried=True, limit=30),
+                    SessionData("today", {"0": half_session(person, session, 0)}, limit=10),
+                ]
+                yield Split(person, days, [half_session(person, session, 1)], ("left", "right"))
+    elif name == "whi":
+        names = sorted(f"whi/{path.name}" for path in (data_folder() / name).glob("*.gdf"))
+        day = SessionData("day", {each: run(each) for each in names if "offline" in each})
+        yield Split("F1", [day], [run(each) for each in names if "online" in each], ("hands", "feet"))
     else:
         first = {str(n): run(f"bci4als/2022-04-07/run{n:03d}.xdf") for n in (5, 6, 7)}
         second = {str(n): run(f"bci4als/2022-04-08/run{n:03d}.xdf") for n in (8, 9, 10, 11, 12)}

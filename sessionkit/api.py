@@ -54,6 +54,7 @@ def train(
     exclude: Sequence[str] = (),
     include: Sequence[str] = (),
     settings: Mapping[str, Any] | None = None,
+    others: Sequence[str] = (),
 ) -> "Model":
     """As `sessionkit train`. The model is saved in the session, at its `path`."""
     from sessionkit.training.run_selection import TrainRequest, train_session
@@ -61,7 +62,13 @@ def train(
     place = workspace if isinstance(workspace, Workspace) else Workspace(workspace)
     named = None if pipeline is None else str(pipeline)
     request = TrainRequest(
-        carry_over, named, _names(classes), _names(exclude), _names(include), settings or {}
+        carry_over,
+        named,
+        _names(classes),
+        _names(exclude),
+        _names(include),
+        settings or {},
+        others=_names(others),
     )
     return train_session(place, place.session(pilot, session), request)
 

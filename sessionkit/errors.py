@@ -12,9 +12,9 @@ class SessionkitError(Exception):
     """Wrong usage or unusable input. The message names the cause and the remedy."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, kind: str = "general") -> None:
     """Tell the user something that does not stop the work. The command line prints it on standard error."""
-    logger.warning("%s", message)
+    logger.warning("%s", message, extra={"kind": kind})
 
 
 def printable(text: str) -> str:
@@ -26,18 +26,18 @@ def printable(text: str) -> str:
 
 
 @contextmanager
-def each_warning_once() -> Iterator[None]:
-    """For work that goes over the same runs many times."""
-    seen: set[str] = set()
+def each_warning_once() -> Iterator[dict[str, str]]:
+    """For work that goes over the same runs many times. It yields the warnings so far, each with its kind."""
+    seen: dict[str, str] = {}
 
     def is_new(record: logging.LogRecord) -> bool:
         new = record.getMessage() not in seen
-        seen.add(record.getMessage())
+        seen.setdefault(record.getMessage(), getattr(record, "kind", "general"))
         return new
 
     logger.addFilter(is_new)
     try:
-        yield
+        yield seen
     finally:
         logger.removeFilter(is_new)
 

@@ -13,12 +13,13 @@ from sessionkit.text_files import split_names
 def command(
     pipeline: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME|PATH", help="Repeatable. Default: adaptive and mirage91."),
+        typer.Option(metavar="NAME|PATH", help="Repeatable. Default: filterbank, adaptive and mirage91."),
     ] = None,
     last: Annotated[int, typer.Option(min=1, metavar="N", help="Score the newest N sessions.")] = 3,
     out: Annotated[
         Path | None, typer.Option(metavar="PAGE.html", help="Default: in the session's folder.")
     ] = None,
+    others: common.Others = None,
     force: common.Force = False,
     classes: common.Classes = None,
     changes: common.Changes = None,
@@ -39,14 +40,20 @@ def command(
     check_page(out, "--out", force)
     place = Workspace(workspace)
     newest = place.session(pilot, session)
-    names = dict.fromkeys(pipeline or (DEFAULT_PIPELINE, "mirage91"))
+    names = dict.fromkeys(pipeline or (DEFAULT_PIPELINE, "adaptive", "mirage91"))
     pipelines = [load_pipeline(name).changed(parse_changes(changes or ())) for name in names]
     if len({each.name for each in pipelines}) < len(pipelines):
         raise SessionkitError("Two of the pipelines have the same name. Change `name` in one of the files.")
     sessions = [each for each in place.sessions(newest.pilot) if each.name <= newest.name]
     with progress_bar("Training and scoring") as progress:
         comparison = compare(
-            sessions, pipelines, split_names(classes), place.pilot_classes(newest.pilot), last, progress
+            sessions,
+            pipelines,
+            split_names(classes),
+            place.pilot_classes(newest.pilot),
+            last,
+            progress,
+            split_names(others),
         )
     report = comparison_report(comparison, newest.pilot)
     page = write_page(report.page, out or newest.path / "compare.html", force)

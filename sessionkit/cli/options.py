@@ -68,6 +68,10 @@ MarkerSource = Annotated[
     str | None,
     typer.Option("--markers", metavar="NAME", help="The stream, channel or column that holds the cues."),
 ]
+Others = Annotated[
+    str | None,
+    typer.Option(metavar="all|PILOT,...", help="Let the trials of other pilots of this workspace help."),
+]
 Classes = Annotated[str | None, typer.Option("--classes", metavar="A,B,...", help="Only these classes.")]
 Pipeline = Annotated[
     str | None, typer.Option("--pipeline", metavar="NAME|PATH", help="A shipped pipeline or a TOML file.")

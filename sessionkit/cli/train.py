@@ -1,5 +1,7 @@
 from collections import Counter
 from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
 from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
@@ -18,7 +20,7 @@ _FIGURES = ("trials", "cv_accuracy", "chance_level", "class_accuracy", "bias", "
 def command(
     ctx: typer.Context,
     carry_over: Annotated[
-        str | None, typer.Option(metavar="last|none|SESSION", help="Default: last, where there is one.")
+        str | None, typer.Option(metavar="last|all|none|SESSION", help="Default: last, where there is one.")
     ] = None,
     pipeline: common.Pipeline = None,
     classes: common.Classes = None,
@@ -27,8 +29,12 @@ def command(
     ] = None,
     include: Annotated[
         list[str] | None,
-        typer.Option(metavar="RUN", help="Add the trials of a run, or of: feedback, races, all."),
+        typer.Option(
+            metavar="RUN",
+            help="Add the trials of a run, or of: feedback, races, all. A kind of run is taken from the carried session too.",
+        ),
     ] = None,
+    others: common.Others = None,
     changes: common.Changes = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
@@ -52,6 +58,7 @@ def command(
         split_names(",".join(include or ())),
         on_top(saved_changes(ctx), given),
         saved_options(ctx) | (saved_changes(ctx).keys() - given.keys()),
+        split_names(others),
     )
     model = train_session(place, day, request)
     notes = model.provenance
@@ -62,7 +69,8 @@ def command(
         "channels": model.channels,
     }
     result |= {key: notes.get(key) for key in _FIGURES} | {"thresholds": model.thresholds}
-    result["runs"] = runs_trained_on(model)
+    result |= {"runs": runs_trained_on(model), "carried_weight": carried_weight(model)}
+    result["warnings"] = notes["warnings"]
     assert model.path
     in_use = f"{model.path.stem} is now in use in {day}."
     show(result, [*_lines(model), in_use], as_json)
@@ -77,9 +85,17 @@ def _lines(model: "Model") -> Iterator[str]:
     notes, decision = model.provenance, model.pipeline.decision
     simulated = " of the simulated pilot" if notes["simulated"] else ""
     yield f"Trained {model.pipeline.name} on {len(model.channels)} channels{simulated}."
-    for carried, words in ((False, "New"), (True, "Carried over")):
-        if runs := [run for run in notes["runs"] if run["carried"] == carried]:
-            yield f"{words}, from {runs[0]['session']}: {', '.join(run['run'] for run in runs)}"
+    for (session, carried), runs in reversed(
+        [(key, list(own)) for key, own in groupby(notes["runs"], itemgetter("session", "carried"))]
+    ):
+        weight = notes["carried_weights"].get(session, 1)
+        words = f"Carried over, from {session}" if carried else f"New, from {session}"
+        weighed = (
+            f" Each trial counts {weight:g} of a new one."
+            if weight
+            else " They did not help today, and are given no weight."
+        )
+        yield f"{words}: {', '.join(run['run'] for run in runs)}" + f".{weighed}" * (weight < 1)
     setting, values = (
         ("gain", decision.gain) if not model.kind.thresholds_on else ("threshold", decision.threshold)
     )
@@ -112,6 +128,18 @@ def runs_trained_on(model: "Model") -> list[dict[str, object]]:
     return [{"session": run["session"], "run": run["run"], "carried": run["carried"]} for run in notes]
 
 
+def carried_weight(model: "Model") -> float | None:
+    """How much a carried trial counts against a new one, on average. None where no trial was carried."""
+    notes = model.provenance
+    weights = [
+        notes.get("carried_weights", {}).get(run["session"], 1.0)
+        for run in notes.get("runs", ())
+        for trial in run["trials"]
+        if run["carried"] and not trial["rejected"]
+    ]
+    return round(sum(weights) / len(weights), 2) if weights else None
+
+
 def accuracy_json(model: "Model") -> dict[str, object]:
     """`cv_accuracy` and `chance_level`. A switch of the first release holds its nested figure only in the search."""
     notes = model.provenance
@@ -136,7 +164,7 @@ def accuracy_lines(model: "Model") -> Iterator[str]:
         yield "The accuracy is nested: each fold searched anew. To count the clicks: sessionkit report switch"
     yield f"Cross-validated accuracy: {accuracy}; guessing reaches up to {accuracy.chance_level():.1%}."
     if not any(new):
-        day = next(run for run in notes["runs"] if run["carried"])["session"]
+        day = [run for run in notes["runs"] if run["carried"]][-1]["session"]
         yield f"There are no new trials, so that figure is of {day}. It says nothing of today."
     elif any(carried) and "scored_trials" in notes:
         yield "It is of the new trials alone. The carried ones only helped to train."

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sessionkit.channels import find_channels
+from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, warn
@@ -87,6 +88,8 @@ def check_settings(pipeline: Pipeline, classes: tuple[str, ...]) -> None:
         raise SessionkitError(
             f"A {kind.description} needs two classes, not {len(classes)} ({', '.join(classes)}). Choose with --classes."
         )
+    if pipeline.adaptation.learn and kind != DISCRETE:
+        raise SessionkitError(f"A {kind.description} cannot learn during a run. Leave out adaptation.learn.")
     if pipeline.fusion.fuse and not kind.clicks:
         raise SessionkitError(
             "The hybrid pointer needs a brain switch. Record switch-calibration, then run: sessionkit train"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sessionkit.channels import Layout, find_channels
+from sessionkit.decoding.adaptation.learning import Learning, warm_up_learning
 from sessionkit.decoding.adaptation.recentring import Recentring
 from sessionkit.decoding.adaptation.whitening import SCRATCH, find_whitener, transpose
 from sessionkit.decoding.decisions import Block
@@ -10,7 +11,7 @@ from sessionkit.decoding.fusion.stage import Fusion
 from sessionkit.decoding.kernels.arithmetic import product
 from sessionkit.decoding.kernels.simd import pad, zeros
 from sessionkit.decoding.model import ARITHMETIC, Adaptation, InitialState, Model
-from sessionkit.decoding.stages import ClassifierStage, DecisionRule, GuardStage, PreprocessingStage, Tile
+from sessionkit.decoding.stages import ClassifierStage, DecisionRule, EyeStage, GuardStage, PreprocessingStage
 from sessionkit.entries import Action, Event, is_signal_gap
 from sessionkit.errors import SessionkitError
 
@@ -36,6 +37,9 @@ class Engine:
         dropped = [i for i in find_channels(pipeline.signal.drop, preprocessing.signals) if i is not None]
         ignored = dropped if preprocessing.derivation is None else []
         self._guard = GuardStage(preprocessing, pipeline, start.rest, tile_samples, ignored)
+        watches_eyes = pipeline.guard.enabled and pipeline.guard.eog_uv and layout.of_kind("eog")
+        self._eyes = EyeStage(preprocessing, pipeline, layout) if watches_eyes else None
+        self.learning = Learning(model) if pipeline.adaptation.learn else None
         self._classifier = ClassifierStage(model, tile_samples // self._hop)
         self._rule = DecisionRule(model)
         self._fusion = Fusion(model, tile_samples) if pipeline.fusion.fuse else None
@@ -65,21 +69,22 @@ class Engine:
         decisions = np.zeros(whole // self._hop, self.dtype)
         for first in range(0, whole, self._preprocessing.tile_samples):
             end = min(first + self._preprocessing.tile_samples, whole)
-            self._decide(
-                self._preprocessing.run(values[first:end]), decisions[first // self._hop : end // self._hop]
-            )
+            self._decide(values[first:end], decisions[first // self._hop : end // self._hop])
             if features is not None:
                 features.append(self._classifier.features((end - first) // self._hop))
         return decisions
 
     def handle(self, event: Event) -> None:
-        """Act on an event now, after the samples fed so far. Markers mean nothing to it."""
+        """Act on an event now, after the samples fed so far. Only a decoder that learns minds the cues."""
         if is_signal_gap(event):
             self._full_at = self.count + self._window
         elif isinstance(event, Action):
             self._obey(event)
         if self._fusion:
             self._fusion.handle(event)
+        if self.learning:
+            self.learning.handle(event, self._decided)
+            self._classifier.take_weights(self.learning.weights, self.learning.bias)
 
     def _obey(self, action: Action) -> None:
         if action.name in ("pause", "resume"):
@@ -92,8 +97,8 @@ class Engine:
             elif action.name == "reset":
                 self.recentring.reset()
 
-    def _decide(self, tile: Tile, decisions: np.ndarray) -> None:
-        count, first = len(decisions), 0
+    def _decide(self, values: np.ndarray, decisions: np.ndarray) -> None:
+        tile, count, first = self._preprocessing.run(values), len(decisions), 0
         while first < count:
             end = min(count, first + self.recentring.hops_to_update) if self.recentring else count
             self._classifier.measure(tile.bands, self._filters, first, end)
@@ -101,7 +106,7 @@ class Engine:
                 self.recentring.observe(tile.bands, tile.activity, first, end)
             first = end
         samples = np.arange(self._decided + self._hop, self._decided + (count + 1) * self._hop, self._hop)
-        blocked = self._guard.run(tile)
+        blocked = self._guard.run(tile, self._eyes.run(values) if self._eyes else None)
         if self._decided < self._full_at:
             blocked[samples < self._full_at] |= int(Block.WINDOW)
         if self._paused:
@@ -110,6 +115,8 @@ class Engine:
         self._decided += count * self._hop
         self._classifier.classify(decisions)
         self._rule.run(decisions)
+        if self.learning:
+            self.learning.observe(decisions, self._classifier.features(count))
         if self._fusion:
             self._fusion.run(tile, self._classifier.features(count), decisions)
 
@@ -118,6 +125,8 @@ def warm_up(model: Model, layout: Layout, dtype: str) -> None:
     """Have every kernel compiled or loaded now, rather than during a run."""
     engine = Engine(model, layout)
     engine.feed(np.ones((model.grid.hops(1.0) * model.grid.hop, len(layout.names)), dtype))
+    if engine.learning:
+        warm_up_learning()
 
 
 def _scales(model: Model, start: InitialState) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.model import Adaptation, InitialState, Model
-from sessionkit.entries import Action, Event, Gap, Mouse
+from sessionkit.entries import Action, Event, Gap, Marker, Mouse
 from sessionkit.log_order import LogReader
 from sessionkit.recording import Recording
 
@@ -25,9 +25,8 @@ def run_log(
 ) -> Iterator[np.ndarray]:
     """The decisions, in batches. Each event is handed over after the samples that had come before it."""
     batch, size = [], 0
-    for entry in LogReader(blocks, (e for e in events if isinstance(e, Gap | Action | Mouse))).until(
-        sys.maxsize, block
-    ):
+    minded = Gap | Action | Mouse | Marker if engine.learning else Gap | Action | Mouse
+    for entry in LogReader(blocks, (e for e in events if isinstance(e, minded))).until(sys.maxsize, block):
         if not isinstance(entry, np.ndarray):
             engine.handle(entry)
         elif len(decisions := engine.feed(entry, features)):

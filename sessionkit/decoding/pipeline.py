@@ -44,14 +44,19 @@ class AdaptationSettings(Settings):
     step_s: int = Field(default=5, ge=2, le=60)
     gain_ratio: float = Field(default=1.5, gt=1)
     channel_ratio: float = Field(default=6.0, gt=1)
+    learn: bool = False
+    learning_sd: float = Field(default=0.5, gt=0, le=100)
 
 
 class TrainingSettings(Settings):
     method: Literal["csp", "tangent", "band-power", "search"] = "csp"
     carried_trials: int = Field(default=30, ge=0, le=10_000)
+    weigh_carried: bool = False
     epoch_s: TrialSpan = (1.0, 3.0)
     feature_times_s: tuple[TrialTime, ...] = Field(default=(3.0,), min_length=1, max_length=64)
     filters: int = Field(default=4, ge=2, le=64)
+    band_coupling: float = Field(default=0.0, ge=0, le=0.99)
+    max_trial_ratio: float = Field(default=0.0, ge=0)
     calibrate: bool = False
     folds: int = Field(default=5, ge=2, le=20)
     repeats: int = Field(default=5, ge=1, le=50)
@@ -87,6 +92,7 @@ class GuardSettings(Settings):
     blink_channel: str = "AFz"
     blink_band_hz: Band = (1.0, 10.0)
     blink_sd: Positive = 3.0
+    eog_uv: float = Field(default=0.0, ge=0)
     ar_order: int = Field(default=10, ge=1, le=32)
     deviation_sd: Positive = 3.0
     rms_window_s: Seconds = 0.25

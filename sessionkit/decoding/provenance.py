@@ -46,6 +46,10 @@ class Provenance(TypedDict, total=False):
     """For each run that the user left out, a hash of its first samples."""
     trials: dict[str, dict[str, int]]
     """For each class, the numbers of new, carried and rejected trials."""
+    carried_weights: dict[str, float]
+    """For each carried session, how much a trial of it counted against a new one. Without this, each counted as one."""
+    warnings: list[dict[str, str]]
+    """What training warned of, each with its `kind` and `text`."""
     channels_aside: dict[str, str]
     """The bad channels, each with its reason."""
     cv_accuracy: float

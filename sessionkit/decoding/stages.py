@@ -4,16 +4,23 @@ Each holds its buffers and its state, and calls the arithmetic in `kernels`. Tra
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sessionkit.channels import Layout
+from sessionkit.channels import Layout, describe
 from sessionkit.decoding.adaptation.whitening import TINY
 from sessionkit.decoding.decisions import NO_COMMAND
 from sessionkit.decoding.kernels.arithmetic import product
 from sessionkit.decoding.kernels.classifier import hop_power, take_log_power, take_softmax, window_mean
-from sessionkit.decoding.kernels.guard import hold_blocks, judge_blinks, judge_deviation, judge_signal
+from sessionkit.decoding.kernels.guard import (
+    hold_blocks,
+    judge_blinks,
+    judge_deviation,
+    judge_eyes,
+    judge_signal,
+)
 from sessionkit.decoding.kernels.preprocessing import clean_channels, pick_channels, run_filter
 from sessionkit.decoding.kernels.rules import click_rule, dwell_rule
 from sessionkit.decoding.kernels.simd import pad, padded, zeros
@@ -22,6 +29,7 @@ from sessionkit.decoding.pipeline import Pipeline
 
 _TILE_VALUES = 32_768
 _FLAT_S = 0.5
+_MOST_EOG = 16
 
 
 class Tile(NamedTuple):
@@ -122,6 +130,44 @@ class GuardFilters:
         return self._level[: order + count], self._blink_out[:count]
 
 
+class EyeStage:
+    """Tells when an EOG channel's amplitude in the blink band is over `guard.eog_uv`."""
+
+    def __init__(self, preprocessing: Preprocessing, pipeline: Pipeline, layout: Layout) -> None:
+        self._columns, grid = layout.of_kind("eog")[:_MOST_EOG], Grid.of(pipeline, preprocessing.rate_hz)
+        names, settings = tuple(map(str, self._columns)), pipeline.guard
+        eyes = replace(
+            preprocessing,
+            channels=names,
+            signals=names,
+            derivation=None,
+            bands=preprocessing.blink_band[None],
+        )
+        self._stage = PreprocessingStage(
+            eyes, describe(layout.rate_hz, names), grid.hop, pipeline.signal.max_step_uv
+        )
+        self._hop, self._limit, self._patience = (
+            grid.hop,
+            settings.eog_uv * settings.eog_uv,
+            grid.hops(settings.patience_s),
+        )
+        self._ring, self._strikes = (
+            np.zeros((grid.hops(settings.rms_window_s), len(names))),
+            np.zeros(len(names)),
+        )
+        self._done = 0
+
+    def run(self, values: np.ndarray) -> np.ndarray:
+        """The `Block` bits of each hop, from all channels of a tile's samples."""
+        (band,), bits = (
+            self._stage.run(values[:, self._columns]).bands,
+            np.zeros(len(values) // self._hop, np.uint8),
+        )
+        judge_eyes(band, self._hop, self._limit, self._ring, self._strikes, self._done, self._patience, bits)
+        self._done += len(bits)
+        return bits
+
+
 class GuardStage:
     """Blocks commands during a blink, a deviation from rest, or a broken signal."""
 
@@ -153,8 +199,8 @@ class GuardStage:
         self._follow = 1.0 / grid.hops(self._settings.follow_s)
         self._done = 0
 
-    def run(self, tile: Tile) -> np.ndarray:
-        """The `Block` bits of each hop. A broken signal blocks even where the guard is switched off."""
+    def run(self, tile: Tile, eyes: np.ndarray | None) -> np.ndarray:
+        """The `Block` bits of each hop, with those of the `EyeStage`. A broken signal blocks even where the guard is switched off."""
         bits, settings, hop = np.zeros(len(tile.activity), dtype=np.uint8), self._settings, self._grid.hop
         judge_signal(
             tile.activity, tile.broken, self._watched, self._flat, self._patience, self._still_and_age, bits
@@ -170,6 +216,8 @@ class GuardStage:
                 limit = 1.0 + settings.blink_sd * self._blink_spread
                 moved = tile.activity[:, self._blink_channel] > 0.0
                 judge_blinks(blink, moved, hop, limit, self._blink_ring, self._blink_levels, pace, bits)
+        if eyes is not None:
+            bits |= eyes
         hold_blocks(bits, self._hold, self._holds)
         self._done += len(bits)
         return bits
@@ -183,15 +231,18 @@ class ClassifierStage:
         self._hop, self._classes = grid.hop, len(model.classes)
         self._bands, _, self._filters = model.filters.shape
         self._width = padded(self._filters)
-        weights = zeros(self._bands, self._width, self._classes)
-        weights[:, : self._filters, : self._classes] = model.weights.reshape(self._bands, self._filters, -1)
-        self._weights, self._bias = weights.reshape(self._bands * self._width, -1), np.array(model.bias)
+        self.take_weights(model.weights, model.bias)
         self._power = zeros(tile_hops, len(self._weights))
         self._features = zeros(tile_hops, len(self._weights))
         self._power_ring = zeros(grid.hops(model.pipeline.signal.window_s), len(self._weights))
         self._probabilities, self._smoothed = zeros(tile_hops, self._classes), zeros(tile_hops, self._classes)
         self._probability_ring = zeros(grid.hops(model.pipeline.decision.smoothing_s), self._classes)
         self._done = 0
+
+    def take_weights(self, weights: np.ndarray, bias: np.ndarray) -> None:
+        spaced = zeros(self._bands, self._width, self._classes)
+        spaced[:, : self._filters, : self._classes] = weights.reshape(self._bands, self._filters, -1)
+        self._weights, self._bias = spaced.reshape(self._bands * self._width, -1), np.array(bias)
 
     def measure(self, bands: list[np.ndarray], filters: list[np.ndarray], first: int, end: int) -> None:
         """Take the power of the tile's hops from `first` to `end` through these filters."""

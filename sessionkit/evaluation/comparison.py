@@ -13,11 +13,15 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import OnProgress, SessionkitError, each_warning_once, warn
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.session import Session, not_excluded
+from sessionkit.storage.session import RunInfo, Session, not_excluded
+from sessionkit.storage.workspace import Workspace
+from sessionkit.training.carrying import MOST_SESSIONS, Carrier
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
-from sessionkit.training.run_selection import are_alike, calibration_runs, choose_classes, load_day
+from sessionkit.training.run_selection import choose_classes
+from sessionkit.training.session_runs import are_alike, calibration_runs, load_day
 from sessionkit.trials.chance import chance_level, interval
+from sessionkit.trials.channels import same_rate
 from sessionkit.trials.cutting import MIN_TRIALS
 from sessionkit.trials.overlap import without_copies
 from sessionkit.trials.rest_run import choose_rest
@@ -25,6 +29,13 @@ from sessionkit.trials.scoring import UNSEEN, TrialScorer
 
 _NEW_TRIALS = (0, 5, 10, 20, 30, 50)
 _GOOD_ENOUGH = 0.03
+_ALL, _OTHERS, _LEARNING = "all sessions", "other pilots", "learning"
+EXTRAS = {
+    _ALL: "train --carry-over all",
+    _OTHERS: "train --others",
+    _LEARNING: "record coadaptive",
+}
+"""What is tried for a pipeline that weighs its carried trials, and how to get it."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,8 @@ class TrainingCondition:
     rest_scaling: bool
     new_trials: int
     """For each class, from the start of the session."""
+    extra: str = ""
+    """One of the `EXTRAS`, on top of carry-over."""
 
 
 @dataclass(frozen=True)
@@ -58,8 +71,11 @@ class SessionSplit:
     """One session: what it may train on, and the later runs that it is scored on."""
 
     day: SessionData
-    earlier: SessionData | None
+    earlier: list[SessionData]
+    """Oldest first."""
     tests: dict[str, Recording]
+    like: RunInfo
+    others: Sequence[SessionData] = ()
 
 
 @dataclass(frozen=True)
@@ -96,10 +112,13 @@ def compare(
     pilots_own: Sequence[str],
     most_sessions: int,
     progress: OnProgress,
+    others: Sequence[str] = (),
 ) -> CalibrationComparison:
     """`sessions` are oldest first. Every way is scored on the same trials, which come after all it learned."""
     with each_warning_once():
-        splits = _splits(sessions, pipelines[0], most_sessions)
+        splits = _splits(
+            sessions, pipelines[0], most_sessions, any(each.training.weigh_carried for each in pipelines)
+        )
         classes = choose_classes(splits[-1].day, asked, pilots_own, pipelines[0])
         available = min(_count(split.day, name) for split in splits for name in classes)
         counts = sorted({count for count in (*_NEW_TRIALS, available) if count <= available})
@@ -108,6 +127,17 @@ def compare(
             (TrainingCondition(pipeline.name, carry, scaling, count), pipeline)
             for pipeline, carry, scaling, count in product(pipelines, carries, (True, False), counts)
             if carry or count >= MIN_TRIALS
+        ]
+        if others:
+            splits = [_with_others(split, sessions[-1], others, classes, pipelines) for split in splits]
+        extras = [_ALL] * (len(splits[-1].earlier) > 1) + [_OTHERS] * bool(others) + [_LEARNING]
+        jobs += [
+            (replace(condition, extra=extra), pipeline)
+            for extra in extras
+            for condition, pipeline in jobs
+            if pipeline.training.weigh_carried
+            and condition.carry_over == carries[0]
+            and not condition.rest_scaling
         ]
         if not jobs:
             raise SessionkitError(
@@ -142,8 +172,11 @@ def compare(
     )
 
 
-def _splits(sessions: Sequence[Session], pipeline: Pipeline, most: int) -> list[SessionSplit]:
-    """The newest sessions that follow another. Failing those, one session alone, without carry-over."""
+def _splits(sessions: Sequence[Session], pipeline: Pipeline, most: int, further: bool) -> list[SessionSplit]:
+    """The newest sessions that follow another. Failing those, one session alone, without carry-over.
+
+    Each gets the session before it, and with `further` the ones before that too.
+    """
     listed = [
         (session, runs, calibration_runs(runs, pipeline))
         for session in sessions
@@ -152,6 +185,7 @@ def _splits(sessions: Sequence[Session], pipeline: Pipeline, most: int) -> list[
     listed = [each for each in listed if each[2]]
     listed = [each for each in listed if are_alike(each[2][-1], listed[-1][2][-1])]
     splits: list[SessionSplit] = []
+    loaded: dict[int, SessionData] = {}
     for index, (session, runs, chosen) in reversed(list(enumerate(listed))):
         if len(splits) == most or (splits and not index):
             break
@@ -165,22 +199,33 @@ def _splits(sessions: Sequence[Session], pipeline: Pipeline, most: int) -> list[
         tests = {run.path.stem: today[run.path.stem] for run in runs[len(before) :] if run.path.stem in today}
         day = load_day(session, chosen[:first_test], before)
         day = replace(day, runs={name: today[name] for name in day.runs})
-        earlier = None
-        if index:
-            other, its_runs, its_chosen = listed[index - 1]
-            earlier = load_day(other, its_chosen, its_runs, carried=True)
-            # Nothing that is scored may have been learned from, even as a copy in the session before.
-            own = without_copies(
-                earlier.runs, beside={f"{session.name}/{name}": run for name, run in today.items()}
-            )
-            earlier = replace(earlier, runs=own)
-        splits.insert(0, SessionSplit(day, earlier, tests))
+        earlier, beside = [], {f"{session.name}/{name}": run for name, run in today.items()}
+        for other in range(max(0, index - (MOST_SESSIONS if further else 1)), index):
+            if other not in loaded:
+                loaded[other] = load_day(listed[other][0], listed[other][2], listed[other][1], carried=True)
+            # Nothing that is scored may have been learned from, even as a copy in a session before.
+            if other == index - 1 or same_rate(listed[other][2][-1].rate_hz, chosen[-1].rate_hz):
+                earlier.append(replace(loaded[other], runs=without_copies(loaded[other].runs, beside)))
+        splits.insert(0, SessionSplit(day, earlier, tests, chosen[-1]))
     if not splits:
         raise SessionkitError(
             "Comparing needs a session with two calibration runs or more: the last is kept for scoring. "
             "Record another: sessionkit record calibration"
         )
     return splits
+
+
+def _with_others(
+    split: SessionSplit,
+    session: Session,
+    others: Sequence[str],
+    classes: tuple[str, ...],
+    pipelines: Sequence[Pipeline],
+) -> SessionSplit:
+    weighing = max(pipelines, key=lambda each: each.training.weigh_carried)
+    carrier = Carrier(split.day, split.like, classes, weighing, (), set())
+    days = carrier.other_pilots(Workspace(session.path.parent.parent), session.pilot, others)
+    return replace(split, others=[replace(day, runs=without_copies(day.runs, split.tests)) for day in days])
 
 
 def _count(day: SessionData, name: str) -> int:
@@ -191,13 +236,20 @@ def _score(
     condition: TrainingCondition, pipeline: Pipeline, splits: Sequence[SessionSplit], classes: tuple[str, ...]
 ) -> ConditionScore | None:
     pipeline = pipeline.changed({"signal.rest_scaling": condition.rest_scaling, "guard.enabled": False})
+    pipeline = pipeline.changed(
+        {"adaptation.learn": True, "training.repeats": 1} if condition.extra == _LEARNING else {}
+    )
     trials: list[tuple[int, int]] = []
     try:
         for split in splits:
-            days = [replace(split.day, limit=condition.new_trials)]
-            if condition.carry_over and split.earlier:
-                days.insert(0, replace(split.earlier, limit=pipeline.training.carried_trials))
-            model = fit_model(days, classes, pipeline, assess=False)
+            earlier = split.earlier[None if condition.extra == _ALL else -1 :] * condition.carry_over
+            days = [
+                *(split.others if condition.extra == _OTHERS else ()),
+                *(replace(day, limit=pipeline.training.carried_trials) for day in earlier),
+                replace(split.day, limit=condition.new_trials),
+            ]
+            # Learning needs calibrated probabilities to start from.
+            model = fit_model(days, classes, pipeline, assess=pipeline.adaptation.learn)
             trials += _predictions(model, split)
     except SessionkitError as error:
         warn(f"Some ways of training are left out. {error}")

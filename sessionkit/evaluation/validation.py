@@ -23,7 +23,7 @@ from sessionkit.evaluation.curves import (
     within,
 )
 from sessionkit.evaluation.epochs import Epochs
-from sessionkit.training.methods.csp import covariance_of, csp_filters, log_powers
+from sessionkit.training.methods.csp import covariance_of, csp_filters, log_powers, triangles
 from sessionkit.training.methods.folds import Fold, stratified_folds
 from sessionkit.training.methods.lda import fit_lda, softmax
 from sessionkit.trials.scoring import UNSEEN, predicted_class
@@ -130,7 +130,9 @@ class _Decoder:
         signal = _without_empty_directions(epochs.signal, epochs.span(*training.epoch_s))
         self._covariances = covariance_of(signal[..., epochs.span(*training.epoch_s)])
         windows = [signal[..., epochs.span(end_s - window_s, end_s)] for end_s in training.feature_times_s]
-        self._taught = np.stack([covariance_of(window.swapaxes(0, 1)) for window in windows], axis=2)
+        self._taught = np.stack(
+            [triangles(covariance_of(window.swapaxes(0, 1))) for window in windows], axis=2
+        )
 
         spans = [epochs.span(end_s - window_s, end_s) for end_s in times_s]
         firsts, ends = np.array([(span.start, span.stop) for span in spans]).T

@@ -19,7 +19,7 @@ from sessionkit.decoding.feeding import Decoded
 from sessionkit.decoding.model import InitialState, Model
 from sessionkit.postmortem.changepoints import fit_rise, lasting
 from sessionkit.recording import Recording
-from sessionkit.training.examples import Filtered
+from sessionkit.training.examples import typical_state
 
 _ALREADY_THERE = 0.55
 _TRACED_S = 60.0
@@ -195,4 +195,4 @@ def _plain_filters(model: Model, recording: Recording, start: InitialState) -> S
 def _covariance(recording: Recording, model: Model, first_s: float, end_s: float) -> np.ndarray:
     rows = slice(max(round(min(first_s, end_s - 5) * model.rate), 0), round(end_s * model.rate))
     part = replace(recording, samples=recording.samples[rows])
-    return Filtered.of(part, model.preprocessing, model.pipeline).typical(model.grid).covariance
+    return typical_state(part, model.preprocessing, model.pipeline).covariance

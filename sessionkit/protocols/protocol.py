@@ -85,6 +85,7 @@ class Protocol(Settings):
     calibrates: bool = False
     pipeline: str = ""
     model: Literal["none", "optional", "required"] = "optional"
+    last_model_serves: bool = False
     classes: tuple[str, ...] = Field(default=("hand", "feet", "sub", "rest"), max_length=_MAX_CLASSES)
     pilot_classes: bool = True
     trials_per_class: int = Field(default=10, ge=1, le=1000)

@@ -103,6 +103,8 @@ def replay_file(
     with RunFile(path, strict=bool(what_if)) if is_hdf5(path) else nullcontext() as stored:
         model, start = _decoder(path, stored, what_if, options)
         run: RunLog = stored or read(path, options)
+        # A decoder that learned live is verified with the cues that it got, whatever --label says.
+        logged = stored.events if stored and not what_if else None
         if stored:
             stored.layout, events = relabelled(stored, options, path.name)
             stored.events = tuple(event for event in events if not what_if.overrides(event))
@@ -115,7 +117,13 @@ def replay_file(
                 )
             sinks = [partial(sink, model)] if sink else []
             figures, decoded = _decode(
-                run, model, start, block, keep, [*sinks, *([verifier.add] if verifier else [])]
+                run,
+                logged or run.events,
+                model,
+                start,
+                block,
+                keep,
+                [*sinks, *([verifier.add] if verifier else [])],
             )
         named = run.about.details.get("model") if stored and stored.model else None
         named = (str(what_if.model.path or "") or None) if what_if.model else named
@@ -152,6 +160,7 @@ def _decoder(
 
 def _decode(
     run: RunLog,
+    events: Sequence[Event],
     model: Model,
     start: InitialState | None,
     block: int | None,
@@ -161,7 +170,7 @@ def _decode(
     engine, tally, batches = Engine(model, run.layout, start), Tally(run, model), []
     _mention_unscored(run.events, model.classes)
     features = [np.empty((0, len(model.weights)))] if keep else None
-    for decisions in run_log(engine, run.blocks(), run.events, block, features):
+    for decisions in run_log(engine, run.blocks(), events, block, features):
         tally.add(decisions)
         for sink in sinks:
             sink(decisions)

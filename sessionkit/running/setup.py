@@ -1,6 +1,7 @@
 """What a run is to be: its protocol, its model and the state that the decoder starts from."""
 
 from collections.abc import Container, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from sessionkit.errors import SessionkitError, suggestion, warn
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.protocols.paradigm import Paradigm, ParadigmTable
 from sessionkit.protocols.protocol import Protocol
-from sessionkit.storage.model_choice import find_model, model_in_use
+from sessionkit.storage.model_choice import LAST, find_model, model_in_use
 from sessionkit.storage.runs import RunFile
 from sessionkit.storage.session import RunInfo, Session
 from sessionkit.storage.workspace import Workspace
@@ -147,14 +148,17 @@ def _model(
     model = (
         find_model(session, path, paradigm.model_kind) if path else model_in_use(session, paradigm.model_kind)
     )
+    if not model and protocol.last_model_serves:
+        with suppress(SessionkitError):
+            model = find_model(session, LAST, paradigm.model_kind)
     if model and paradigm.model_kind in (None, model.kind):
         return model
     lack = (
         f"{path} is for another kind of run" if path else f"{session.name} has no model for {protocol.name}"
     )
     raise SessionkitError(
-        f"{lack}. Make one (sessionkit record {paradigm.calibration}, then sessionkit train), "
-        "or take the last session's: --model last"
+        f"{lack}. Make one (sessionkit record {paradigm.calibration}, then sessionkit train)"
+        + ("." if protocol.last_model_serves else ", or take the last session's: --model last")
     )
 
 

@@ -1,10 +1,13 @@
-"""What the signals were like in training, for the post-mortem to compare a run with."""
+"""What the signals were like in training, to compare a later run or an earlier day with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sessionkit.spectra import TINY_POWER, power_of
+from sessionkit.channels import find_channels
+from sessionkit.recording import Recording
+from sessionkit.spectra import TINY_POWER, power_of, second_spectra
 
 _SPATIAL_BAND = slice(6, 41)
 """The frequencies whose covariance says which electrode is where."""
@@ -20,17 +23,33 @@ class Baseline:
     power: np.ndarray
     """Frequencies × channels: the median second's `power_of`."""
     covariance: np.ndarray
-    """Channels × channels: the mean of `spatial_rows`' products, each second counting alike."""
+    """The `spatial_covariance`."""
     own_power: np.ndarray
     """As `power`, of the channels' `own_parts`."""
 
     @classmethod
     def of(cls, spectra: np.ndarray) -> "Baseline":
         power = np.median(power_of(spectra), axis=0)
-        rows = spatial_rows(spectra, power)
-        rows = rows.reshape(-1, rows.shape[2])
-        covariance = rows.T @ rows / len(spectra)
+        covariance = spatial_covariance(spectra, power)
         return cls(power, covariance, np.median(power_of(own_parts(spectra, covariance)), axis=0))
+
+
+def spectra_of(runs: Sequence[Recording], channels: Sequence[str], most_s: int) -> np.ndarray:
+    """The `second_spectra` of these channels, for at most about so many seconds, spread over the runs."""
+    every = 1 + int(sum(run.length / run.rate for run in runs) / most_s)
+    return np.concatenate(
+        [
+            second_spectra(run.samples, run.rate, np.array(find_channels(channels, run.channels)), every)
+            for run in runs
+        ]
+    )
+
+
+def spatial_covariance(spectra: np.ndarray, usual_power: np.ndarray | None = None) -> np.ndarray:
+    """Channels × channels: the mean of `spatial_rows`' products. No artifact counts for more than its second."""
+    rows = spatial_rows(spectra, np.median(power_of(spectra), axis=0) if usual_power is None else usual_power)
+    rows = rows.reshape(-1, rows.shape[2])
+    return rows.T @ rows / len(spectra)
 
 
 def precision_of(covariance: np.ndarray) -> np.ndarray:

@@ -3,9 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 
+from sessionkit.identity import identity_of
 from sessionkit.recording import Recording
+from sessionkit.training.threads import in_parallel
 from sessionkit.trials.cutting import Trial, cue_trials
 from sessionkit.trials.dead_signal import with_dead_rejected
 from sessionkit.trials.overlap import without_copies
@@ -23,6 +26,8 @@ class SessionData:
     carried: bool = False
     limit: int | None = None
     """Trials for each class: a carried day gives its last, and another its first."""
+    other_pilot: bool = False
+    """Whether it is another pilot's. Such a day is carried, and its name starts with that pilot's."""
 
 
 @dataclass(eq=False)
@@ -32,6 +37,15 @@ class RunTrials:
     recording: Recording
     trials: list[Trial] = field(default_factory=list)
     """Those taken, the rejected ones included."""
+    faults: Mapping[str, str] = field(default_factory=dict)
+    """The model's channels that are bad or missing in this run, each with a word for why."""
+    filled: Recording | None = None
+    """The model's channels with those filled in, if there are any."""
+
+    @property
+    def signal(self) -> Recording:
+        """What is trained on."""
+        return self.filled or self.recording
 
     @property
     def title(self) -> str:
@@ -42,8 +56,14 @@ class RunTrials:
         return [trial for trial in self.trials if not trial.rejected]
 
 
+def by_day(runs: Sequence[RunTrials]) -> list[list[RunTrials]]:
+    """The runs that have trials in use, session by session."""
+    return [list(own) for _, own in groupby((run for run in runs if run.used), key=lambda run: run.day)]
+
+
 def distinct_runs(days: Sequence[SessionData]) -> list[SessionData]:
     """The days, without any run that is a copy of another, and with no trial that counts twice."""
+    in_parallel(identity_of, [run for day in days for run in day.runs.values()])
     kept = without_copies({f"{day.name}/{name}": run for day in days for name, run in day.runs.items()})
     return [
         replace(day, runs={n: kept[f"{day.name}/{n}"] for n in day.runs if f"{day.name}/{n}" in kept})

@@ -6,7 +6,7 @@ import numpy as np
 
 from sessionkit.channels import find_channels
 from sessionkit.decoding.model import Preprocessing
-from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.decoding.pipeline import GuardSettings, Pipeline
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.montage import most_frontal
 from sessionkit.training.derivation import derive
@@ -27,7 +27,7 @@ def design_preprocessing(names: Sequence[str], rate_hz: float, pipeline: Pipelin
         bands=band_passes(signal.bands_hz, signal.filter_order, rate_hz),
         high_pass=butter(2, _HIGH_PASS_HZ, "highpass", fs=rate_hz, output="sos"),
         blink_band=band_passes([guard.blink_band_hz], 2, rate_hz)[0],
-        blink_channel=_blink_channel(derived.channels, guard.blink_channel) if guard.enabled else -1,
+        blink_channel=_blink_channel(derived.channels, guard) if guard.enabled else -1,
     )
 
 
@@ -44,14 +44,14 @@ def band_passes(bands_hz: Sequence[Iterable[float]], order: int, rate_hz: float)
     return np.array([butter(order, list(band), "bandpass", fs=rate_hz, output="sos") for band in bands_hz])
 
 
-def _blink_channel(names: Sequence[str], wanted: str) -> int:
-    if not wanted:
+def _blink_channel(names: Sequence[str], guard: GuardSettings) -> int:
+    if not (wanted := guard.blink_channel):
         return -1
     (index,) = find_channels([wanted], names)
     if index is None:
         index = most_frontal(names)
         instead = (
-            "the guard has no blink rule"
+            "the guard has no blink rule" + " but for EOG channels" * bool(guard.eog_uv)
             if index is None
             else f"the guard looks for blinks at {names[index]}"
         )

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sessionkit.errors import warn
 from sessionkit.times import counted
-from sessionkit.training.methods.csp import covariance_of, csp_filters, log_powers
+from sessionkit.training.methods.csp import covariance_of, csp_filters, log_powers, triangles
 from sessionkit.training.methods.lda import fit_lda, softmax
 
 _DEAD_SHARE = 1e-3
@@ -37,12 +37,16 @@ class CspLda(ClassifierMixin, BaseEstimator):
             if len(set(labels)) < len(self.classes_):
                 raise ValueError("All trials of one class are flat.")
         self.filters_ = csp_filters(covariances, labels, self.filters)
-        self.weights_, self.bias_ = fit_lda(log_powers(covariances.swapaxes(0, 1), self.filters_), labels)
+        self.weights_, self.bias_ = fit_lda(
+            log_powers(triangles(covariances.swapaxes(0, 1)), self.filters_), labels
+        )
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        return softmax(log_powers(_covariances(X).swapaxes(0, 1), self.filters_) @ self.weights_ + self.bias_)
+        return softmax(
+            log_powers(triangles(_covariances(X).swapaxes(0, 1)), self.filters_) @ self.weights_ + self.bias_
+        )
 
     def predict(self, X: Any) -> np.ndarray:
         leading = self.predict_proba(X).argmax(axis=1)

@@ -1,15 +1,22 @@
-"""What training keeps of each trial: covariances of the online stages' signals, run causally over whole runs."""
+"""What training keeps of each trial: covariances of the online stages' signals, run causally over whole runs.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+A run passes through a second at a time, so a long one needs no more memory than its examples.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from sessionkit.decoding.adaptation.recentring import Recentring
-from sessionkit.decoding.model import Adaptation, Grid, Preprocessing
+from sessionkit.decoding.model import Adaptation, Grid, InitialState, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.stages import tiles
 from sessionkit.recording import Recording
+from sessionkit.training.methods.csp import triangles
 from sessionkit.trials.cutting import MAX_LOST_SHARE, Trial
 from sessionkit.trials.scoring import scored_span_s
 
@@ -19,6 +26,8 @@ _STEP_S = 0.5
 _REACTION_S = 0.25
 _OUTLIER_RATE_HZ = 100.0
 _ARTIFACT_RATIO = 3.0
+_TYPICAL_S = 900
+"""Of a longer run, so much of its beginning says what is typical."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +35,7 @@ class Example:
     epoch: np.ndarray
     """Bands × signals × signals, over `epoch_s`."""
     windows: np.ndarray
-    """Moments × bands × signals × signals: a feature is ln(wᵀ · C · w) of these."""
+    """Bands × moments × the `triangles` of covariances: a feature is ln(wᵀ · C · w) of these."""
     valid: np.ndarray
     """For each moment, whether it comes before the next cue."""
     wave: np.ndarray
@@ -51,99 +60,126 @@ def needed_window_s(pipeline: Pipeline) -> tuple[float, float]:
     return min(first, min(times) - pipeline.signal.window_s), max(end, *times)
 
 
-@dataclass(frozen=True, eq=False)
-class Filtered:
-    """A run after the engine's first stage."""
+class _Piece(NamedTuple):
+    """Hops within one second of a run, after the engine's first stage. The next piece may overwrite them."""
 
-    bands: np.ndarray
-    """Bands × samples × signals, in µV."""
+    first: int
+    """The index of its first sample."""
+    bands: list[np.ndarray]
+    """For each band, samples × signals in µV, padded as the kernels have them."""
     activity: np.ndarray
     broken: np.ndarray
 
-    @classmethod
-    def of(cls, run: Recording, preprocessing: Preprocessing, pipeline: Pipeline) -> "Filtered":
-        hop, signals, channels = (
-            Grid.of(pipeline, preprocessing.rate_hz).hop,
-            len(preprocessing.signals),
-            len(preprocessing.channels),
-        )
-        hops = len(run.samples) // hop
-        whole = cls(
-            np.empty((len(preprocessing.bands), hops * hop, signals)),
-            np.empty((hops, channels)),
-            np.empty(hops),
-        )
-        first = 0
-        for tile in tiles(preprocessing, pipeline, run.layout, run.samples):
-            end = first + len(tile.activity)
-            for band, values in zip(whole.bands, tile.bands, strict=True):
-                band[first * hop : end * hop] = values[:, :signals]
-            whole.activity[first:end], whole.broken[first:end] = (
-                tile.activity[:, :channels],
-                tile.broken.max(axis=1),
+
+def _pieces(run: Recording, preprocessing: Preprocessing, pipeline: Pipeline) -> Iterator[_Piece]:
+    grid, done = Grid.of(pipeline, preprocessing.rate_hz), 0
+    period, hop, channels = grid.hops(1.0), grid.hop, len(preprocessing.channels)
+    for tile in tiles(preprocessing, pipeline, run.layout, run.samples):
+        count = len(tile.activity)
+        for first, end in pairwise([0, *range(period - done % period, count, period), count]):
+            bands = [band[first * hop : end * hop] for band in tile.bands]
+            yield _Piece(
+                (done + first) * hop, bands, tile.activity[first:end, :channels], tile.broken[first:end]
             )
-            first = end
-        return whole
-
-    def typical(self, grid: Grid) -> Adaptation:
-        """The run's mean covariance and activity, with artifacts scaled down as re-centring does."""
-        hops = grid.hops(1.0)
-        count = len(self.activity) // hops
-        seconds = self.bands[:, : count * hops * grid.hop].reshape(
-            len(self.bands), count, hops * grid.hop, -1
-        )
-        power = np.einsum("bstc,bstc->bsc", seconds, seconds)
-        excess = (power / np.maximum(np.median(power, axis=1, keepdims=True), 1e-30)).mean(axis=2)
-        weights = np.minimum(1.0, _ARTIFACT_RATIO / np.maximum(excess, 1e-30)) ** 2
-        calm = (seconds * np.sqrt(weights)[:, :, None, None]).reshape(len(seconds), -1, seconds.shape[-1])
-        activity = self.activity[: count * hops].reshape(count, hops, -1).mean(axis=1) / grid.hop
-        return Adaptation(calm.transpose(0, 2, 1) @ calm / calm.shape[1], np.median(activity, axis=0), 0.0)
-
-    def recentred(
-        self, preprocessing: Preprocessing, pipeline: Pipeline, start: Adaptation
-    ) -> tuple[np.ndarray, Adaptation]:
-        """The bands as the engine would have whitened them, and the state that it would have ended in."""
-        grid, signals = Grid.of(pipeline, preprocessing.rate_hz), len(preprocessing.signals)
-        recentring = Recentring(
-            preprocessing, pipeline, np.array([np.eye(signals)] * len(self.bands)), start, []
-        )
-        white, period = np.empty_like(self.bands), grid.hops(1.0)
-        for first in range(0, len(self.activity), period):
-            end = min(first + period, len(self.activity))
-            rows = slice(first * grid.hop, end * grid.hop)
-            for out, band, whitener in zip(white, self.bands, recentring.current, strict=True):
-                np.matmul(band[rows], whitener[:, :signals], out=out[rows])
-            recentring.observe(list(self.bands), self.activity, first, end)
-        return white, recentring.state
+        done += count
 
 
-def cut_examples(
-    filtered: Filtered, normalised: np.ndarray, trials: Sequence[Trial], pipeline: Pipeline, grid: Grid
-) -> list[Example]:
-    """`normalised` is `filtered.bands` scaled or re-centred. The trials lie within the run."""
-    rate, hop, length = grid.rate_hz, grid.hop, normalised.shape[1]
-    window, times = grid.hops(pipeline.signal.window_s) * hop, np.array(moments(pipeline))
-    before, after = (round(seconds * rate) for seconds in needed_window_s(pipeline))
-    epoch_first, epoch_end = (round(seconds * rate) for seconds in pipeline.training.epoch_s)
-    stride = max(1, int(rate / _OUTLIER_RATE_HZ))
+def typical_state(run: Recording, preprocessing: Preprocessing, pipeline: Pipeline) -> Adaptation:
+    """The run's mean covariance and activity, with artifacts scaled down as re-centring does."""
+    grid, signals = Grid.of(pipeline, preprocessing.rate_hz), len(preprocessing.signals)
+    second = grid.hops(1.0) * grid.hop
+    count = min(run.length // second, _TYPICAL_S)
+    covariances = np.zeros((count, len(preprocessing.bands), signals, signals))
+    activities = np.zeros((count, len(preprocessing.channels)))
+    for piece in _pieces(replace(run, samples=run.samples[: count * second]), preprocessing, pipeline):
+        for total, band in zip(covariances[piece.first // second], piece.bands, strict=True):
+            total += (band.T @ band)[:signals, :signals] / second
+        activities[piece.first // second] += piece.activity.sum(axis=0) / second
+    power = np.einsum("sbcc->sbc", covariances)
+    excess = (power / np.maximum(np.median(power, axis=0), 1e-30)).mean(axis=2)
+    weights = np.minimum(1.0, _ARTIFACT_RATIO / np.maximum(excess, 1e-30)) ** 2
+    return Adaptation(
+        np.einsum("sb,sbij->bij", weights, covariances) / count, np.median(activities, axis=0), 0.0
+    )
 
-    def covariance(first: int, end: int) -> np.ndarray:
-        part = normalised[:, max(first, 0) : max(end, 1)]
-        return part.transpose(0, 2, 1) @ part / part.shape[1]
 
+def examples_of(
+    run: Recording,
+    trials: Sequence[Trial],
+    preprocessing: Preprocessing,
+    pipeline: Pipeline,
+    start: InitialState,
+) -> tuple[list[Example], Adaptation]:
+    """The trials as the engine would have scaled or re-centred them, and the state that it would have ended in.
+
+    The trials are in order, and lie within the run.
+    """
+    assert start.adaptation is not None
+    grid, signals = Grid.of(pipeline, preprocessing.rate_hz), len(preprocessing.signals)
+    unchanged = np.array([np.eye(signals)] * len(preprocessing.bands))
+    recentring = None
+    if pipeline.adaptation.recentre:
+        recentring = Recentring(preprocessing, pipeline, unchanged, start.adaptation, [])
+    scales = np.sqrt(np.maximum(start.rest.variance, 1e-12))[:, None]
+    scaling = unchanged / scales if pipeline.signal.rest_scaling else unchanged
+    waiting = deque(_Cut(trial, pipeline, grid, run.length // grid.hop * grid.hop) for trial in trials)
     examples = []
-    for trial in trials:
-        cue, lasts = trial.sample, max(trial.span + round(_REACTION_S * rate), epoch_first + window // 4)
+    for piece in _pieces(run, preprocessing, pipeline):
+        end = piece.first + len(piece.bands[0])
+        for cut in waiting:
+            if cut.first >= end:
+                break
+            cut.take(piece, np.array(recentring.current)[..., :signals] if recentring else scaling)
+        while waiting and waiting[0].end <= end:
+            examples.append(waiting.popleft().example())
+        if recentring:
+            recentring.observe(piece.bands, piece.activity, 0, len(piece.activity))
+    return examples, recentring.state if recentring else start.adaptation
+
+
+class _Cut:
+    """Gathers one trial's `Example` from the pieces of its run, which has `length` samples."""
+
+    def __init__(self, trial: Trial, pipeline: Pipeline, grid: Grid, length: int) -> None:
+        rate, hop, cue = grid.rate_hz, grid.hop, trial.sample
+        window, times = grid.hops(pipeline.signal.window_s) * hop, np.array(moments(pipeline))
+        before, after = (round(seconds * rate) for seconds in needed_window_s(pipeline))
+        epoch_first, epoch_end = (round(seconds * rate) for seconds in pipeline.training.epoch_s)
+        lasts = max(trial.span + round(_REACTION_S * rate), epoch_first + window // 4)
         ends = np.minimum(np.round((cue + times * rate) / hop).astype(int) * hop, length)
-        rows = np.minimum(np.arange(cue + before, cue + after, stride), length - 1)
-        broken = filtered.broken[(cue + before) // hop : (cue + after) // hop].sum()
-        examples.append(
-            Example(
-                covariance(cue + epoch_first, cue + min(epoch_end, lasts)),
-                np.array([covariance(end - window, end) for end in ends]),
-                times * rate <= lasts,
-                filtered.bands[:, rows].sum(axis=0).T.astype(np.float32),
-                bool(broken > MAX_LOST_SHARE * (after - before)),
-            )
+        spans = [(cue + epoch_first, cue + min(epoch_end, lasts)), *((end - window, end) for end in ends)]
+        self._spans = np.clip(spans, (0, 1), (length - 1, length))
+        self._edges = np.unique(self._spans).tolist()
+        self._rows = np.arange(cue + before, cue + after, max(1, int(rate / _OUTLIER_RATE_HZ))).clip(
+            0, length - 1
         )
-    return examples
+        self._hops, self._hop = range((cue + before) // hop, (cue + after) // hop), hop
+        self._valid, self._most_broken = times * rate <= lasts, MAX_LOST_SHARE * (after - before)
+        # As far from every cue alike, so that trials begin and end in their order.
+        self.first = cue + round(min(before / rate, times[0] - window / rate) * rate) - 2 * hop
+        self.end = min(cue + max(after, round(times[-1] * rate)) + hop, length)
+        self._sums: np.ndarray | float = 0.0
+        self._wave: list[np.ndarray] = []
+        self._broken = 0.0
+
+    def take(self, piece: _Piece, normalising: np.ndarray) -> None:
+        """`normalising` is bands × signals × signals. Windows overlap, so products are taken between their edges."""
+        first, end, signals = piece.first, piece.first + len(piece.bands[0]), normalising.shape[1]
+        if edges := [(max(a, first), min(b, end)) for a, b in pairwise(self._edges) if a < end and b > first]:
+            parts = [[band[a - first : b - first] for band in piece.bands] for a, b in edges]
+            plain = np.array([[(band.T @ band)[:signals, :signals] for band in part] for part in parts])
+            starts = np.array(edges)[:, 0]
+            within = (self._spans[:, :1] <= starts) & (starts < self._spans[:, 1:])
+            products = normalising.swapaxes(1, 2) @ plain @ normalising
+            self._sums += np.tensordot(within.astype(float), products, axes=1)
+        rows = self._rows[(self._rows >= first) & (self._rows < end)] - first
+        self._wave.append(np.sum([band[rows, :signals] for band in piece.bands], axis=0).astype(np.float32))
+        done = first // self._hop
+        own = slice(max(self._hops.start - done, 0), max(self._hops.stop - done, 0))
+        self._broken += piece.broken[own].max(axis=1).sum()
+
+    def example(self) -> Example:
+        covariances = self._sums / np.maximum(np.diff(self._spans), 1)[..., None, None]
+        windows = triangles(covariances[1:].swapaxes(0, 1))
+        wave = np.concatenate(self._wave).T
+        return Example(covariances[0].copy(), windows, self._valid, wave, self._broken > self._most_broken)

@@ -1,29 +1,34 @@
 """From sessions in memory to a model."""
 
-from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import xxhash
 
 from sessionkit.decoding.adjusting import check_settings
-from sessionkit.decoding.kinds import DISCRETE
-from sessionkit.decoding.model import ARITHMETIC, Grid, InitialState, Model, Preprocessing, RestStatistics
+from sessionkit.decoding.model import ARITHMETIC, Model, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.provenance import Provenance, RunNote, TrialNote
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.identity import OPENING_SAMPLES, identity_of
-from sessionkit.training.dataset import RunTrials, SessionData, distinct_runs, take_trials, trial_counts
+from sessionkit.training.dataset import (
+    RunTrials,
+    SessionData,
+    by_day,
+    distinct_runs,
+    take_trials,
+    trial_counts,
+)
+from sessionkit.training.days import States, all_examples
 from sessionkit.training.design import band_passes, design_preprocessing
-from sessionkit.training.examples import Example, Filtered, cut_examples, moments, needed_window_s
-from sessionkit.training.methods.classifiers import TrainingSet
+from sessionkit.training.examples import needed_window_s
+from sessionkit.training.filling import fill_in
+from sessionkit.training.methods.classifiers import OTHER_PILOTS, TrainingSet
 from sessionkit.training.methods.search import search_cells
 from sessionkit.training.methods.threshold import with_peak_threshold
+from sessionkit.training.misfit import warn_of_channels, warn_of_misfits
 from sessionkit.training.proposals import (
-    SETTLED_S,
     accuracy_notes,
     assessment,
     proposed_settings,
@@ -34,56 +39,40 @@ from sessionkit.trials.channels import bad_channel_notes, usable_channels
 from sessionkit.trials.classes import check_class_count
 from sessionkit.trials.cutting import MIN_TRIALS, require_trials
 from sessionkit.trials.dead_signal import with_dead_rejected
-from sessionkit.trials.outliers import find_outliers, reasons_to_reject
-from sessionkit.trials.rest import MIN_REST_S, fit_rest
-from sessionkit.trials.rest_run import choose_rest
 
-_NO_CHANNEL_REMEDY = "Leave a run out with --exclude, or train with --carry-over none."
+_NO_CHANNEL_REMEDY = "Check the electrodes, or leave a run out with --exclude."
 
 
 def fit_model(
     days: Sequence[SessionData], classes: tuple[str, ...], pipeline: Pipeline, assess: bool = True
 ) -> Model:
-    """`days` are oldest first, at one rate. Without `assess` there is no cross-validation and no summary."""
+    """`days` are at one rate: other pilots' first, then oldest first. Without `assess` there is no cross-validation and no summary."""
     _check_request(classes, pipeline)
     by_peaks = pipeline.kind.clicks and classes[0] not in pipeline.decision.threshold
     runs = [
         run for day in distinct_runs(days) for run in take_trials(day, classes, needed_window_s(pipeline))
     ]
     require_trials([trial for run in runs for trial in run.trials], classes)
-    channels, bads = usable_channels(
-        {run.title: run.recording for run in runs if run.used}, pipeline, _NO_CHANNEL_REMEDY
-    )
-    for note in bad_channel_notes(bads):
-        warn(note)
+    preprocessing, bads = _with_channels(runs, pipeline)
     pipeline = pipeline.changed({"signal.drop": []})
-    preprocessing = design_preprocessing(channels, runs[-1].recording.rate, pipeline)
-    for run in runs:
-        run.trials = with_dead_rejected(
-            run.recording, run.trials, needed_window_s(pipeline), preprocessing.channels
-        )
     require_trials([trial for run in runs for trial in run.trials], classes)
     notes, searched = Provenance(channels_aside=bads), Provenance()
     if pipeline.training.method == "search":
         pipeline, preprocessing, searched = _search(runs, preprocessing, classes, pipeline)
-    examples: list[Example] = []
-    started: list[tuple[RunTrials, InitialState]] = []
-    for day, day_runs in groupby((run for run in runs if run.used), key=lambda run: run.day):
-        found, starts, start = _day_examples(day, list(day_runs), preprocessing, pipeline, runs)
-        examples, started = examples + found, started + starts
-    require_trials([trial for run in runs for trial in run.trials], classes)
-    labels = np.array([classes.index(trial.label) for run in runs for trial in run.used])
-    assert start.adaptation is not None
-    trials = TrainingSet(examples, labels, start.adaptation.covariance, pipeline)
+    trials, states = _training_set(runs, preprocessing, classes, pipeline)
+    labels = trials.labels
+    notes |= _carry_over_notes(runs, trials)
+    if assess:
+        warn_of_misfits(runs, trials.transfers, notes["carried_weights"], classes, preprocessing.channels)
     classifier, _ = trials.fit(np.arange(len(labels)))
     factor = 1.0
     if assess:
-        scored = basis = trials.cross_validate(_scored(runs))
+        scored = basis = trials.cross_validate(trials.groups == 0)
         if np.bincount(scored.labels, minlength=len(classes)).min() < MIN_TRIALS:
             warn(
                 f"A class has under {MIN_TRIALS} new trials, so the thresholds rest on the carried trials too."
             )
-            basis = trials.cross_validate(np.ones(len(labels), bool))
+            basis = trials.cross_validate(trials.groups != OTHER_PILOTS)
         factor = temperature(basis, pipeline.kind) if pipeline.training.calibrate else 1.0
         notes |= assessment(scored.scaled(factor), classes, pipeline)
         pipeline = pipeline.changed(proposed_settings(basis.scaled(factor), classes, pipeline))
@@ -98,7 +87,7 @@ def fit_model(
         ),
         weights=factor * classifier.weights,
         bias=factor * classifier.bias,
-        start=start,
+        start=states.following,
         identity=xxhash.xxh3_64_hexdigest(classifier.filters.tobytes() + classifier.weights.tobytes()),
         provenance=notes
         | searched
@@ -110,8 +99,9 @@ def fit_model(
         arithmetic=ARITHMETIC,
     )
     if by_peaks:
-        model = with_peak_threshold(model, [(run.recording, run.used) for run in runs])
-    return replace(model, summary=summarise(model, started)) if assess else model
+        model = with_peak_threshold(model, [(run.signal, run.used) for run in runs if run.used])
+    del trials  # The summary of a long run needs its memory.
+    return replace(model, summary=summarise(model, states.started)) if assess else model
 
 
 def _check_request(classes: tuple[str, ...], pipeline: Pipeline) -> None:
@@ -127,7 +117,11 @@ def _search(
     runs: Sequence[RunTrials], preprocessing: Preprocessing, classes: tuple[str, ...], pipeline: Pipeline
 ) -> tuple[Pipeline, Preprocessing, Provenance]:
     search = search_cells(
-        [(run.recording, run.used) for run in runs], preprocessing, classes[0], pipeline, _scored(runs)
+        [(run.signal, run.used) for run in runs if run.used],
+        preprocessing,
+        classes[0],
+        pipeline,
+        _groups(runs) == 0,
     )
     pipeline = search.applied_to(pipeline)
     bands = band_passes(pipeline.signal.bands_hz, pipeline.signal.filter_order, preprocessing.rate_hz)
@@ -135,86 +129,50 @@ def _search(
     return pipeline, replace(preprocessing, bands=bands), notes
 
 
-def _scored(runs: Sequence[RunTrials]) -> np.ndarray:
-    """For each trial in use, whether the accuracy is of it: of today's alone, or without any of the carried ones."""
-    new = np.array([not run.day.carried for run in runs for _ in run.used])
-    return new if new.any() else ~new
-
-
-def _day_examples(
-    day: SessionData,
-    runs: list[RunTrials],
-    preprocessing: Preprocessing,
-    pipeline: Pipeline,
-    all_runs: Sequence[RunTrials],
-) -> tuple[list[Example], list[tuple[RunTrials, InitialState]], InitialState]:
-    """The examples that stay, what each run started from, and what the next would. Marks the rejected trials."""
-    grid, rest = Grid.of(pipeline, preprocessing.rate_hz), _day_rest(day, preprocessing, pipeline)
-    examples: list[Example] = []
-    started, state = [], None
+def _with_channels(runs: Sequence[RunTrials], pipeline: Pipeline) -> tuple[Preprocessing, dict[str, str]]:
+    """What the model reads, and the channels set aside. The last session alone decides, and the runs are fitted to it."""
+    today = by_day(runs)[-1]
+    channels, bads = usable_channels(
+        {run.title: run.recording for run in today}, pipeline, _NO_CHANNEL_REMEDY, fill_in=True
+    )
+    for note in bad_channel_notes(bads):
+        warn(note)
+    preprocessing = design_preprocessing(channels, today[-1].recording.rate, pipeline)
+    fill_in([run for run in runs if run.used], today, preprocessing)
     for run in runs:
-        filtered = Filtered.of(run.recording, preprocessing, pipeline)
-        if state is None or not pipeline.adaptation.recentre:
-            state = replace(filtered.typical(grid), memory_s=pipeline.adaptation.memory_s)
-        started.append((run, InitialState(rest, state)))
-        normalised = filtered.bands
-        if pipeline.adaptation.recentre:
-            normalised, state = filtered.recentred(preprocessing, pipeline, state)
-        elif pipeline.signal.rest_scaling:
-            normalised = filtered.bands / np.sqrt(np.maximum(rest.variance, 1e-12))[:, None]
-        examples += cut_examples(filtered, normalised, run.used, pipeline, grid)
-    assert state is not None
-    return (
-        _reject(runs, examples, pipeline, all_runs),
-        started,
-        InitialState(rest, replace(state, memory_s=0.0)),
-    )
-
-
-def _day_rest(day: SessionData, preprocessing: Preprocessing, pipeline: Pipeline) -> RestStatistics:
-    """That of the day's rest run. Failing one, its first calibration run that is long enough stands in."""
-    for run in day.runs.values():
-        with suppress(SessionkitError):
-            stand_in = fit_rest(preprocessing, pipeline, run)
-            break
-    else:
-        raise SessionkitError(
-            f"Every run of {day.name} is shorter than {MIN_REST_S:g} s. Training needs whole runs, not single trials."
+        run.trials = with_dead_rejected(
+            run.signal, run.trials, needed_window_s(pipeline), preprocessing.channels
         )
-    rest = choose_rest(day.rests, preprocessing, pipeline, stand_in)
-    if not rest and (pipeline.signal.rest_scaling or pipeline.guard.enabled):
-        warn(
-            f"No {'usable ' * bool(day.rests)}rest run in {day.name}, so its first calibration run stands in. "
-            "Next time: sessionkit record rest, or import one with --kind rest"
-        )
-    return rest or stand_in
+    return preprocessing, warn_of_channels(runs, today) | bads
 
 
-def _reject(
-    runs: list[RunTrials], examples: list[Example], pipeline: Pipeline, all_runs: Sequence[RunTrials]
-) -> list[Example]:
-    """The examples that stay. The trials of the others get their reason."""
-    times = np.array(moments(pipeline))
-    fitted_on = np.isin(times, pipeline.training.feature_times_s)
-    settled = times >= (SETTLED_S if pipeline.kind == DISCRETE else times[0])
-    unfit = [
-        "broken signal"
-        if e.broken
-        else ""
-        if e.valid[fitted_on].any() and e.valid[settled].any()
-        else "too short"
-        for e in examples
-    ]
-    places = [(run, index) for run in runs for index, trial in enumerate(run.trials) if not trial.rejected]
-    labels = [run.trials[index].label for run, index in places]
-    outliers = find_outliers(
-        np.array([example.wave for example in examples]), pipeline.outliers, runs[0].day.name
+def _training_set(
+    runs: Sequence[RunTrials], preprocessing: Preprocessing, classes: tuple[str, ...], pipeline: Pipeline
+) -> tuple[TrainingSet, States]:
+    examples, states = all_examples(runs, preprocessing, pipeline)
+    require_trials([trial for run in runs if not run.day.other_pilot for trial in run.trials], classes)
+    labels = np.array([classes.index(trial.label) for run in runs for trial in run.used])
+    assert states.following.adaptation is not None
+    return TrainingSet(
+        examples, labels, _groups(runs), states.following.adaptation.covariance, pipeline
+    ), states
+
+
+def _groups(runs: Sequence[RunTrials]) -> np.ndarray:
+    """For each trial in use, how many sessions it lies before the last, which the accuracy is of."""
+    days = by_day(runs)
+    groups = (
+        OTHER_PILOTS if day[0].day.other_pilot else len(days) - 1 - index for index, day in enumerate(days)
     )
-    counts = Counter(trial.label for run in all_runs for trial in run.used)
-    reasons = reasons_to_reject(unfit, outliers, labels, counts)
-    for (run, index), reason in zip(places, reasons, strict=True):
-        run.trials[index] = replace(run.trials[index], rejected=reason)
-    return [example for example, reason in zip(examples, reasons, strict=True) if not reason]
+    return np.repeat(list(groups), [sum(len(run.used) for run in day) for day in days])
+
+
+def _carry_over_notes(runs: Sequence[RunTrials], trials: TrainingSet) -> Provenance:
+    weights = trials.weights(np.arange(len(trials.labels)))
+    days = [run.day for run in runs for _ in run.used]
+    return Provenance(
+        carried_weights={day.name: float(w) for day, w in zip(days, weights, strict=True) if day.carried}
+    )
 
 
 def _run_note(run: RunTrials) -> RunNote:

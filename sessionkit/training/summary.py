@@ -10,6 +10,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from sessionkit.decoding.adaptation.drift import LEAST_S, DriftReference, PerSec
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.model import InitialState, Model
-from sessionkit.spectra import second_spectra
-from sessionkit.training.baseline import STORED_BASELINE, Baseline
+from sessionkit.training.baseline import STORED_BASELINE, Baseline, spectra_of
 from sessionkit.training.dataset import RunTrials
+from sessionkit.training.threads import in_parallel
 from sessionkit.trials.scoring import SCORED_S, window_means
 
 _MOST_TRIALS = 240
@@ -29,21 +30,26 @@ _BEFORE_CUE_S = (-1.0, 0.0)
 
 
 def summarise(model: Model, runs: Sequence[tuple[RunTrials, InitialState]]) -> dict[str, np.ndarray]:
-    """`runs` are the training runs, oldest first, each with the state that training started it from.
+    """`runs` are the newest session's training runs, each with the state that training started it from.
 
     Only the newest session counts: beside the difference between two days, any drift would look small. Of a
     long one, the last runs are enough.
     """
-    runs = [(run, start) for run, start in runs if run.day is runs[-1][0].day]
+    runs = [(run, start) for run, start in runs if run.used]
     while (
         len(runs) > _LEAST_RUNS
         and sum(len(run.recording.samples) for run, _ in runs[1:]) > _ENOUGH_S * model.rate
     ):
         del runs[0]
-    summary = _signals(model, [run for run, _ in runs]) | _view(model, runs, "drift")
+    views = {"drift": (model, runs)}
     if model.pipeline.adaptation.recentre:
-        fixed = _view(without_recentring(model), [(run, model.start) for run, _ in runs], "fixed")
-        summary = fixed | summary
+        views = {"fixed": (without_recentring(model), [(run, model.start) for run, _ in runs])} | views
+    jobs = [(own, run, start) for own, starts in views.values() for run, start in starts]
+    decoded = in_parallel(lambda job: _decoded(*job), jobs[::-1])[::-1]
+    baseline = Baseline.of(spectra_of([run.signal for run, _ in runs], model.channels, _MOST_SECONDS))
+    summary = {name: getattr(baseline, name).astype(np.float32) for name in STORED_BASELINE}
+    for index, view in enumerate(views):
+        summary |= _view(model, decoded[index * len(runs) : (index + 1) * len(runs)], view)
     return summary
 
 
@@ -57,20 +63,18 @@ def task_window_s(model: Model) -> tuple[float, float]:
     return (min(times_s) - 0.25, max(times_s)) if model.kind.clicks else SCORED_S
 
 
-def _signals(model: Model, runs: Sequence[RunTrials]) -> dict[str, np.ndarray]:
-    recordings = [run.recording for run in runs]
-    every = 1 + int(sum(len(run.samples) / run.rate for run in recordings) / _MOST_SECONDS)
-    spectra = [
-        second_spectra(run.samples, model.rate, model.preprocessing.columns_in(run.layout), every)
-        for run in recordings
-    ]
-    baseline = Baseline.of(np.concatenate(spectra))
-    return {name: getattr(baseline, name).astype(np.float32) for name in STORED_BASELINE}
+class _Decoded(NamedTuple):
+    seconds: PerSecondFeatures
+    tasks: np.ndarray
+    """For each trial, the mean features during its task."""
+    pauses: np.ndarray
+    """The same before its cue."""
+    labels: np.ndarray
 
 
-def _view(model: Model, runs: Sequence[tuple[RunTrials, InitialState]], view: str) -> dict[str, np.ndarray]:
-    seconds, tasks, pauses = zip(*(_decoded(model, run, start) for run, start in runs), strict=True)
-    labels = np.array([model.classes.index(trial.label) for run, _ in runs for trial in run.used], np.int8)
+def _view(model: Model, runs: Sequence[_Decoded], view: str) -> dict[str, np.ndarray]:
+    seconds, tasks, pauses, classes = zip(*runs, strict=True)
+    labels = np.concatenate(classes)
     features, idle = np.concatenate(tasks), np.concatenate(pauses)
     whole, idle = np.isfinite(features).all(axis=1), idle[np.isfinite(idle).all(axis=1)]
     features, labels = features[whole], labels[whole]
@@ -81,16 +85,19 @@ def _view(model: Model, runs: Sequence[tuple[RunTrials, InitialState]], view: st
     return DriftReference.fitted(seconds, model.weights, means, idle.mean(axis=0)).arrays(view) | trials
 
 
-def _decoded(
-    model: Model, run: RunTrials, start: InitialState
-) -> tuple[PerSecondFeatures, np.ndarray, np.ndarray]:
-    """The run's seconds, and for each trial the mean features during its task and before its cue."""
-    unguarded = replace(model, pipeline=model.pipeline.changed({"guard.enabled": False}))
-    batches: list[np.ndarray] = []
-    decisions = Engine(unguarded, run.recording.layout, start).feed(run.recording.samples, batches)
-    features, cues = np.concatenate(batches), np.array([trial.sample for trial in run.used])
+def _decoded(model: Model, run: RunTrials, start: InitialState) -> _Decoded:
+    """A long run is decoded for as long as is enough, from shortly before its first trial."""
+    unguarded, rate = replace(model, pipeline=model.pipeline.changed({"guard.enabled": False})), model.rate
+    most, batches = round(_ENOUGH_S * rate), list[np.ndarray]()
+    first = max(0, min(run.used[0].sample - round(LEAST_S * rate), run.signal.length - most))
+    decisions = Engine(unguarded, run.signal.layout, start).feed(
+        run.signal.samples[first : first + most], batches
+    )
+    features, cues = np.concatenate(batches), np.array([trial.sample - first for trial in run.used])
+    batches.clear()
     during, before = (
-        window_means(features, decisions["sample"], cues + first_s * model.rate, cues + last_s * model.rate)
+        window_means(features, decisions["sample"], cues + first_s * rate, cues + last_s * rate)
         for first_s, last_s in (task_window_s(model), _BEFORE_CUE_S)
     )
-    return PerSecondFeatures.of(model, decisions, features), during, before
+    labels = np.array([model.classes.index(trial.label) for trial in run.used], np.int8)
+    return _Decoded(PerSecondFeatures.of(model, decisions, features), during, before, labels)

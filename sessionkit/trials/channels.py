@@ -1,7 +1,6 @@
 """Whether the trials of several runs can be joined: at what rate, and on which channels."""
 
-from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sessionkit.channels import Layout, find_channels
 from sessionkit.decoding.model import RATE_TOLERANCE
@@ -10,11 +9,16 @@ from sessionkit.errors import SessionkitError
 from sessionkit.quality import bad_channels
 from sessionkit.recording import Recording
 
+MISSING, _DECLARED = "missing", "declared bad"
+
 
 def usable_channels(
-    runs: Mapping[str, Recording], pipeline: Pipeline, remedy: str
+    runs: Mapping[str, Recording], pipeline: Pipeline, remedy: str, fill_in: bool = False
 ) -> tuple[list[str], dict[str, str]]:
-    """The last run's EEG channels that are sound in all runs, and the reason why each other one is not."""
+    """The last run's EEG channels that are sound in all runs, and the reason why each other one is not.
+
+    Where the caller will `fill_in` a channel for single runs, it is enough that it is sound now.
+    """
     newest = list(runs.values())[-1].layout
     names = [newest.names[index] for index in newest.of_kind("eeg")]
     bads: dict[str, str] = {}
@@ -22,20 +26,16 @@ def usable_channels(
         if index is None:
             raise SessionkitError(f"There is no EEG channel {name!r} to drop. There are: {', '.join(names)}.")
         bads[names[index]] = "dropped by a setting"
-    faulty_runs: Counter[str] = Counter()
-    for run_name, run in runs.items():
-        verdicts = bad_channels(run)
-        for name, index in zip(names, find_channels(names, run.channels), strict=True):
-            fault = "missing" if index is None else verdicts.get(index) or _declared_fault(run.layout, index)
-            if fault:
-                faulty_runs[name] += 1
-                bads.setdefault(name, f"{fault} in {run_name}")
-                if faulty_runs[name] == len(runs) > 1:
-                    bads[name] = f"{fault} in every run"
-        lacking = [run.channels[i] for i in run.layout.of_kind("eeg")]
-        for name, index in zip(lacking, find_channels(lacking, names), strict=True):
-            if index is None:
-                bads.setdefault(name, f"missing in {list(runs)[-1]}")
+    faults = {title: channel_faults(run, names) for title, run in runs.items()}
+    for name in names:
+        own = {title: found[name] for title, found in faults.items() if name in found}
+        if not own or (fill_in and _is_sound_now(own, list(runs), pipeline)):
+            continue
+        title, fault = next(iter(own.items()))
+        bads.setdefault(name, f"{fault} in {'every run' if len(own) == len(runs) > 1 else title}")
+    for run in runs.values():
+        for name in channels_beyond(run, names):
+            bads.setdefault(name, f"missing in {list(runs)[-1]}")
     usable = [name for name in names if name not in bads]
     if not usable:
         reasons = "; ".join(sorted(set(bads.values()))[:3]) or "the runs have none"
@@ -43,8 +43,28 @@ def usable_channels(
     return usable, bads
 
 
+def channel_faults(run: Recording, names: Sequence[str]) -> dict[str, str]:
+    """Those of the named channels that cannot be trained on in this run, each with a word for why."""
+    verdicts, found = bad_channels(run), find_channels(names, run.channels)
+    faults = (MISSING if at is None else _declared_fault(run.layout, at) or verdicts.get(at) for at in found)
+    return {name: fault for name, fault in zip(names, faults, strict=True) if fault}
+
+
+def channels_beyond(run: Recording, names: Sequence[str]) -> list[str]:
+    """The run's EEG channels that are not among these."""
+    own = [run.channels[index] for index in run.layout.of_kind("eeg")]
+    return [name for name, index in zip(own, find_channels(own, names), strict=True) if index is None]
+
+
+def _is_sound_now(faults: Mapping[str, str], titles: Sequence[str], pipeline: Pipeline) -> bool:
+    """One that failed in the last run may be back, and a decoder that re-centres can do without it until then."""
+    if titles[-1] not in faults:
+        return True
+    return pipeline.adaptation.recentre and 2 * len(faults) <= len(titles) and faults[titles[-1]] != _DECLARED
+
+
 def _declared_fault(layout: Layout, index: int) -> str:
-    return "declared bad" if layout.names[index] in layout.bads else "no EEG" * (layout.kinds[index] != "eeg")
+    return _DECLARED if layout.names[index] in layout.bads else "no EEG" * (layout.kinds[index] != "eeg")
 
 
 def bad_channel_notes(bads: Mapping[str, str]) -> list[str]:

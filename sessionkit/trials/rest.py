@@ -1,6 +1,7 @@
 """The statistics of a rest run, taken through the engine's own stages and blind to the run's artifacts."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,35 +20,41 @@ _BLINK_RATIO, _LEAST_BLINK_SPREAD = 5.0, 0.9
 _PREDICTOR_SECONDS = 40
 
 
-def fit_rest(preprocessing: Preprocessing, pipeline: Pipeline, run: Recording) -> RestStatistics:
+def fit_rest(
+    preprocessing: Preprocessing, pipeline: Pipeline, run: Recording, most_s: float = _MAX_REST_S
+) -> RestStatistics:
     second, order = round(preprocessing.rate_hz), pipeline.guard.ar_order
     if run.length < MIN_REST_S * second:
         raise SessionkitError(
             f"A rest run needs at least {MIN_REST_S:g} s. Record one: sessionkit record rest"
         )
-    layout, samples = run.layout, run.samples[: int(_MAX_REST_S * second)]
+    layout, samples = run.layout, run.samples[: int(most_s * second)]
     dead = dead_samples(run)
     channels, signals = len(preprocessing.channels), len(preprocessing.signals)
     guard: GuardFilters | None = None
-    squares, levels, blinks = [], [], []
+    squares, done = np.zeros((len(samples) // second + 1, len(preprocessing.bands), signals)), 0
+    levels, blinks = [], []
     for tile in tiles(preprocessing, pipeline, layout, samples):
         guard = guard or GuardFilters(preprocessing, order, len(tile.clean))
         level, blink = guard.run(tile.clean)
-        squares.append(np.stack([band[:, :signals] ** 2 for band in tile.bands], axis=1))
+        starts = np.flatnonzero((done + np.arange(len(tile.clean))) % second == 0)
+        for first, end in pairwise([0, *starts, len(tile.clean)]):
+            own = [np.einsum("tc,tc->c", band[first:end], band[first:end])[:signals] for band in tile.bands]
+            squares[(done + first) // second] += own
+        done += len(tile.clean)
         levels.append(level[order:, :channels].copy())
         blinks.append(blink[:, 0] ** 2)
 
-    def live(parts: list[np.ndarray], size: int) -> np.ndarray:
-        """Windows without the first second, which holds the filters' onset, and without dropouts."""
-        windows = _windows(np.concatenate(parts)[second:], size)
+    def live(windows: np.ndarray, size: int) -> np.ndarray:
+        """Those without dropouts. They begin after the first second, which holds the filters' onset."""
         alive = ~_windows(dead[second:], size)[: len(windows)].any(axis=1)
         return windows[alive] if alive.any() else windows
 
-    variance = _calm_mean(live(squares, second).mean(axis=1))
-    seconds = live(levels, second)
+    variance = _calm_mean(live(squares[1 : done // second] / second, second))
+    seconds = live(_windows(np.concatenate(levels)[second:], second), second)
     fitted = [_fit_predictor(np.ascontiguousarray(seconds[:, :, c]), order) for c in range(channels)]
-    window = max(1, round(pipeline.guard.rms_window_s * preprocessing.rate_hz))
-    blink_level = _blink_level(live(blinks, min(window, second)).mean(axis=1))
+    window = min(max(1, round(pipeline.guard.rms_window_s * preprocessing.rate_hz)), second)
+    blink_level = _blink_level(live(_windows(np.concatenate(blinks)[second:], window), window).mean(axis=1))
     return RestStatistics(
         variance, np.array([a for a, _ in fitted]).T.copy(), np.array([p for _, p in fitted]), blink_level
     )

@@ -146,6 +146,32 @@ def judge_blinks(
 
 
 @kernel
+def judge_eyes(
+    x: np.ndarray,
+    hop: int,
+    limit: float,
+    ring: np.ndarray,
+    strikes: np.ndarray,
+    done: int,
+    patience: int,
+    bits: np.ndarray,
+) -> None:
+    """A channel that stays over the limit for `patience` hops is loose, and is ignored until it has been calm."""
+    for h in range(len(bits)):
+        for c in range(len(strikes)):
+            power, total = 0.0, 0.0
+            for t in range(h * hop, (h + 1) * hop):
+                power += x[t, c] * x[t, c]
+            ring[(done + h) % len(ring), c] = power
+            for k in range(len(ring)):
+                total += ring[k, c]
+            over = total > limit * (len(ring) * hop)
+            strikes[c] = min(strikes[c] + 1.0, 1.5 * patience) if over else max(strikes[c] - 1.0, 0.0)
+            if over and strikes[c] < patience:
+                bits[h] |= _BLINK
+
+
+@kernel
 def judge_signal(
     activity: np.ndarray,
     broken: np.ndarray,

@@ -2,16 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.training.examples import CLICK_STEP_S, Example, moments
-from sessionkit.training.methods.csp import csp_filters, log_powers
+from sessionkit.training.methods.csp import csp_filters, log_powers, shrunk
 from sessionkit.training.methods.folds import folds_testing
 from sessionkit.training.methods.lda import fit_lda
-from sessionkit.training.methods.tangent import logarithms, nearness, tangent_filters
+from sessionkit.training.methods.tangent import TangentSpace, matrix_power
 from sessionkit.training.methods.threshold import peak_span_s, peak_threshold
+from sessionkit.training.methods.weighing import Transfer
+from sessionkit.trials.cutting import MIN_TRIALS
+
+OTHER_PILOTS = -1
+"""The group of their trials."""
+_UNJUDGED_OTHERS = 0.05
+_WHITENER_SHRINKAGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,26 +47,72 @@ class HeldOut:
 
 
 class TrainingSet:
-    """`labels` are class indices, and `covariance` is that of the plain signals."""
+    """`labels` are class indices, and `covariance` is that of the plain signals.
+
+    `groups` says for each trial which day's it is. Group 0 is the one that the others are judged against.
+    """
 
     def __init__(
-        self, examples: Sequence[Example], labels: np.ndarray, covariance: np.ndarray, pipeline: Pipeline
+        self,
+        examples: Sequence[Example],
+        labels: np.ndarray,
+        groups: np.ndarray,
+        covariance: np.ndarray,
+        pipeline: Pipeline,
     ) -> None:
-        self.labels, self._pipeline, self._settings = labels, pipeline, pipeline.training
-        self._prior = nearness(covariance)
+        self.labels, self.groups, self._pipeline, self._settings = labels, groups, pipeline, pipeline.training
+        self._covariance = covariance
         self.moments = np.array(moments(pipeline))
         self.valid = np.array([example.valid for example in examples])
         self.epochs = np.array([example.epoch for example in examples])
-        self._windows = np.ascontiguousarray(np.moveaxis(np.array([e.windows for e in examples]), 2, 0))
+        self._windows = np.stack([example.windows for example in examples], axis=1)
         self.fitted_on = self.valid & np.isin(self.moments, self._settings.feature_times_s)
-        self._logs = logarithms(self.epochs) if self._settings.method == "tangent" else None
+
+    @cached_property
+    def _space(self) -> TangentSpace:
+        return TangentSpace(self.epochs, self._covariance, self._settings)
+
+    @cached_property
+    def transfers(self) -> dict[int, Transfer]:
+        """For each earlier group. There is none where a class has too few trials in group 0 to judge by."""
+        today = np.flatnonzero(self.groups == 0)
+        if (
+            not self.groups.any()
+            or np.bincount(self.labels[today], minlength=self.labels.max() + 1).min() < MIN_TRIALS
+        ):
+            return {}
+        if self._pipeline.adaptation.recentre:
+            gram = self._space.gram
+        else:
+            centred = np.empty_like(self.epochs)
+            for own in (self.groups == group for group in np.unique(self.groups)):
+                whitener = matrix_power(shrunk(self.epochs[own].mean(axis=0), _WHITENER_SHRINKAGE), -0.5)
+                centred[own] = whitener @ self.epochs[own] @ whitener
+            gram = TangentSpace(centred, self._covariance, self._settings).gram
+        return {
+            group: Transfer(gram, self.labels, np.flatnonzero(self.groups == group), today)
+            for group in np.unique(self.groups[self.groups != 0]).tolist()
+        }
+
+    def weights(self, chosen: np.ndarray) -> np.ndarray:
+        """How much each trial counts, as judged by the labels of the chosen ones alone."""
+        weights = np.where(self.groups == OTHER_PILOTS, _UNJUDGED_OTHERS, 1.0)
+        if self._settings.weigh_carried:
+            seen = np.isin(np.flatnonzero(self.groups == 0), chosen)
+            for group, transfer in self.transfers.items():
+                weights[self.groups == group] = transfer.weight(seen)
+        return weights
 
     def fit(self, chosen: np.ndarray) -> tuple[Classifier, np.ndarray]:
         """A classifier from the chosen trials, and its scores for all: trials × moments × classes."""
-        filters, sums = self._filters(chosen)
+        counts = self.weights(chosen)
+        chosen = chosen[counts[chosen] > 0]
+        filters, sums = self._filters(chosen, counts[chosen])
         features, used = log_powers(self._windows, filters) @ sums, self.fitted_on[chosen]
-        labels = np.broadcast_to(self.labels[chosen, None], used.shape)
-        weights, bias = fit_lda(features[chosen][used], labels[used])
+        labels, counts = (
+            np.broadcast_to(each[chosen, None], used.shape)[used] for each in (self.labels, counts)
+        )
+        weights, bias = fit_lda(features[chosen][used], labels, None if (counts == 1).all() else counts)
         return Classifier(filters, sums @ weights, bias), features @ weights + bias
 
     def cross_validate(self, tested: np.ndarray) -> HeldOut:
@@ -86,14 +140,14 @@ class TrainingSet:
             self.fitted_on[tested],
         )
 
-    def _filters(self, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _filters(self, chosen: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The filters, and the matrix that takes their features to what the LDA sees."""
         labels, count = self.labels[chosen], self._settings.filters
         _, bands, signals, _ = self.epochs.shape
-        if self._logs is not None:
-            return tangent_filters(self._logs[chosen], labels, self._prior, count)
+        if self._settings.method == "tangent":
+            return self._space.filters(chosen, labels, weights, count)
         if self._settings.method == "csp":
-            filters = csp_filters(self.epochs[chosen], labels, count)
+            filters = csp_filters(self.epochs[chosen], labels, count, weights)
         else:
             filters = np.array([np.eye(signals)] * bands)
         return filters, np.eye(bands * filters.shape[2])

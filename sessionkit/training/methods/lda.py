@@ -5,16 +5,23 @@ import numpy as np
 from sessionkit.training.methods.csp import shrunk
 
 
-def fit_lda(features: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def fit_lda(
+    features: np.ndarray, labels: np.ndarray, counts: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Weights (features × classes) and bias, whose softmax gives the probabilities. Classes count equally.
 
-    This is what scikit-learn's LDA gives with `solver="lsqr"` and `shrinkage="auto"`, and a test holds it to
+    `counts` says how much each row counts within its class. Without them, this is what scikit-learn's LDA gives with `solver="lsqr"` and `shrinkage="auto"`, and a test holds it to
     that. Its checks take several times as long as the arithmetic, and a screening fits thousands.
     """
     from scipy.linalg import lstsq
 
     groups = [features[labels == label] for label in np.unique(labels)]
     means, prior = np.array([group.cumsum(axis=0)[-1] / len(group) for group in groups]), 1 / len(groups)
+    if counts is not None:
+        for index, label in enumerate(np.unique(labels)):
+            shares = counts[labels == label] / counts[labels == label].mean()
+            means[index] = shares @ groups[index] / len(shares)
+            groups[index] = (groups[index] - means[index]) * np.sqrt(shares)[:, None]
     weights = lstsq(sum(prior * _shrunk_covariance(group) for group in groups), means.T)[0]
     bias = -0.5 * np.diag(means @ weights) + np.log(prior)
     if len(groups) == 2:

@@ -9,10 +9,10 @@ from sessionkit.decoding.kernels.classifier import POWER_FLOOR
 from sessionkit.decoding.model import Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.provenance import SearchNote
+from sessionkit.decoding.stages import tiles
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.recording import Recording
 from sessionkit.training.design import band_passes
-from sessionkit.training.examples import Filtered
 from sessionkit.training.methods.folds import folds_testing, stratified_folds
 from sessionkit.trials.cutting import Trial
 
@@ -135,7 +135,11 @@ def _band_powers(
     offsets = offsets - np.arange(max(1, round(pipeline.signal.window_s * rate)))
     rows = []
     for run, trials in runs:
-        squares = np.square(Filtered.of(run, one_band, pipeline).bands[0]).mean(axis=1)
+        bands = (
+            tile.bands[0][:, : len(one_band.signals)]
+            for tile in tiles(one_band, pipeline, run.layout, run.samples)
+        )
+        squares = np.concatenate([np.square(band).mean(axis=1) for band in bands])
         rows += [squares.take(trial.sample + offsets, mode="clip").mean(axis=1) for trial in trials]
     return np.array(rows)
 
