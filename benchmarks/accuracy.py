@@ -1,7 +1,7 @@
 """Our pipelines beside MNE's CSP and pyRiemann's tangent space, on the same real splits, in one run.
 
 Ours are causal and scored as `replay` scores. The peers are offline: zero-phase 8–30 Hz, 0.5–4 s after the cue.
-Every figure is pooled over trials. The control trains on labels that are shuffled within each run.
+They get the trials that the default gets. Every figure is pooled over trials. The control trains on labels that are shuffled within each run.
 """
 
 import logging
@@ -19,13 +19,14 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from benchmarks.recordings import SETS, outcomes, run, share, shuffled, splits, trained
+from benchmarks.recordings import SETS, TUNED_ON, outcomes, run, share, shuffled, splits, trained, with_limit
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.quality import bad_channels
+from sessionkit.training.dataset import take_trials
 
-SHUFFLES = dict(zip(SETS, (5, 5, 40, 40), strict=True))
-"""One person's score varies widely from shuffle to shuffle, so bci4als gets more."""
-BEST_PEER, DEFAULT = "the same, re-centred", "adaptive"
+SHUFFLES = dict(zip(SETS, (5, 5, 40, 40, 5, 40), strict=True))
+"""One person's score varies widely from shuffle to shuffle, so bci4als and whi get more."""
+BEST_PEER, DEFAULT = "the same, re-centred", "filterbank"
 
 
 def epochs(recording):
@@ -35,9 +36,8 @@ def epochs(recording):
     values = sosfiltfilt(sos, recording.samples[:, sound].astype(float), axis=0)
     first, end = round(0.5 * recording.rate), round(4 * recording.rate)
     cues = [cue for cue in recording.markers if cue.cue and cue.sample + end <= len(values)]
-    return np.array([values[cue.sample + first : cue.sample + end].T for cue in cues]), [
-        cue.label for cue in cues
-    ]
+    trials = np.array([values[cue.sample + first : cue.sample + end].T for cue in cues])
+    return trials, np.array([cue.label for cue in cues]), [cue.sample for cue in cues]
 
 
 def covariances(trials):
@@ -63,19 +63,21 @@ def tangent():
 
 def by_peer(make, prepare):
     def score(split):
-        seen = [epochs(each) for day in split.days for each in day.runs.values()]
-        fitted = make().fit(
-            np.concatenate([prepare(x) for x, _ in seen]), np.concatenate([y for _, y in seen])
-        )
+        days, seen = with_limit(split, load_pipeline(DEFAULT)).days, []
+        for taken in (each for day in days for each in take_trials(day, split.classes, (0.5, 4))):
+            trials, labels, cues = epochs(taken.recording)
+            chosen = np.isin(cues, [trial.sample for trial in taken.trials])
+            seen.append((prepare(trials)[chosen], labels[chosen]))
+        fitted = make().fit(*map(np.concatenate, zip(*seen, strict=True)))
         tests = map(epochs, split.tests)
-        return [right for x, y in tests for right in (fitted.predict(prepare(x)) == y).tolist()]
+        return [right for x, y, _ in tests for right in (fitted.predict(prepare(x)) == y).tolist()]
 
     return score
 
 
-def by_pipeline(pipeline):
+def by_pipeline(pipeline, assess=True):
     def score(split):
-        model = trained(split, pipeline)
+        model = trained(split, pipeline, assess)
         return [right for test in split.tests for right in outcomes(test, model)]
 
     return score
@@ -104,12 +106,29 @@ def on_shuffled_labels(score, random):
     return control
 
 
+def print_half(results, tuned):
+    halves = {
+        title: {
+            name: own
+            for name, people in sets.items()
+            if (own := pooled({p: r for p, r in people.items() if (p in TUNED_ON) == tuned}))
+        }
+        for title, sets in results.items()
+    }
+    if halves[DEFAULT]:
+        print(
+            f"\n{'Tuned on' if tuned else 'Held out':28}"
+            + "".join(f"{name:>19}" for name in (*halves[DEFAULT], "mean"))
+        )
+        for title, sets in halves.items():
+            mean = np.mean([np.mean(each) for each in sets.values()])
+            print(f"{title:28}" + "".join(f"{share(each):>19}" for each in sets.values()) + f"{mean:19.1%}")
+
+
 def print_accuracy(methods):
-    print(f"{'':28}" + "".join(f"{name:>19}" for name in SETS))
-    results = {}
-    for title, score in methods.items():
-        results[title] = {name: by_person(name, score) for name in SETS}
-        print(f"{title:28}" + "".join(f"{share(pooled(each)):>19}" for each in results[title].values()))
+    results = {title: {name: by_person(name, score) for name in SETS} for title, score in methods.items()}
+    print_half(results, tuned=False)
+    print_half(results, tuned=True)
     print("\nEach person, in the order of the rows above")
     for name in SETS:
         for person in results[DEFAULT][name]:
@@ -127,24 +146,11 @@ def print_accuracy(methods):
 def print_control(pipeline):
     print(f"\n{pipeline.name}, trained on shuffled labels")
     for name, count in SHUFFLES.items():
-        control = on_shuffled_labels(by_pipeline(pipeline), np.random.default_rng(0))
+        control = on_shuffled_labels(by_pipeline(pipeline, assess=False), np.random.default_rng(0))
         scores = [np.mean(pooled(by_person(name, control))) for _ in range(count)]
         print(
             f"  {name}, {count} times: mean {np.mean(scores):.1%}, from {min(scores):.1%} to {max(scores):.1%}"
         )
-
-
-def print_carry_over(pipeline):
-    """bci4als' second day from its first few trials per class, without and with the first day's 30."""
-    (late,) = splits("bci4als 30 + 30")
-    first, second = late.days
-    runs, score = dict(second.runs), by_pipeline(pipeline)
-    early = replace(late, tests=[runs.pop("10")], days=[first, replace(second, runs=runs)])
-    for title, split, counts in (("runs 011–012", late, (5, 10, 30)), ("run 010", early, (5, 10, 20))):
-        for count in counts:
-            today = replace(split.days[1], limit=count)
-            alone, joined = (share(score(replace(split, days=days))) for days in ([today], [first, today]))
-            print(f"{pipeline.name}, {title}, {count} new per class: {alone} alone, {joined} with carry-over")
 
 
 def with_true_rest(pipeline):
@@ -169,14 +175,13 @@ def main():
             BEST_PEER: by_peer(tangent, recentred),
             "mirage91": by_pipeline(published),
             "mirage91, no rest scaling": by_pipeline(unscaled),
+            "adaptive": by_pipeline(load_pipeline("adaptive")),
             DEFAULT: by_pipeline(default),
         }
     )
     print(
         f"\nmirage91 with true rest runs: {with_true_rest(published)} scaled, {with_true_rest(unscaled)} not"
     )
-    for pipeline in (published, default):
-        print_carry_over(pipeline)
     print_control(default)
 
 

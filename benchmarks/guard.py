@@ -68,6 +68,26 @@ def measure(person, pipeline):
     return {"blinks": blinks, "bursts": bursts, "remaining": remaining, "untouched": untouched}
 
 
+def measure_eog(person):
+    """Fp1 and Fp2, just over the eyes, stand in for EOG channels. The guard's other rules are out of reach."""
+    runs = {}
+    for number in (4, 8, 12):
+        plain = run(f"eegmmidb/{person}R{number:02d}.edf")
+        eyes = find_channels(("Fp1", "Fp2"), plain.channels)
+        kinds = tuple("eog" if index in eyes else kind for index, kind in enumerate(plain.layout.kinds))
+        runs[str(number)] = replace(plain, layout=replace(plain.layout, kinds=kinds))
+    pipeline = load_pipeline("filterbank").changed({"guard.blink_channel": "", "guard.deviation_sd": 1e6})
+    model = fit_model([SessionData("day", runs)], ("left", "right"), pipeline, assess=False)
+    blinks, remaining = [], []
+    for recording in runs.values():
+        decisions = decode(recording, model).decisions
+        blocked = decisions["blocked"] & int(GUARD) > 0
+        since = (decisions["sample"] - large_blinks(recording)[:, None]) / recording.rate
+        blinks += [blocked[row].all() for row in (since > 0.2) & (since < 0.9) if row.any()]
+        remaining += blocked[~((since > -0.5) & (since < 2)).any(axis=0)].tolist()
+    return {"blinks": blinks, "remaining": remaining}
+
+
 def people():
     return sorted(path.name[:4] for path in (data_folder() / "eegmmidb").glob("S*R04.edf"))
 
@@ -78,6 +98,12 @@ def main():
         figures = measure(person, load_pipeline("mirage91"))
         rest = "rest run" if has_rest(person) else "no rest run"
         print(person, rest, *(f"{key} {share(values)}" for key, values in figures.items()), sep="; ")
+        print(
+            person,
+            "by EOG alone",
+            *(f"{key} {share(values)}" for key, values in measure_eog(person).items()),
+            sep="; ",
+        )
 
 
 if __name__ == "__main__":

@@ -68,6 +68,11 @@ class Split:
 
 
 def splits(name):
+    """With TUNING=1 in the environment, only those of the people in `TUNED_ON`."""
+    return [each for each in _splits(name) if each.person in TUNED_ON or not os.environ.get("TUNING")]
+
+
+def _splits(name):
     if name == "eegmmidb":
         for person in sorted({path.name[:4] for path in (data_folder() / name).glob("S*R04.edf")}):
             names = [f"{name}/{person}R{number:02d}.edf" for number in (4, 8, 12)]
@@ -85,7 +90,7 @@ def splits(name):
             for session in (2, 3, 4, 5):
                 before = {str(half): half_session(person, session - 1, half) for half in (0, 1)}
                 days = [
-                    SessionData("before", before, carried=True, limit=30),
+                    SessionData("before", before, carried=True),
                     SessionData("today", {"0": half_session(person, session, 0)}, limit=10),
                 ]
                 yield Split(person, days, [half_session(person, session, 1)], ("left", "right"))
@@ -97,7 +102,7 @@ def splits(name):
         first = {str(n): run(f"bci4als/2022-04-07/run{n:03d}.xdf") for n in (5, 6, 7)}
         second = {str(n): run(f"bci4als/2022-04-08/run{n:03d}.xdf") for n in (8, 9, 10, 11, 12)}
         tests = [second.pop("11"), second.pop("12")]
-        both = [SessionData("first", first, carried=True, limit=30), SessionData("second", second)]
+        both = [SessionData("first", first, carried=True), SessionData("second", second)]
         yield Split(
             "one",
             [SessionData("first", first)] if "overnight" in name else both,
@@ -106,8 +111,15 @@ def splits(name):
         )
 
 
-def trained(split, pipeline):
-    return fit_model(split.days, split.classes, pipeline, assess=False)
+def with_limit(split, pipeline):
+    """With as many carried trials as the pipeline takes."""
+    limit = pipeline.training.carried_trials
+    return replace(split, days=[replace(day, limit=limit) if day.carried else day for day in split.days])
+
+
+def trained(split, pipeline, assess=False):
+    """With `assess` it is the model of `sessionkit train`. Without, its probabilities are not calibrated."""
+    return fit_model(with_limit(split, pipeline).days, split.classes, pipeline, assess)
 
 
 def replayed(recording, model):

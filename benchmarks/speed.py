@@ -31,6 +31,10 @@ def command_s(*arguments, repeats=3):
     return best_s(lambda: subprocess.run(command(*arguments), check=True, capture_output=True), repeats)
 
 
+def peak_mb(*arguments):
+    return int(subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY, *command(*arguments)]))
+
+
 def engines(models, paths):
     run, published = read(paths["mirage91"]), models["mirage91"]
     samples = run.samples
@@ -52,7 +56,8 @@ def engines(models, paths):
         "mirage91, file to digest": lambda: replay(paths["mirage91"], verify_only=True),
         "mirage91, 32 samples a call": lambda: engine("mirage91", 32),
         "adaptive": lambda: engine("adaptive", 8192),
-        "adaptive, file to digest": lambda: replay(paths["adaptive"], verify_only=True),
+        "filterbank": lambda: engine("filterbank", 8192),
+        "filterbank, file to digest": lambda: replay(paths["filterbank"], verify_only=True),
     }
     speeds = {name: len(samples) / run.rate / best_s(work) for name, work in works.items()}
     print(f"{'':30}{'× real time':>12}{'× streaming':>13}{'× whole-array':>15}")
@@ -73,21 +78,18 @@ def commands(root, paths, long_path):
         "--help": command_s("--help"),
         "list": command_s("list", "--workspace", root / "sessions"),
         "list, 1,000 runs": command_s("list", "--workspace", many),
-        "train, 240 trials": command_s("train", "--workspace", root / "sessions"),
-        "verify 10 min": command_s("replay", paths["adaptive"], "--verify-only"),
+        "verify 10 min": command_s("replay", paths["filterbank"], "--verify-only"),
         "verify 100 min": command_s("replay", long_path, "--verify-only"),
         "verify 200 files of 10 min": command_s("replay", *copies, "--verify-only", repeats=1),
-        "post-mortem of 10 min": command_s("replay", paths["adaptive"]),
-        "its page": command_s("replay", paths["adaptive"], "--report", root / "page.html", repeats=1),
+        "post-mortem of 10 min": command_s("replay", paths["filterbank"]),
+        "its page": command_s("replay", paths["filterbank"], "--report", root / "page.html", repeats=1),
     }
     for name, seconds in waits.items():
         print(f"{name:30}{seconds:8.2f} s")
-    for name, path in (("10 min", paths["adaptive"]), ("100 min", long_path)):
-        peak = subprocess.check_output(
-            [sys.executable, "-c", _PEAK_MEMORY, *command("replay", path, "--verify-only")]
-        )
+    for name, path in (("10 min", paths["filterbank"]), ("100 min", long_path)):
+        peak = peak_mb("replay", path, "--verify-only")
         inside_s = best_s(lambda path=path: replay(path, verify_only=True), 3)
-        print(f"verifying {name}: {inside_s:.2f} s without start-up, {int(peak)} MB at the peak")
+        print(f"verifying {name}: {inside_s:.2f} s without start-up, {peak} MB at the peak")
     shutil.rmtree(many)
 
 
@@ -99,7 +101,7 @@ def main():
             session = workspace.session(name=day, create=True)
             for protocol in ("rest", "calibration", "calibration", "calibration"):
                 record(PARADIGMS, workspace, session, RecordRequest(protocol, "sim", fast=True))
-        models = {name: train(workspace, pipeline=name) for name in ("mirage91", "adaptive")}
+        models = {name: train(workspace, pipeline=name) for name in ("mirage91", "adaptive", "filterbank")}
 
         def free_run(name, duration_s):
             request = RecordRequest("free", "sim", model=models[name].path, duration_s=duration_s, fast=True)
@@ -108,7 +110,7 @@ def main():
         paths = {name: free_run(name, 600) for name in models}
         engines(models, paths)
         if "engines" not in sys.argv:
-            commands(root, paths, free_run("adaptive", 6000))
+            commands(root, paths, free_run("filterbank", 6000))
 
 
 if __name__ == "__main__":

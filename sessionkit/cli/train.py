@@ -70,6 +70,7 @@ def command(
     }
     result |= {key: notes.get(key) for key in _FIGURES} | {"thresholds": model.thresholds}
     result |= {"runs": runs_trained_on(model), "carried_weight": carried_weight(model)}
+    result["passed_over"] = [{"session": name, "reason": why} for name, why in notes["passed_over"].items()]
     result["warnings"] = notes["warnings"]
     assert model.path
     in_use = f"{model.path.stem} is now in use in {day}."
@@ -82,6 +83,8 @@ def command(
 
 
 def _lines(model: "Model") -> Iterator[str]:
+    from sessionkit.training.carrying import NO_CUES, passed_over_lines
+
     notes, decision = model.provenance, model.pipeline.decision
     simulated = " of the simulated pilot" if notes["simulated"] else ""
     yield f"Trained {model.pipeline.name} on {len(model.channels)} channels{simulated}."
@@ -96,6 +99,8 @@ def _lines(model: "Model") -> Iterator[str]:
             else " They did not help today, and are given no weight."
         )
         yield f"{words}: {', '.join(run['run'] for run in runs)}" + f".{weighed}" * (weight < 1)
+    if line := passed_over_lines(notes["passed_over"]).get(NO_CUES):  # The others have had a warning.
+        yield line
     setting, values = (
         ("gain", decision.gain) if not model.kind.thresholds_on else ("threshold", decision.threshold)
     )

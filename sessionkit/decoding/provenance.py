@@ -48,6 +48,8 @@ class Provenance(TypedDict, total=False):
     """For each class, the numbers of new, carried and rejected trials."""
     carried_weights: dict[str, float]
     """For each carried session, how much a trial of it counted against a new one. Without this, each counted as one."""
+    passed_over: dict[str, str]
+    """The later sessions that were not carried, each with what it has that kept it out."""
     warnings: list[dict[str, str]]
     """What training warned of, each with its `kind` and `text`."""
     channels_aside: dict[str, str]

@@ -38,8 +38,8 @@ class Tile(NamedTuple):
     clean: np.ndarray
     """Samples × channels, without the starting offset and without jumps."""
     signals: np.ndarray
-    bands: list[np.ndarray]
-    """For each band, samples × signals."""
+    bands: np.ndarray
+    """Bands × samples × signals."""
     activity: np.ndarray
     """Hops × channels: the sum of squared steps from sample to sample."""
     broken: np.ndarray
@@ -62,13 +62,13 @@ class PreprocessingStage:
         self._band_states = [zeros(len(sos), 2, signals) for sos in self._sos]
         self._clean = zeros(self.tile_samples, channels)
         self._signals = self._clean if preprocessing.derivation is None else zeros(self.tile_samples, signals)
-        self._bands = [zeros(self.tile_samples, signals) for _ in self._sos]
+        self._bands = zeros(len(self._sos), self.tile_samples, signals)
         self._activity, self._broken = zeros(hops, channels), zeros(hops, channels)
 
     def run(self, values: np.ndarray) -> Tile:
         """`values` are whole hops, at most `tile_samples`."""
         count, hops = len(values), len(values) // self._hop
-        bands = [band[:count] for band in self._bands]
+        bands = self._bands[:, :count]
         tile = Tile(
             self._clean[:count], self._signals[:count], bands, self._activity[:hops], self._broken[:hops]
         )
@@ -244,7 +244,7 @@ class ClassifierStage:
         spaced[:, : self._filters, : self._classes] = weights.reshape(self._bands, self._filters, -1)
         self._weights, self._bias = spaced.reshape(self._bands * self._width, -1), np.array(bias)
 
-    def measure(self, bands: list[np.ndarray], filters: list[np.ndarray], first: int, end: int) -> None:
+    def measure(self, bands: np.ndarray, filters: list[np.ndarray], first: int, end: int) -> None:
         """Take the power of the tile's hops from `first` to `end` through these filters."""
         for index, (band, matrix) in enumerate(zip(bands, filters, strict=True)):
             hop_power(band, matrix, self._hop, first, end, self._power, index * self._width)

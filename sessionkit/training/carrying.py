@@ -1,6 +1,6 @@
 """Which earlier sessions, and which other pilots' sessions, join today's."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,6 +25,7 @@ LAST, ALL, NONE = "last", "all", "none"
 MOST_SESSIONS, MOST_PILOTS = 10, 30
 _MOST_OTHERS_TRIALS = 1200
 _PASSED_OVER = "passed-over"
+NO_CUES = "no run with cues"
 
 
 def candidates(earlier: Sequence[Session], wanted: str | None) -> list[Session]:
@@ -46,7 +47,7 @@ def offered_runs(
     if chosen:
         return [run for run in own if run in chosen], ""
     if not any(run.cues for run in runs):
-        return [], "no run with cues"
+        return [], NO_CUES
     if not any(run.cues for run in own):
         return [], "real runs, and today's are simulated" if simulated else "only simulated runs"
     if any(run.calibrates for run in own):
@@ -56,12 +57,21 @@ def offered_runs(
     return [], f"no calibration run, only {first_few(kinds)} runs. To carry those: --include {word}"
 
 
-def warn_of_passed_over(reasons: dict[str, str]) -> None:
-    """`reasons` are by session. Each completes "it has"."""
+def passed_over_lines(reasons: Mapping[str, str]) -> dict[str, str]:
+    """A sentence for each reason. `reasons` are by session, and each completes "it has"."""
+    lines = {}
     for reason in dict.fromkeys(reasons.values()):
         names = [name for name, own in reasons.items() if own == reason]
         verbs = "is passed over, as it has" if len(names) == 1 else "are passed over, as they have"
-        warn(f"{first_few(names, 5)} {verbs} {reason}{'.' * ('--' not in reason)}", _PASSED_OVER)
+        lines[reason] = f"{first_few(names, 5)} {verbs} {reason}{'.' * ('--' not in reason)}"
+    return lines
+
+
+def warn_of_passed_over(reasons: Mapping[str, str]) -> None:
+    """Only of those that have trials, which the user may have counted on."""
+    for reason, line in passed_over_lines(reasons).items():
+        if reason != NO_CUES:
+            warn(line, _PASSED_OVER)
 
 
 @dataclass(frozen=True)
@@ -76,11 +86,13 @@ class Carrier:
     include: Sequence[str]
     excluded: set[Path]
 
-    def earlier_days(self, earlier: Sequence[Session], wanted: str | None) -> list[SessionData]:
-        """Oldest first."""
+    def earlier_days(
+        self, earlier: Sequence[Session], wanted: str | None, passed: dict[str, str]
+    ) -> list[SessionData]:
+        """Oldest first. The sessions that are passed over are added to `passed`, each with the reason."""
         if wanted == NONE or not self.pipeline.training.carried_trials:
             return []
-        days, passed = list[SessionData](), dict[str, str]()
+        days: list[SessionData] = []
         sessions = iter(candidates(earlier, wanted))
         for session in sessions:
             runs = readable_runs(session, self.excluded)
@@ -102,7 +114,6 @@ class Carrier:
                 each.name: f"{MOST_SESSIONS} later sessions, which is the most that are carried"
                 for each in sessions
             }
-        warn_of_passed_over(passed)
         if wanted not in (None, ALL) and not days:
             which = "earlier session" if wanted == LAST else f"earlier session {wanted}"
             raise SessionkitError(

@@ -10,7 +10,7 @@ from sessionkit.identity import identity_of
 from sessionkit.recording import Recording
 from sessionkit.training.threads import in_parallel
 from sessionkit.trials.cutting import Trial, cue_trials
-from sessionkit.trials.dead_signal import with_dead_rejected
+from sessionkit.trials.dead_signal import dead_samples, with_dead_rejected
 from sessionkit.trials.overlap import without_copies
 
 
@@ -63,7 +63,11 @@ def by_day(runs: Sequence[RunTrials]) -> list[list[RunTrials]]:
 
 def distinct_runs(days: Sequence[SessionData]) -> list[SessionData]:
     """The days, without any run that is a copy of another, and with no trial that counts twice."""
-    in_parallel(identity_of, [run for day in days for run in day.runs.values()])
+    # Both answers are kept, so here they are found for several runs at once.
+    in_parallel(
+        lambda run: (identity_of(run), dead_samples(run).any()),
+        [run for day in days for run in day.runs.values()],
+    )
     kept = without_copies({f"{day.name}/{name}": run for day in days for name, run in day.runs.items()})
     return [
         replace(day, runs={n: kept[f"{day.name}/{n}"] for n in day.runs if f"{day.name}/{n}" in kept})

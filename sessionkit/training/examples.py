@@ -65,8 +65,8 @@ class _Piece(NamedTuple):
 
     first: int
     """The index of its first sample."""
-    bands: list[np.ndarray]
-    """For each band, samples × signals in µV, padded as the kernels have them."""
+    bands: np.ndarray
+    """Bands × samples × signals in µV, padded as the kernels have them."""
     activity: np.ndarray
     broken: np.ndarray
 
@@ -77,11 +77,15 @@ def _pieces(run: Recording, preprocessing: Preprocessing, pipeline: Pipeline) ->
     for tile in tiles(preprocessing, pipeline, run.layout, run.samples):
         count = len(tile.activity)
         for first, end in pairwise([0, *range(period - done % period, count, period), count]):
-            bands = [band[first * hop : end * hop] for band in tile.bands]
+            bands = tile.bands[:, first * hop : end * hop]
             yield _Piece(
                 (done + first) * hop, bands, tile.activity[first:end, :channels], tile.broken[first:end]
             )
         done += count
+
+
+def _products(bands: np.ndarray, signals: int) -> np.ndarray:
+    return (bands.swapaxes(1, 2) @ bands)[:, :signals, :signals]
 
 
 def typical_state(run: Recording, preprocessing: Preprocessing, pipeline: Pipeline) -> Adaptation:
@@ -92,8 +96,7 @@ def typical_state(run: Recording, preprocessing: Preprocessing, pipeline: Pipeli
     covariances = np.zeros((count, len(preprocessing.bands), signals, signals))
     activities = np.zeros((count, len(preprocessing.channels)))
     for piece in _pieces(replace(run, samples=run.samples[: count * second]), preprocessing, pipeline):
-        for total, band in zip(covariances[piece.first // second], piece.bands, strict=True):
-            total += (band.T @ band)[:signals, :signals] / second
+        covariances[piece.first // second] += _products(piece.bands, signals) / second
         activities[piece.first // second] += piece.activity.sum(axis=0) / second
     power = np.einsum("sbcc->sbc", covariances)
     excess = (power / np.maximum(np.median(power, axis=0), 1e-30)).mean(axis=2)
@@ -166,14 +169,13 @@ class _Cut:
         """`normalising` is bands × signals × signals. Windows overlap, so products are taken between their edges."""
         first, end, signals = piece.first, piece.first + len(piece.bands[0]), normalising.shape[1]
         if edges := [(max(a, first), min(b, end)) for a, b in pairwise(self._edges) if a < end and b > first]:
-            parts = [[band[a - first : b - first] for band in piece.bands] for a, b in edges]
-            plain = np.array([[(band.T @ band)[:signals, :signals] for band in part] for part in parts])
+            plain = np.array([_products(piece.bands[:, a - first : b - first], signals) for a, b in edges])
             starts = np.array(edges)[:, 0]
             within = (self._spans[:, :1] <= starts) & (starts < self._spans[:, 1:])
             products = normalising.swapaxes(1, 2) @ plain @ normalising
             self._sums += np.tensordot(within.astype(float), products, axes=1)
         rows = self._rows[(self._rows >= first) & (self._rows < end)] - first
-        self._wave.append(np.sum([band[rows, :signals] for band in piece.bands], axis=0).astype(np.float32))
+        self._wave.append(piece.bands[:, rows, :signals].sum(axis=0).astype(np.float32))
         done = first // self._hop
         own = slice(max(self._hops.start - done, 0), max(self._hops.stop - done, 0))
         self._broken += piece.broken[own].max(axis=1).sum()

@@ -63,15 +63,20 @@ class TrainRequest:
 def train_session(workspace: Workspace, session: Session, request: TrainRequest) -> Model:
     """Train, and save the model in the session."""
     excluded = {session.run_named(name) for name in request.exclude}
+    passed: dict[str, str] = {}
     with each_warning_once() as warnings:
         for journal in session.path.glob("*.journal"):
             if not is_abandoned(journal):
                 warn(
                     f"{journal.stem} is still being recorded, so it is not in this model. Train again when it is over."
                 )
-        days, classes, pipeline = _select(workspace, session, request, excluded)
+        try:
+            days, classes, pipeline = _select(workspace, session, request, excluded, passed)
+        finally:
+            warn_of_passed_over(passed)
         _check_included(request, session, days)
         model = fit_model(days, classes, pipeline)
+    model.provenance["passed_over"] = passed
     model.provenance["warnings"] = [{"kind": kind, "text": text} for text, kind in warnings.items()]
     # Recording reads this, so that it does not take a rest run that training was told to leave out.
     model.provenance["excluded"] = sorted(filter(None, map(opening_of, excluded)))
@@ -79,7 +84,7 @@ def train_session(workspace: Workspace, session: Session, request: TrainRequest)
 
 
 def _select(
-    workspace: Workspace, session: Session, request: TrainRequest, excluded: set[Path]
+    workspace: Workspace, session: Session, request: TrainRequest, excluded: set[Path], passed: dict[str, str]
 ) -> tuple[list[SessionData], tuple[str, ...], Pipeline]:
     runs = readable_runs(session, excluded)
     named = next((run.pipeline for run in reversed(runs) if run.calibrates), "")
@@ -91,22 +96,21 @@ def _select(
     today = [run for run in runs if run.path in chosen]
     check_one_rate({run.path.stem: run.rate_hz for run in today}, "Leave one out with --exclude.")
     if not today:
-        return _carried_alone(workspace, session, request, excluded)
+        return _carried_alone(workspace, session, request, excluded, passed)
     day = load_day(session, today, runs, anew=True)
     classes = choose_classes(day, request.classes, workspace.pilot_classes(session.pilot), pipeline)
     pipeline = pipeline.changed(request.changes_for(classes))
     like = next((run for run in today if run.calibrates), today[-1])
     carrier = Carrier(day, like, classes, pipeline, request.include, excluded)
-    earlier = carrier.earlier_days(session.earlier(), request.carry_over)
+    earlier = carrier.earlier_days(session.earlier(), request.carry_over, passed)
     return [*carrier.other_pilots(workspace, session.pilot, request.others), *earlier, day], classes, pipeline
 
 
 def _carried_alone(
-    workspace: Workspace, session: Session, request: TrainRequest, excluded: set[Path]
+    workspace: Workspace, session: Session, request: TrainRequest, excluded: set[Path], passed: dict[str, str]
 ) -> tuple[list[SessionData], tuple[str, ...], Pipeline]:
     """For a session without a calibration run: the trials that it would have carried over."""
     simulated = min({run.simulated for run in readable_runs(session, excluded)} or {False})
-    passed = {}
     for other in candidates(session.earlier(), request.carry_over):
         runs, passed[other.name] = offered_runs(
             readable_runs(other, excluded), request.include, simulated, Pipeline()
@@ -115,10 +119,9 @@ def _carried_alone(
             del passed[other.name]
             further = ALL if request.carry_over == ALL else NONE
             days, classes, pipeline = _select(
-                workspace, other, replace(request, carry_over=further), excluded
+                workspace, other, replace(request, carry_over=further), excluded, passed
             )
             if limit := pipeline.training.carried_trials:
-                warn_of_passed_over(passed)
                 alone = (
                     f"{other.name} and the sessions before it"
                     if len(days) > 1 and further == ALL
@@ -126,7 +129,6 @@ def _carried_alone(
                 )
                 warn(f"There is no calibration run in {session.name}, so the model rests on {alone}.")
                 return [*days[:-1], replace(days[-1], carried=True, limit=limit)], classes, pipeline
-    warn_of_passed_over({name: reason for name, reason in passed.items() if reason})
     cued = any(run.cues for run in readable_runs(session, excluded))
     raise SessionkitError(
         f"No calibration run in {session.name}. Record one: sessionkit record calibration "

@@ -57,10 +57,12 @@ def channels_beyond(run: Recording, names: Sequence[str]) -> list[str]:
 
 
 def _is_sound_now(faults: Mapping[str, str], titles: Sequence[str], pipeline: Pipeline) -> bool:
-    """One that failed in the last run may be back, and a decoder that re-centres can do without it until then."""
-    if titles[-1] not in faults:
-        return True
-    return pipeline.adaptation.recentre and 2 * len(faults) <= len(titles) and faults[titles[-1]] != _DECLARED
+    """One that failed in the last run may be back, and a decoder that re-centres can do without it until then.
+
+    What the user or the source declared bad stays out.
+    """
+    may_be_back = pipeline.adaptation.recentre and 2 * len(faults) <= len(titles)
+    return _DECLARED not in faults.values() and (titles[-1] not in faults or may_be_back)
 
 
 def _declared_fault(layout: Layout, index: int) -> str:

@@ -96,7 +96,9 @@ def _powers_and_sums(samples: np.ndarray, size: int, eeg: list[int]) -> tuple[np
 def _repeats(sums: np.ndarray, size: int, longest: float) -> np.ndarray:
     """For each sample, whether it and those just before it have come in the same order a short while ago."""
     keys = sum(np.roll(sums, back) * np.sqrt(back + 1.5) for back in range(min(size, 8)))
-    order = np.argsort(keys, kind="stable")
     repeats = np.zeros(len(sums), bool)
+    if np.diff(np.sort(keys)).all():  # As is usual, and far quicker to find.
+        return repeats
+    order = np.argsort(keys, kind="stable")
     repeats[order[1:]] = (np.diff(np.take(keys, order)) == 0) & (np.diff(order) <= longest)
     return repeats

@@ -25,7 +25,7 @@ def find_outliers(epochs: np.ndarray, settings: OutlierSettings, origin: str = "
         [
             np.abs(epochs).max(axis=(1, 2)) / settings.amplitude_uv,
             _standard_scores(_improbability(epochs)) / settings.outlier_sd,
-            _standard_scores(_kurtosis(epochs)) / settings.outlier_sd,
+            _standard_scores(np.array([_kurtosis(epoch) for epoch in epochs])) / settings.outlier_sd,
         ]
     )
     worst = excess.max(axis=0)
@@ -64,9 +64,9 @@ def _improbability(epochs: np.ndarray) -> np.ndarray:
     return result
 
 
-def _kurtosis(epochs: np.ndarray) -> np.ndarray:
-    squares = np.square(epochs - epochs.mean(axis=2, keepdims=True), dtype=np.float64)
-    return np.square(squares).mean(axis=2) / np.maximum(np.square(squares.mean(axis=2)), 1e-30)
+def _kurtosis(epoch: np.ndarray) -> np.ndarray:
+    squares = np.square(epoch - epoch.mean(axis=1, keepdims=True), dtype=np.float64)
+    return np.square(squares).mean(axis=1) / np.maximum(np.square(squares.mean(axis=1)), 1e-30)
 
 
 def reasons_to_reject(

@@ -39,8 +39,8 @@ def fit_rest(
         level, blink = guard.run(tile.clean)
         starts = np.flatnonzero((done + np.arange(len(tile.clean))) % second == 0)
         for first, end in pairwise([0, *starts, len(tile.clean)]):
-            own = [np.einsum("tc,tc->c", band[first:end], band[first:end])[:signals] for band in tile.bands]
-            squares[(done + first) // second] += own
+            part = tile.bands[:, first:end, :signals]
+            squares[(done + first) // second] += np.einsum("btc,btc->bc", part, part)
         done += len(tile.clean)
         levels.append(level[order:, :channels].copy())
         blinks.append(blink[:, 0] ** 2)

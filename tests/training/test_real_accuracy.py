@@ -13,9 +13,9 @@ def test_mirage91_scores_as_an_independent_version_of_the_published_decoder_does
     assert accuracy(name, load_pipeline("mirage91")) == pytest.approx(reference, abs=0.04)
 
 
-@pytest.mark.parametrize(("name", "least"), list(zip(SETS, (0.708, 0.783, 0.88, 0.78), strict=True)))
+@pytest.mark.parametrize(("name", "least"), list(zip(SETS[:4], (0.708, 0.783, 0.88, 0.78), strict=True)))
 @pytest.mark.long
-def test_the_default_reaches_its_targets(data, name, least):
+def test_adaptive_reaches_its_targets(data, name, least):
     assert accuracy(name, load_pipeline("adaptive")) >= least
 
 

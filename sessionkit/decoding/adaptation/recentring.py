@@ -88,12 +88,12 @@ class Recentring:
     def hops_to_update(self) -> int:
         return self._period - self._filled
 
-    def observe(self, bands: list[np.ndarray], activity: np.ndarray, first: int, end: int) -> None:
+    def observe(self, bands: np.ndarray, activity: np.ndarray, first: int, end: int) -> None:
         """Take in a tile's hops from `first` to `end`, which are at most `hops_to_update`."""
         rows, filled = self._hop // self._stride, self._filled + end - first
-        for second, band in zip(self._second, bands, strict=True):
-            thinned = band[first * self._hop : end * self._hop : self._stride]
-            second[self._filled * rows : filled * rows, : band.shape[1]] = thinned
+        self._second[:, self._filled * rows : filled * rows] = bands[
+            :, first * self._hop : end * self._hop : self._stride
+        ]
         self._activity[self._filled : filled, : activity.shape[1]] = activity[first:end]
         self._filled = filled % self._period
         if filled == self._period and not self.frozen:
@@ -105,11 +105,10 @@ class Recentring:
         settings, rate = self._settings, 1.0 / self._memory_s
         broadband = broadband_ratio(self._activity, self._hop, self._usual, rate)
         level = 0.0
-        for band, covariance in enumerate(self._covariance if broadband else ()):
-            level += _learn_band(
-                self._second[band], self._turned, covariance, self._whiteners[band], rate,
-                settings.channel_ratio, settings.artifact_ratio, self._dropped, self._bads[band],
-                self._evidence[band], self._scratch,
+        if broadband:
+            level = _learn_bands(
+                self._second, self._turned, self._covariance, self._whiteners, rate, settings.channel_ratio,
+                settings.artifact_ratio, self._dropped, self._bads, self._evidence, self._scratch,
             )  # fmt: skip
         if self._bads.any():
             self._take_back()
@@ -144,11 +143,31 @@ class Recentring:
         return min(max(broadband, level / ratio), level * ratio) if agree else None
 
     def _refold(self) -> None:
-        for band, covariance in enumerate(self._covariance):
-            whitener, fixed, current = self._whiteners[band], self._fixed[band], self.current[band]
-            find_whitener(covariance, self._settings.shrinkage, whitener, self._scratch)
-            product(whitener, fixed, current)
-            fold_bads(current, whitener, self._bads[band], fixed, self._scratch[0], self._scratch[1])
+        _refold_bands(
+            self._covariance,
+            self._settings.shrinkage,
+            self._whiteners,
+            self._fixed,
+            self._current,
+            self._bads,
+            self._scratch,
+        )
+
+
+@kernel
+def _refold_bands(
+    covariances: np.ndarray,
+    shrinkage: float,
+    whiteners: np.ndarray,
+    fixed: np.ndarray,
+    current: np.ndarray,
+    bads: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    for b in range(len(covariances)):
+        find_whitener(covariances[b], shrinkage, whiteners[b], scratch)
+        product(whiteners[b], fixed[b], current[b])
+        fold_bads(current[b], whiteners[b], bads[b], fixed[b], scratch[0], scratch[1])
 
 
 @kernel
@@ -167,11 +186,11 @@ def broadband_ratio(activity: np.ndarray, hop: int, usual: np.ndarray, rate: flo
 
 
 @kernel
-def _learn_band(
+def _learn_bands(
     second: np.ndarray,
     turned: np.ndarray,
-    covariance: np.ndarray,
-    whitener: np.ndarray,
+    covariances: np.ndarray,
+    whiteners: np.ndarray,
     rate: float,
     channel_ratio: float,
     artifact_ratio: float,
@@ -180,17 +199,19 @@ def _learn_band(
     evidence: np.ndarray,
     scratch: np.ndarray,
 ) -> float:
-    """Move `covariance` toward this second's. Returns the typical channel's power over its usual one."""
+    """Move `covariances` toward this second's. Returns the typical channel's power over its usual, summed over bands."""
     seen, precision, rows, spare = scratch[0], scratch[1], scratch[2], scratch[3]
-    suspicion = np.empty(len(bads))
-    for c in range(len(bads)):
-        # Easier to keep aside than to set aside, or a channel near the limit would flicker.
-        suspicion[c] = (2.0 if bads[c] else 1.0) / channel_ratio
-        bads[c] = dropped[c]
-    transpose(second, turned)
-    product(turned, second, seen)
-    blend(seen, 1.0 / len(second), seen, 0.0)
-    find_precision(whitener, precision, spare)
-    level, size = repair(seen, covariance, precision, suspicion, bads, evidence, rows, spare)
-    blend(covariance, 1.0 - rate, seen, rate * min(1.0, artifact_ratio / (size + TINY)))
-    return level
+    suspicion, levels = np.empty(len(dropped)), 0.0
+    for b in range(len(covariances)):
+        for c in range(len(dropped)):
+            # Easier to keep aside than to set aside, or a channel near the limit would flicker.
+            suspicion[c] = (2.0 if bads[b, c] else 1.0) / channel_ratio
+            bads[b, c] = dropped[c]
+        transpose(second[b], turned)
+        product(turned, second[b], seen)
+        blend(seen, 1.0 / second.shape[1], seen, 0.0)
+        find_precision(whiteners[b], precision, spare)
+        level, size = repair(seen, covariances[b], precision, suspicion, bads[b], evidence[b], rows, spare)
+        blend(covariances[b], 1.0 - rate, seen, rate * min(1.0, artifact_ratio / (size + TINY)))
+        levels += level
+    return levels

@@ -14,6 +14,7 @@ from sessionkit.training.methods.lda import fit_lda
 from sessionkit.training.methods.tangent import TangentSpace, matrix_power
 from sessionkit.training.methods.threshold import peak_span_s, peak_threshold
 from sessionkit.training.methods.weighing import Transfer
+from sessionkit.training.threads import in_parallel
 from sessionkit.trials.cutting import MIN_TRIALS
 
 OTHER_PILOTS = -1
@@ -121,8 +122,9 @@ class TrainingSet:
         folds = folds_testing(self.labels, tested, self._settings.folds, repeats)
         scores = np.zeros((repeats, *self.valid.shape, classes))
         thresholds = np.zeros(scores.shape[:2])
-        for number, (seen, unseen) in enumerate(folds):
-            own, place = self.fit(seen)[1], (number * repeats // len(folds), unseen)
+        fitted = in_parallel(lambda fold: self.fit(fold[0])[1], folds)
+        for number, ((seen, unseen), own) in enumerate(zip(folds, fitted, strict=True)):
+            place = (number * repeats // len(folds), unseen)
             scores[place] = own[unseen]
             if self._pipeline.kind.clicks:
                 outputs = np.where(self.valid, own[..., 0] - own[..., 1], -np.inf)[seen][

@@ -4,11 +4,13 @@ import numpy as np
 
 from sessionkit.decoding.pipeline import TrainingSettings
 from sessionkit.training.methods.csp import shrunk
+from sessionkit.training.threads import in_parallel
 
 _SHRINKAGE = 0.05
 RIDGE = 1.0
 """In units of a trial's mean squared length."""
 _DISTANT_WEIGHT = 0.5
+_AT_ONCE = 32
 
 
 def logarithms(covariances: np.ndarray) -> np.ndarray:
@@ -48,7 +50,7 @@ class TangentSpace:
         # A rhythm does not end at a band's edge, so neighbouring bands share what they learn.
         bands = np.arange(epochs.shape[1])
         self._coupling = matrix_power(settings.band_coupling ** np.abs(bands[:, None] - bands), 0.5)
-        logs = np.array([logarithms(epoch) for epoch in epochs])
+        logs = np.concatenate(in_parallel(logarithms, np.array_split(epochs, -(-len(epochs) // _AT_ONCE))))
         logs -= logs.mean(axis=0)
         if settings.max_trial_ratio:
             lengths = np.sqrt(np.einsum("tbij,tbij->tb", logs, logs)) + 1e-300
