@@ -19,7 +19,7 @@ from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from tests.building import replayed_in_memory
 
-PIPELINES = ("mirage91", "adaptive")
+PIPELINES = ("mirage91", "filterbank")
 DECODES_WELL = 0.7
 HELD_BACK = ("S003", "S007", "S011", "S015", "sub-04", "sub-08")
 """No fault was added to these people's runs while the limits were being set."""

@@ -85,7 +85,7 @@ def measure(name, pipeline):
 
 def main():
     logging.disable(logging.WARNING)
-    pipeline = load_pipeline("adaptive").changed(parse_changes(sys.argv[1:]))
+    pipeline = load_pipeline("filterbank").changed(parse_changes(sys.argv[1:]))
     columns = {name: measure(name, pipeline) for name in SETS[:3]}
     print(f"{'':28}" + "".join(f"{name:>24}" for name in columns))
     for key in columns[SETS[1]]:

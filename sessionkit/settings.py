@@ -22,6 +22,12 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # A pickle, too, lacks the settings that were added after it.
+        fields = type(self).model_fields.items()
+        added = {name: field.get_default(call_default_factory=True) for name, field in fields}
+        super().__setstate__(state | {"__dict__": added | state["__dict__"]})
+
     @classmethod
     def checked(cls, table: Mapping[str, object], origin: str) -> Self:
         """Settings from `table`, or an error that names `origin` and the key."""

@@ -29,7 +29,8 @@ def test_carry_over_joins_the_last_trials_of_the_last_session_that_has_any(cli):
     add(FIRST, rest_run(), *(cued_run(seed) for seed in (1, 2, 3, 4)))
     add(f"{FIRST}-evening", rest_run())
     add(SECOND, rest_run(), cued_run(5))
-    result = cli("train", "--json", *QUICK)
+    assert counts(cli("train", "--json", *QUICK)) == dict.fromkeys(CLASSES, (10, 40, 0))
+    result = cli("train", "--json", "--pipeline", "adaptive", *QUICK)
     assert counts(result) == dict.fromkeys(CLASSES, (10, 30, 0))
     assert result.err == ""
     runs = load_model(result.json["model"]).provenance["runs"]
@@ -70,12 +71,13 @@ def test_it_prints_what_it_used_and_how_well_it_did(cli):
     assert "No rest run in 2026-03-02" in result.err
 
 
-def test_another_montage_yesterday_means_the_common_channels(cli):
+def test_another_montage_yesterday_costs_none_of_todays_channels(cli):
     add(FIRST, cued_run(1, names=NAMES[:2:-1]))
     add(SECOND, cued_run(2, names=NAMES[:-1]))
     result = cli("train", "--json", *QUICK)
-    assert result.json["channels"] == list(NAMES[3:-1])
-    assert "common to all runs" in result.err
+    assert result.json["channels"] == list(NAMES[:-1])
+    assert "AFz, F3, F4 were missing in 2026-03-01" in result.err and "P4 is missing" in result.err
+    assert list(result.json["channels_aside"]) == ["P4"]
     assert result.json["cv_accuracy"] > 0.85
 
 
