@@ -39,8 +39,11 @@ class Injected:
         return not self.channels or set(channels) == set(self.channels)
 
 
-def with_fault(recording, what, names, random, from_start=False):
-    """The recording with one fault among the channels `names`, from some time to its end, and what it is."""
+def with_fault(recording, what, names, random, from_start=False, on_and_off=False):
+    """The recording with one fault among the channels `names`, from some time to its end, and what it is.
+
+    One that is `on_and_off` is there for 15 to 30 s at a time, and away for 5 to 15 s.
+    """
     samples, rate = recording.samples.astype(np.float64), recording.rate
     onset_s = 0.0 if from_start else random.uniform(0.2, 0.75) * len(samples) / rate
     columns = np.array(find_channels(names, recording.channels))
@@ -51,8 +54,27 @@ def with_fault(recording, what, names, random, from_start=False):
         np.median(np.abs(_band_passed(samples[:, columns] - samples[0, columns], 8, 30, rate))) / 0.6745
     )
     size = _spoil(samples[round(onset_s * rate) :], what, columns, chosen, rate, usual_uv, random)
+    if on_and_off:
+        turns_s = onset_s + np.cumsum(random.uniform((15, 5), (30, 15), (100, 2)))
+        away = np.searchsorted(turns_s, np.arange(1, len(samples)) / rate) % 2 == 1
+        steps = np.where(
+            away[:, None], np.diff(recording.samples.astype(np.float64), axis=0), np.diff(samples, axis=0)
+        )
+        samples[1:] = samples[0] + np.cumsum(steps, axis=0)
     channels = () if what in ("gain", "hum") else tuple(recording.channels[column] for column in chosen)
     return replace(recording, samples=samples), Injected(what, onset_s, channels, size)
+
+
+def with_poor_contact(recording, name, louder, random):
+    """For a calibration run: a channel that is nearly flat, or noisy, but not so much that training sets it aside."""
+    samples, (column,) = recording.samples.astype(np.float64), find_channels([name], recording.channels)
+    own_uv = (
+        np.median(np.abs(_band_passed(samples[:, column] - samples[0, column], 8, 30, recording.rate)))
+        / 0.6745
+    )
+    noise = random.standard_normal(len(samples)) * np.sqrt(recording.rate / 44) * own_uv
+    samples[:, column] = samples[:, column] + 4 * noise if louder else samples[0, column] + 0.08 * noise
+    return replace(recording, samples=samples)
 
 
 def _spoil(part, what, columns, chosen, rate, usual_uv, random):

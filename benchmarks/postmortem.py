@@ -1,124 +1,192 @@
-"""How often the post-mortem names an added fault, and how often it cries wolf, on real recordings.
+"""How often the post-mortem puts the true cause first, and how often it gives useless advice, on real recordings.
 
-python -m benchmarks.postmortem [PERSON ...]
+python -m benchmarks.postmortem [tuned|held]
 """
 
-import itertools
 import logging
 import sys
 from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benchmarks.injected_faults import KINDS, with_fault
-from benchmarks.recordings import replayed, run, share, splits
+from benchmarks.injected_faults import KINDS, with_fault, with_poor_contact
+from benchmarks.recordings import TUNED_ON, Split, half_session, run, share, splits
+from sessionkit.decoding.adaptation.drift import DriftWatch
 from sessionkit.paradigms.table import PARADIGMS
-from sessionkit.postmortem.diagnosis import diagnose, examine
+from sessionkit.postmortem.diagnosis import diagnose
+from sessionkit.postmortem.findings import ABSORBED, CALIBRATION
+from sessionkit.postmortem.verdict import GOOD
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
 from tests.building import replayed_in_memory
 
 PIPELINES = ("mirage91", "filterbank")
-DECODES_WELL = 0.7
-HELD_BACK = ("S003", "S007", "S011", "S015", "sub-04", "sub-08")
-"""No fault was added to these people's runs while the limits were being set."""
-CONTROL = "control: without the fault"
-"""The fault would have counted as found in the untouched run's findings."""
-OTHER_KIND = "a finding of another kind"
-"""Neither the fault's kind, nor one that the untouched run has."""
+WAYS = ("mid-run", "from the start", "on and off", "two at once")
+SAME, EARLIER = "same day", "another day"
 
 
-def same_day_cases(people=()):
-    """(set, person, the two models, test runs), always trained on other runs of the test runs' day."""
+def cases():
+    """Each split, with whether its model is of the test runs' day."""
     for name in ("eegmmidb", "ds003810"):
-        for split in splits(name):
-            if not people or split.person in people:
-                yield name, split.person, models(split.days, split.classes), split.tests
-    for day, trained, tests in (("07", (5, 6), (7,)), ("08", (8, 9, 10), (11, 12))):
-        if not people or "bci4als" in people:
-            runs = {
-                number: run(f"bci4als/2022-04-{day}/run{number:03d}.xdf") for number in (*trained, *tests)
-            }
-            days = [SessionData(day, {str(number): runs[number] for number in trained})]
-            yield "bci4als", "bci4als", models(days, ("left", "right", "rest")), [runs[n] for n in tests]
+        yield from ((SAME, split) for split in splits(name))
+    classes = ("left", "right", "rest")
+    runs = {n: run(f"bci4als/2022-04-0{7 + (n > 7)}/run{n:03d}.xdf") for n in range(5, 13)}
+    for when, trained, tests in (
+        (SAME, (5, 6), (7,)),
+        (SAME, (8, 9, 10), (11, 12)),
+        (EARLIER, (5, 6, 7), range(8, 13)),
+    ):
+        yield (
+            when,
+            Split(
+                "one",
+                [SessionData("day", {str(n): runs[n] for n in trained})],
+                [runs[n] for n in tests],
+                classes,
+            ),
+        )
+    for split in splits("whi"):
+        yield SAME, replace(split, tests=split.tests[1:3])
+        yield EARLIER, replace(split, tests=[split.tests[0], *split.tests[3:]])
+    for person in dict.fromkeys(split.person for split in splits("bciciv2b")):
+        for session in (2, 3, 4, 5):
+            day = SessionData("day", {str(half): half_session(person, session - 1, half) for half in (0, 1)})
+            yield EARLIER, Split(person, [day], [half_session(person, session, 0)], classes[:2])
+
+
+def model_of(days, classes, pipeline):
+    return fit_model(days, classes, load_pipeline(pipeline).changed({"repeats": 1}))
 
 
 def models(days, classes):
-    return [fit_model(days, classes, load_pipeline(name).changed({"repeats": 1})) for name in PIPELINES]
-
-
-def findings(recording, model, heart=True):
-    run = replayed_in_memory(recording, model)
-    return diagnose(PARADIGMS, run, examine(recording, model, heart)).findings
+    return [model_of(days, classes, name) for name in PIPELINES]
 
 
 def diagnosis(recording, model):
-    return diagnose(PARADIGMS, replayed_in_memory(recording, model), examine(recording, model))
+    return diagnose(PARADIGMS, replayed_in_memory(recording, model))
 
 
-def untouched(person, recording, pair, alarms):
-    """Each decoder's findings on the run as it is. Every run counts, however badly it is decoded."""
-    said = {}
-    for model in pair:
-        name, accuracy = model.pipeline.name, replayed(recording, model).accuracy
-        result = diagnosis(recording, model)
-        said[name] = result.findings
-        level = f"{'at least' if accuracy >= DECODES_WELL else 'under'} {DECODES_WELL:.0%} right"
-        for group in ("all", name, level, f"{name}, {level}"):
-            alarms[group].append(bool(said[name]))
-        for finding in said[name]:
-            print(f"alarm   {person} {name}, {accuracy:.0%} right, {finding.kind}: {finding.text}")
-    alarms["runs, with either decoder"].append(any(said.values()))
-    return said, result.heart_rate is not None
+def findings(recording, model):
+    return diagnosis(recording, model).findings
 
 
-def overnight():
-    """A mirage91 model of bci4als' first day, on both test runs of the second."""
-    (split,) = splits("bci4als overnight")
-    published, _ = models(split.days, split.classes)
-    for number, recording in zip((11, 12), split.tests, strict=True):
-        figures = replayed(recording, published)
-        print(f"\nOvernight, run {number}: {figures.accuracy:.0%} of {figures.counted} trials right")
-        result = diagnosis(recording, published)
-        for finding in result.findings:
-            print(f"  {finding.kind}: {finding.text}")
-        for what_if in result.what_ifs:
-            print(f"  what if {' '.join(what_if.settings)}: {what_if.figures.accuracy:.0%} right")
+def is_harmed(figures, untouched):
+    """Judged against the same run without the fault, which the post-mortem never sees."""
+    lost = untouched.accuracy - figures.accuracy
+    moved = max(figures.class_share[name] - usual for name, usual in untouched.class_share.items())
+    blocked = figures.blocked_share - untouched.blocked_share
+    return (lost >= 0.1 and lost * figures.counted > 1.5) or moved >= 0.25 or blocked >= 0.2
 
 
-def main(people):
-    logging.disable(logging.WARNING)
-    random, found, alarms, hearts = np.random.default_rng(1), defaultdict(list), defaultdict(list), []
-    for turn, (name, person, pair, tests) in enumerate(same_day_cases(people)):
-        for recording in tests:
-            before, heart = untouched(person, recording, pair, alarms)
-            hearts.append(heart)
-            for (index, what), from_start in itertools.product(enumerate(KINDS), (False, True)):
-                model = pair[(turn + index + from_start) % 2]
-                decoder = model.pipeline.name
-                spoiled, fault = with_fault(recording, what, model.channels, random, from_start)
-                said = findings(spoiled, model, heart=False)
-                half = "held back" if person in HELD_BACK else "tuned on"
-                for group in (what, name, decoder, half, "all"):
-                    found[group, from_start].append(fault.found_in(said))
-                found[CONTROL, from_start].append(fault.found_in(before[decoder]))
-                expected = {KINDS[what], *(finding.kind for finding in before[decoder])}
-                found[OTHER_KIND, from_start].append(any(each.kind not in expected for each in said))
-                if not fault.found_in(said):
-                    print(f"missed  {person} {decoder} {fault}: {[each.headline for each in said]}")
-    print(f"\n{'found':32}{'mid-run':>18}{'from the start':>18}")
-    sets = ("eegmmidb", "ds003810", "bci4als")
-    for group in (*KINDS, *sets, *PIPELINES, "tuned on", "held back", "all", CONTROL, OTHER_KIND):
-        if found[group, False]:
-            print(f"{group:32}{share(found[group, False]):>18}{share(found[group, True]):>18}")
-    print("\nUntouched runs that got any finding, each run once with each decoder:")
-    for group, values in sorted(alarms.items()):
-        print(f"{group:32}{share(values):>18}")
-    print(f"\nRuns whose EEG gave a heart rate: {share(hearts)}")
-    if not people or "bci4als" in people:
-        overnight()
+def warns_live(replayed):
+    watch, decoded = DriftWatch(replayed.model), replayed.decoded
+    for first in range(0, len(decoded.decisions), 16):
+        watch.update(decoded.decisions[first : first + 16], decoded.features[first : first + 16])
+        if watch.warning:
+            return True
+    return False
+
+
+@dataclass
+class Counts:
+    rows: dict
+
+    def add(self, title, groups, value):
+        for group in ("all", *groups):
+            self.rows[title][group].append(bool(value))
+
+    def judged(self, result):
+        """A run is at chance if its trials are no nearer to all right than a fifth of the way."""
+        guessed = 1 / len(result.model.classes)
+        if result.replay.figures.accuracy <= guessed + 0.2 * (1 - guessed):
+            self.add(
+                "at chance, and called fine", (), result.verdict.result == GOOD or not result.verdict.bad
+            )
+
+
+def untouched(recording, model, groups, counts):
+    replayed = replayed_in_memory(recording, model)
+    result = diagnose(PARADIGMS, replayed)
+    useless = [each for each in result.findings if each.rank < ABSORBED and not each.proven]
+    counts.add("untouched: told to try something unproven", groups, useless)
+    counts.add("untouched: a proven remedy", groups, any(each.proven for each in result.findings))
+    counts.add("untouched: any finding", groups, result.findings)
+    counts.add("untouched: the result is called bad", groups, result.verdict.failed)
+    counts.add("untouched: a live warning", groups, warns_live(replayed))
+    counts.judged(result)
+    for each in result.findings:
+        print(f"untouched {groups} {result.replay.figures.accuracy:.0%} {each.kind}: {each.text}")
+    return result
+
+
+def added(recording, model, before, what, way, random, counts):
+    spoiled, fault = with_fault(recording, what, model.channels, random, way == WAYS[1], way == WAYS[2])
+    faults, alone = [fault], [spoiled]
+    if way == WAYS[3]:
+        other = random.choice([kind for kind in KINDS if kind != what])
+        names, seed = [name for name in model.channels if name not in fault.channels], random.integers(2**32)
+        if len(names) < 3:
+            return
+        alone.append(with_fault(recording, other, names, np.random.default_rng(seed))[0])
+        spoiled, second = with_fault(spoiled, other, names, np.random.default_rng(seed))
+        faults.append(second)
+    result, groups = diagnosis(spoiled, model), (what, way, model.pipeline.name)
+    counts.add("added: found", groups, fault.found_in(result.findings))
+    counts.add("control: found without the fault", (), fault.found_in(before.findings))
+    counts.judged(result)
+    if is_harmed(result.replay.figures, before.replay.figures):
+        if len(faults) > 1:
+            figures = [replayed_in_memory(each, model).result.figures for each in alone]
+            faults = [
+                f for f, own in zip(faults, figures, strict=True) if is_harmed(own, before.replay.figures)
+            ] or faults
+        first = any(each.found_in(result.findings[:1]) for each in faults)
+        counts.add("harmful: the true cause comes first", groups, first)
+        counts.add("harmful: called absorbed", (), first and result.findings[0].rank == ABSORBED)
+        if not first:
+            print(f"not first {groups} {faults}: {[(f.rank, f.headline) for f in result.findings]}")
+
+
+def in_calibration(split, model, before, louder, random, counts):
+    name, (day,) = str(random.choice(model.channels)), split.days
+    runs = {key: with_poor_contact(each, name, louder, random) for key, each in day.runs.items()}
+    spoiled = model_of([replace(day, runs=runs)], split.classes, model.pipeline.name)
+    result = diagnosis(split.tests[0], spoiled)
+    named = [each for each in result.findings if name in each.channels and each.kind == "bad-channel"]
+    counts.add("calibration: the run is blamed", (), any(each.side != CALIBRATION for each in named))
+    if name in spoiled.channels:
+        counts.add("calibration: found", (), any(each.side == CALIBRATION for each in named))
+    if is_harmed(result.replay.figures, before.replay.figures):
+        first = named[:1] == result.findings[:1] != [] and named[0].side == CALIBRATION
+        counts.add("harmful: the true cause comes first", ("in calibration", model.pipeline.name), first)
+        if not first:
+            print(
+                f"not first, calibration {name} {louder}: {[(f.rank, f.headline) for f in result.findings]}"
+            )
+
+
+def measure(tuned):
+    random, counts, turn = np.random.default_rng(1), Counts(defaultdict(lambda: defaultdict(list))), 0
+    for number, (when, split) in enumerate(each for each in cases() if (each[1].person in TUNED_ON) == tuned):
+        pair = models(split.days, split.classes)
+        for recording in split.tests:
+            before = [untouched(recording, model, (when, model.pipeline.name), counts) for model in pair]
+            turn += 1
+            for index, what in enumerate(KINDS):
+                own = (turn // len(WAYS) + index) % 2
+                added(
+                    recording, pair[own], before[own], what, WAYS[(turn + index) % len(WAYS)], random, counts
+                )
+            if recording is split.tests[0]:
+                in_calibration(split, pair[number % 2], before[number % 2], number % 4 > 1, random, counts)
+    print(f"\n{'Tuned on' if tuned else 'Held out'}")
+    for title, groups in sorted(counts.rows.items()):
+        print(f"{title}: " + "; ".join(f"{group} {share(values)}" for group, values in groups.items()))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    logging.disable(logging.WARNING)
+    for half in sys.argv[1:] or ("tuned", "held"):
+        measure(half == "tuned")

@@ -11,6 +11,7 @@ from sessionkit.cli.printing import table
 from sessionkit.errors import printable
 from sessionkit.postmortem.batch import Result
 from sessionkit.postmortem.diagnosis import Diagnosis
+from sessionkit.postmortem.verdict import UNCLEAR
 from sessionkit.postmortem.what_ifs import side_by_side
 from sessionkit.running.replaying import ReplayResult
 from sessionkit.times import clock
@@ -33,9 +34,11 @@ def result_lines(results: Sequence[Result], swept: bool) -> Iterator[str]:
 
 def diagnosis_lines(diagnosis: Diagnosis) -> Iterator[str]:
     """The findings, the heart rate and the what-ifs."""
+    for line in diagnosis.advice:
+        yield from _wrapped(line, "  ")
     for number, finding in enumerate(diagnosis.findings, 1):
         yield from _wrapped(f"{finding.kind}: {finding.text}", f"  {number}. ")
-    if not diagnosis.findings:
+    if not diagnosis.findings and not diagnosis.verdict.bad:
         yield (
             "  No findings."
             if diagnosis.performance
@@ -46,9 +49,11 @@ def diagnosis_lines(diagnosis: Diagnosis) -> Iterator[str]:
     if diagnosis.heart_rate:
         rates = sorted(bpm for _, bpm in diagnosis.heart_rate)
         yield f"  Heart rate: {rates[len(rates) // 2]:.0f} bpm ({rates[0]:.0f} to {rates[-1]:.0f})."
+    elif diagnosis.heart.why_not:
+        yield from _wrapped(f"No heart rate. {diagnosis.heart.why_not}", "  ")
     if diagnosis.performance and diagnosis.what_ifs:
         compared = (diagnosis.performance, *diagnosis.what_ifs)
-        yield from table(side_by_side([(", ".join(each.settings), each) for each in compared]))
+        yield from table(side_by_side([(each.name, each) for each in compared]))
 
 
 def _wrapped(text: str, first: str) -> list[str]:
@@ -70,9 +75,10 @@ def _title(replay: ReplayResult) -> str:
 
 
 def _run_lines(result: Result) -> Iterator[str]:
-    figures = result.replay.figures
-    yield f"{_title(result.replay)}: {result.replay.verdict}"
-    about, model = result.replay.about, result.replay.model_path
+    figures, verdict = result.performance.result, result.diagnosis.verdict if result.diagnosis else None
+    bad = f" {verdict.headline}" if verdict and verdict.bad else ""
+    yield f"{_title(result.replay)}: {result.replay.verdict}{bad}"
+    about, model = result.replay.about, result.replay.model_name
     if facts := [f"Pilot {about.pilot}, session {about.session}."] * bool(about.pilot) + [
         f"Model: {model}"
     ] * bool(model):
@@ -80,9 +86,11 @@ def _run_lines(result: Result) -> Iterator[str]:
     if result.settings:
         yield f"  Settings: {', '.join(result.settings)}"
     if figures.digest:
-        yield f"  Digest: {figures.digest}"
+        yield f"  Digest: {result.replay.figures.digest}"
         if figures.score:
-            few = figures.score.interval[1] - figures.score.interval[0] > 0.5
+            few = figures.score.interval[1] - figures.score.interval[0] > 0.5 or (
+                verdict is not None and verdict.result == UNCLEAR
+            )
             yield f"  Trials right: {figures.score}{': too few trials to tell' * few}"
         if reasons := Counter(trial.left_out for trial in figures.trials if trial.left_out):
             yield "  Trials left out: " + ", ".join(
@@ -90,4 +98,5 @@ def _run_lines(result: Result) -> Iterator[str]:
             )
         shares = ", ".join(f"{name} {share:.0%}" for name, share in figures.class_share.items())
         blocked = f"Blocked: {figures.blocked_share:.0%} of the time."
-        yield f"  Share of decisions: {shares}. Commands: {len(figures.commands)}. {blocked}"
+        part = "In the race, share" if result.performance.counted else "Share"
+        yield f"  {part} of decisions: {shares}. Commands: {len(figures.commands)}. {blocked}"

@@ -11,7 +11,7 @@ from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.model import Adaptation, InitialState, Model
 from sessionkit.entries import Action, Event, Gap, Marker, Mouse
 from sessionkit.log_order import LogReader
-from sessionkit.recording import Recording
+from sessionkit.recording import RunLog
 
 _BATCH = 2048
 
@@ -39,6 +39,16 @@ def run_log(
         yield joined(batch, engine.dtype)
 
 
+class KeptFeatures(list[np.ndarray]):
+    """Gathers a whole run's features from `run_log`, in single precision to halve their memory."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__([np.empty((0, len(model.weights)), np.float32)])
+
+    def append(self, features: np.ndarray) -> None:
+        super().append(features.astype(np.float32))
+
+
 @dataclass(frozen=True, eq=False)
 class Decoded:
     decisions: np.ndarray
@@ -49,9 +59,9 @@ class Decoded:
 
 
 def decode(
-    recording: Recording, model: Model, start: InitialState | None = None, block: int | None = None
+    recording: RunLog, model: Model, start: InitialState | None = None, block: int | None = None
 ) -> Decoded:
-    """A whole run that is in memory."""
-    engine, features = Engine(model, recording.layout, start), [np.empty((0, len(model.weights)))]
-    batches = list(run_log(engine, [recording.samples], recording.events, block, features))
+    """A whole run at once."""
+    engine, features = Engine(model, recording.layout, start), KeptFeatures(model)
+    batches = list(run_log(engine, recording.blocks(), recording.events, block, features))
     return Decoded(joined(batches, engine.dtype), np.concatenate(features), engine.adaptation)

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 
 from sessionkit.postmortem.batch import Failure, Result
+from sessionkit.postmortem.diagnosis import Diagnosis
 from sessionkit.postmortem.findings import ABSORBED, Finding
 from sessionkit.postmortem.what_ifs import Performance
 from sessionkit.running.tally import Figures
@@ -14,6 +15,7 @@ def replay_json(result: Result | Failure) -> dict[str, object]:
         return {"path": str(result.path), "error": result.error}
     replay, figures, diagnosis = result.replay, result.replay.figures, result.diagnosis
     difference, heart_rate = replay.first_difference, diagnosis.heart_rate if diagnosis else None
+    tried = diagnosis.what_ifs if diagnosis else ()
     return {
         "path": str(replay.path),
         "model": replay.model_path,
@@ -29,7 +31,11 @@ def replay_json(result: Result | Failure) -> dict[str, object]:
         **result.performance.outcome.figures,
         "findings": [_finding(finding) for finding in diagnosis.findings] if diagnosis else [],
         "heart_rate": heart_rate and [{"time_s": time_s, "bpm": bpm} for time_s, bpm in heart_rate],
-        "what_ifs": [_what_if(each) for each in diagnosis.what_ifs] if diagnosis else [],
+        "no_heart_rate": (diagnosis.heart.why_not or None) if diagnosis else None,
+        "verdict": _verdict(diagnosis) if diagnosis else None,
+        "race": _race(diagnosis) if diagnosis else None,
+        "what_ifs": [_what_if(each) for each in tried if not each.change],
+        "other_what_ifs": [_what_if(each) | {"change": each.change} for each in tried if each.change],
         "set": list(result.settings),
     }
 
@@ -39,6 +45,29 @@ def _shares(figures: Figures) -> dict[str, object]:
         "accuracy": figures.accuracy,
         "class_share": figures.class_share,
         "blocked_share": figures.blocked_share,
+    }
+
+
+def _verdict(diagnosis: Diagnosis) -> dict[str, object]:
+    verdict = diagnosis.verdict
+    text = " ".join(filter(None, (verdict.headline, *diagnosis.advice)))
+    return {
+        "result": verdict.result,
+        "much_blocked": bool(verdict.guard),
+        "text": text,
+        "notes": list(diagnosis.notes),
+    }
+
+
+def _race(diagnosis: Diagnosis) -> dict[str, object] | None:
+    if not (diagnosis.performance and (figures := diagnosis.performance.counted)):
+        return None
+    start_s, *finish_s = diagnosis.timeline.bounds_s
+    return {
+        "start_s": start_s,
+        "finish_s": finish_s[-1] if finish_s else None,
+        **_shares(figures),
+        "commands": len(figures.commands),
     }
 
 
@@ -59,6 +88,10 @@ def _finding(finding: Finding) -> dict[str, object]:
         "channels": list(finding.channels),
         "text": finding.text,
         "absorbed": finding.rank == ABSORBED,
+        "sure": finding.sure,
+        "side": finding.side,
+        "harm": finding.harm,
+        "proven": finding.proven,
         **({"toward": finding.toward} if finding.kind == "shift" else {}),
     }
 

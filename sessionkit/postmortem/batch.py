@@ -11,7 +11,9 @@ import numpy as np
 from sessionkit.decoding.model import Model
 from sessionkit.errors import OnProgress, SessionkitError, logger, warn
 from sessionkit.formats.common.raw_file import ReadOptions
-from sessionkit.postmortem.diagnosis import Diagnosis, diagnose, examine
+from sessionkit.postmortem.diagnosis import Diagnosis, diagnose
+from sessionkit.postmortem.heart.rate import find_heart_rate
+from sessionkit.postmortem.signals import examine
 from sessionkit.postmortem.what_ifs import Performance
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.running.replaying import ReplayResult, WhatIf, replay_file
@@ -63,7 +65,7 @@ def run_job(job: Job, sink: Callable[[Model, np.ndarray], None] | None = None) -
             f"{job.path} is the journal of a run that is not sealed. If it was cut off, seal it first: "
             f"sessionkit recover {job.path}"
         )
-    signals = None
+    signals = heart = None
     for changes in job.changes:
         replayed = replay_file(
             job.path, WhatIf(job.model, changes), job.options, job.block, job.diagnose, sink
@@ -71,7 +73,8 @@ def run_job(job: Job, sink: Callable[[Model, np.ndarray], None] | None = None) -
         diagnosis = None
         if replayed.recording:
             signals = signals or examine(replayed.recording, replayed.model)
-            diagnosis = diagnose(job.paradigms, replayed, signals)
+            heart = heart or find_heart_rate(replayed.recording)
+            diagnosis = diagnose(job.paradigms, replayed, signals, heart)
         yield Result(replayed.result, tuple(f"{key}={value}" for key, value in changes.items()), diagnosis)
 
 

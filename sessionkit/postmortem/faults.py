@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sessionkit.postmortem.changepoints import best_sums, lasting, sharpened, votes
+from sessionkit.postmortem.findings import CALIBRATION, RUN
+from sessionkit.postmortem.sides import Sides
 from sessionkit.postmortem.swaps import find_swaps
 from sessionkit.quality import MAINS_HZ, POSTMORTEM_LIMITS
 from sessionkit.spectra import TINY_POWER, power_of
@@ -23,6 +25,7 @@ _LASTING_S, _FLAT_S, _RHYTHM_S, _GAIN_S = 8.0, 4.0, 10.0, 10.0
 _LEAST_NOISE_DB = 2.5
 _HUM_UV, _CHANNEL_HUM_UV, _LOUD_HUM_UV = 4.0, 15.0, 100.0
 _SAME_TIME_S = 12
+_ALPHA_HZ, _FOCAL_CHANNELS = (7, 13), 4
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ _BETWEEN_RUNS = _Limits(2.6, 7.0, 11.0, 13.5, -11.0, 11.0, 9.0, 16.0, 20.0)
 @dataclass(frozen=True, eq=False)
 class Fault:
     what: str
-    """gain, flat, weak, noisy, swapped, hum or rhythm."""
+    """gain, flat, weak, noisy, swapped, hum, rhythm, or alpha for the rhythm that comes and goes in everybody."""
     seconds: np.ndarray
     """For each second, whether it was there."""
     channels: tuple[int, ...] = ()
@@ -56,6 +59,7 @@ class Fault:
     size: float = 0.0
     """A factor on the amplitude; for hum, µV RMS."""
     band_hz: tuple[int, int] = (0, 0)
+    side: str = RUN
 
     @property
     def first(self) -> int:
@@ -65,11 +69,25 @@ class Fault:
     def end(self) -> int:
         return len(self.seconds) - int(self.seconds[::-1].argmax())
 
+    def goes_on_as(self, later: "Fault") -> bool:
+        """Whether one in a later part of the run is the same."""
+        same_way = self.what != "gain" or (self.size > 1) == (later.size > 1)
+        placed = bool(self.band_hz[0]) or set(self.channels) == set(later.channels)
+        return (
+            (self.what, self.side) == (later.what, later.side)
+            and self.resembles(later)
+            and same_way
+            and placed
+        )
+
     def resembles(self, other: "Fault") -> bool:
         if self.what in ("gain", "hum") or other.what in ("gain", "hum"):
             return self.what == other.what and self.band_hz == other.band_hz
-        if "rhythm" in (self.what, other.what):
-            return self.what == other.what and abs(sum(self.band_hz) - sum(other.band_hz)) <= 6
+        if self.band_hz[0] or other.band_hz[0]:
+            return (
+                bool(self.band_hz[0] and other.band_hz[0])
+                and abs(sum(self.band_hz) - sum(other.band_hz)) <= 6
+            )
         return bool(set(self.channels) & set(other.channels))
 
 
@@ -80,6 +98,7 @@ def find_faults(spectra: np.ndarray, trained: Baseline | None) -> list[Fault]:
     power = power_of(spectra)
     flat = list(_flat(power))
     between = _against(spectra, power, trained, _BETWEEN_RUNS, flat) if trained else _among_peers(power, flat)
+    between = _by_side(between, flat, spectra, power, trained) if trained else between
     within = []
     if len(spectra) >= OPENING_S + _LASTING_S:
         within = _against(spectra, power, Baseline.of(spectra[:OPENING_S]), _WITHIN_RUN, flat)
@@ -87,14 +106,48 @@ def find_faults(spectra: np.ndarray, trained: Baseline | None) -> list[Fault]:
     mended = [fault for fault in (*flat, *between) if fault.first < OPENING_S / 2 < fault.end < len(spectra)]
     within = [fault for fault in within if not any(abs(fault.first - m.end) < _SAME_TIME_S for m in mended)]
     within = [fault for fault in within if not any(_seen_earlier(fault, other) for other in between)]
-    between = [fault for fault in between if not any(fault.resembles(other) for other in within)]
+    between = [f for f in between if f.side == CALIBRATION or not any(f.resembles(other) for other in within)]
     return _grouped([*flat, *within, *between])
+
+
+def _by_side(
+    faults: Sequence[Fault], flat: Sequence[Fault], spectra: np.ndarray, power: np.ndarray, trained: Baseline
+) -> list[Fault]:
+    """An electrode that differs from calibration all along may have been bad there, here, in both or in neither."""
+    lasting_ones = [
+        f
+        for f in faults
+        if f.what in ("noisy", "weak") and f.first < OPENING_S / 2 and f.seconds.mean() > 0.7
+    ]
+    silent = np.flatnonzero(np.median(trained.power, axis=0) <= 10 * TINY_POWER).tolist()
+    silent = [channel for channel in silent if channel in _others(power, flat)]
+    if not (lasting_ones or silent):
+        return list(faults)
+    sides, always = Sides.of(spectra, power, trained), np.ones(len(power), bool)
+    found = [fault for fault in faults if fault not in lasting_ones]
+    found += [Fault("flat", always, (channel,), side=CALIBRATION) for channel in silent]
+    for fault in lasting_ones:
+        then, now = sides.at_fault(fault.channels[0], louder_now=fault.what == "noisy")
+        if then and not now:
+            found.append(
+                Fault(
+                    "weak" if fault.what == "noisy" else "noisy",
+                    always,
+                    fault.channels,
+                    1 / fault.size,
+                    side=CALIBRATION,
+                )
+            )
+        found += [fault] * now
+    return found
 
 
 def _seen_earlier(fault: Fault, other: Fault) -> bool:
     """The opening itself had the fault, so it is no baseline for it, unless the fault then grew a lot."""
     grew = fault.what == "gain" or fault.size > 1.5 * other.size
-    return fault.resembles(other) and other.first < fault.first - _SAME_TIME_S and not grew
+    return (
+        other.side == RUN and fault.resembles(other) and other.first < fault.first - _SAME_TIME_S and not grew
+    )
 
 
 def _decibels(ratio: np.ndarray) -> np.ndarray:
@@ -263,8 +316,18 @@ def _rhythms(
         low, high = (_RHYTHM_HZ.start + edge for edge in _around(profile, int(row)))
         inside = (seconds, slice(low, high + 1))
         channels = _carriers(spectra[inside], signals[inside][:, :, live[column]], live)
-        yield Fault("rhythm", seconds, channels, 10 ** (float(profile[row]) / 20), (low, high))
+        fault = Fault("rhythm", seconds, channels, 10 ** (float(profile[row]) / 20), (low, high))
+        yield replace(fault, what="alpha") if _is_alpha(fault, views[0][1][:, :, live]) else fault
         return
+
+
+def _is_alpha(fault: Fault, rise: np.ndarray) -> bool:
+    """A device's rhythm is steady and sits at a few electrodes. Alpha comes and goes, and spreads over the head."""
+    low, high = fault.band_hz
+    risen = np.median(rise[fault.seconds, low : high + 1].mean(axis=1), axis=0)
+    spread = np.count_nonzero(risen > 0.5 * risen.max()) > max(_FOCAL_CHANNELS, len(risen) / 8)
+    steady = fault.seconds[fault.first :].mean() > 0.9
+    return _ALPHA_HZ[0] <= (low + high) / 2 <= _ALPHA_HZ[1] and bool(spread or not steady)
 
 
 def _around(profile: np.ndarray, peak: int) -> tuple[int, int]:
@@ -288,7 +351,11 @@ def _grouped(faults: Sequence[Fault]) -> list[Fault]:
     groups: list[Fault] = []
     for fault in faults:
         for index, group in enumerate(groups):
-            alike = (group.what, group.band_hz) == (fault.what, fault.band_hz) and fault.what != "swapped"
+            alike = (group.what, group.band_hz, group.side) == (
+                fault.what,
+                fault.band_hz,
+                fault.side,
+            ) and fault.what != "swapped"
             if alike and group.channels and fault.channels and abs(group.first - fault.first) <= 5:
                 channels = tuple(dict.fromkeys(group.channels + fault.channels))
                 groups[index] = replace(group, channels=channels, seconds=group.seconds | fault.seconds)

@@ -8,8 +8,10 @@ import numpy as np
 from sessionkit.decoding.decisions import stretches
 from sessionkit.decoding.model import Model
 from sessionkit.postmortem.changepoints import fit_rise
+from sessionkit.quality import ADVICE
 from sessionkit.recording import Recording
 from sessionkit.times import clock, counted, first_few
+from sessionkit.trials.channels import channel_faults
 from sessionkit.trials.marks import spoiled_by_us
 from sessionkit.trials.overlap import trained_on
 
@@ -18,8 +20,10 @@ _HEART_VALUES = 5
 _GRAVE_LOSS = 0.05
 _LEAST_HOLE_S = 0.25
 
-CAUSE, SHIFT, SYMPTOM, ABSORBED, SIDE_NOTE = range(5)
-"""Ranks, the gravest first."""
+CAUSE, SUSPECT, SYMPTOM, ABSORBED, SIDE_NOTE = range(5)
+"""Ranks, the gravest first. With a decoder, a cause is one whose harm a what-if has shown."""
+CERTAIN, LIKELY, POSSIBLE = "certain", "likely", "possible"
+RUN, CALIBRATION = "run", "calibration"
 
 
 @dataclass(frozen=True)
@@ -34,10 +38,18 @@ class Finding:
     channels: tuple[str, ...] = ()
     toward: str | None = None
     end_s: float | None = None
+    sure: str = CERTAIN
+    """How sure it is that this happened. Whether it did harm is another question."""
+    side: str = RUN
+    """Whether the fault was in this run or in the calibration."""
+    harm: float | None = None
+    """What the what-if without it gained, as `Gain.size`. None where there was no such what-if."""
+    proven: bool = False
+    """Whether the remedy's what-if helped on this run."""
 
     @property
     def text(self) -> str:
-        return " ".join(filter(None, (self.headline, self.evidence, self.remedy)))
+        return " ".join(filter(None, (self.headline, f"That is {self.sure}.", self.evidence, self.remedy)))
 
 
 def when(onset_s: float, end_s: float | None = None) -> str:
@@ -127,6 +139,7 @@ def heart_finding(rates: Sequence[tuple[float, float]] | None) -> Finding | None
         "Excitement or strain can change the rhythms that a decoder reads.",
         "Ask the pilot how it felt, and practise under the same pressure.",
         SIDE_NOTE,
+        sure=LIKELY,
     )
 
 
@@ -140,4 +153,23 @@ def training_finding(recording: Recording, model: Model) -> Finding | None:
         "Its accuracy here flatters it.",
         "Judge it on another run, or train again with --exclude.",
         SIDE_NOTE,
+    )
+
+
+def left_out_finding(recording: Recording, model: Model, unexplained: bool) -> Finding | None:
+    """For a bad result with no other cause: channels that the model lacks because they were bad in calibration."""
+    aside = model.provenance.get("channels_aside", {}) if unexplained else {}
+    names = [name for name, why in aside.items() if why.split()[0] in ADVICE]
+    faults = channel_faults(recording, names) if names else {}
+    if not (sound := tuple(name for name in names if name not in faults)):
+        return None
+    return Finding(
+        "bad-channel",
+        0.0,
+        f"The model goes without {listed(sound)}, which training set aside: {aside[sound[0]]}.",
+        "In this run the signal there is sound. What it would have added cannot be replayed.",
+        "To try: record a calibration run, and train again.",
+        SUSPECT,
+        sound,
+        side=CALIBRATION,
     )

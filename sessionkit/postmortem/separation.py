@@ -36,7 +36,7 @@ class CuedScores:
         onsets = np.array([cue.sample for cue in cues], float)
         first, last = (seconds * model.rate for seconds in task_window_s(model))
         lasts = np.minimum(last, np.diff(onsets, append=np.inf) + first / 2)
-        outputs = decoded.features @ model.weights + model.bias
+        outputs = decoded.features @ model.weights.astype(decoded.features.dtype) + model.bias
         scores = window_means(outputs, decoded.decisions["sample"], onsets + first, onsets + lasts)
         whole = np.isfinite(scores).all(axis=1) & np.array([not cue.rejected for cue in cues], bool)
         labels = np.array([model.classes.index(cue.label) for cue in cues], int)

@@ -11,6 +11,7 @@ import numpy as np
 from sessionkit.postmortem.changepoints import lasting, sharpened, votes
 from sessionkit.spectra import TINY_POWER
 from sessionkit.training.baseline import Baseline, precision_of, spatial_rows
+from sessionkit.training.montage_change import is_swap
 
 _CHANNELS = range(4, 257)
 _BLOCK_S = 4
@@ -47,7 +48,8 @@ def find_swaps(
         as_found, exchanged = (
             _misfit(rows[seconds], precision[o], expected) for o in (np.sort(order), order)
         )
-        if _mends(as_found[[i, j]], exchanged[[i, j]]):
+        seen = rows[seconds].reshape(-1, len(live))
+        if _mends(as_found[[i, j]], exchanged[[i, j]]) and is_swap(covariance, seen.T @ seen, i, j):
             taken |= {i, j}
             rows[seconds] = rows[seconds][:, :, order]
             yield (int(live[i]), int(live[j])), seconds

@@ -2,14 +2,16 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.feeding import Decoded, decode
 from sessionkit.decoding.model import InitialState, Model
 from sessionkit.postmortem.shifts import DriftSeries
 from sessionkit.protocols.paradigm import Outcome, ParadigmTable
-from sessionkit.recording import Recording
+from sessionkit.recording import Recording, RunLog
 from sessionkit.running.tally import Figures, Tally
 
 RECENTRE = "recentre=true"
@@ -25,19 +27,44 @@ class Performance:
     figures: Figures
     outcome: Outcome = field(default_factory=Outcome)
     drift: DriftSeries | None = None
+    change: str = ""
+    """What else was different, where no setting can say it: "without the hum"."""
+    counted: Figures | None = None
+    """Of the part that counts, where that is not the whole run."""
+
+    @property
+    def name(self) -> str:
+        return ", ".join(filter(None, (*self.settings, self.change)))
+
+    @property
+    def result(self) -> Figures:
+        """A race's figures without the wait before it."""
+        return self.counted or self.figures
 
     @property
     def commands(self) -> tuple[int | None, int]:
         """How many commands were right, where the paradigm can judge that, and how many were sent."""
-        return self.outcome.commands or (None, len(self.figures.commands))
+        return self.outcome.commands or (None, len(self.result.commands))
+
+
+def counted_span_s(paradigms: ParadigmTable, recording: Recording) -> tuple[float, float]:
+    """From a race's start to its finish, and otherwise the whole run."""
+    bounds_s, length_s = paradigms.timeline(recording).bounds_s, recording.length / recording.rate
+    return (bounds_s[0], bounds_s[-1] if len(bounds_s) > 1 else length_s) if bounds_s else (0.0, length_s)
 
 
 def performance_of(
     paradigms: ParadigmTable, settings: Sequence[str], recording: Recording, model: Model, decoded: Decoded
 ) -> Performance:
-    figures = Tally(recording, model).add(decoded.decisions).figures()
-    outcome = paradigms.outcome(recording, model, decoded.decisions)
-    return Performance(tuple(settings), figures, outcome, DriftSeries.of(model, decoded))
+    decisions = decoded.decisions
+    figures, counted = Tally(recording, model).add(decisions).figures(), None
+    if paradigms.timeline(recording).bounds_s:
+        first, end = np.searchsorted(
+            decisions["sample"], np.array(counted_span_s(paradigms, recording)) * recording.rate
+        )
+        counted = replace(Tally(recording, model).add(decisions[first:end]).figures(), trials=figures.trials)
+    outcome = paradigms.outcome(recording, model, decisions)
+    return Performance(tuple(settings), figures, outcome, DriftSeries.of(model, decoded), counted=counted)
 
 
 def what_if(
@@ -46,10 +73,11 @@ def what_if(
     recording: Recording,
     model: Model,
     start: InitialState | None,
+    fed: RunLog | None = None,
 ) -> Performance:
-    """The run through the engine again, as `replay --set` would have it."""
+    """The run through the engine again, as `replay --set` would have it. The engine gets `fed` in its place."""
     changed = adjusted(model, dict(setting.split("=", 1) for setting in settings))
-    return performance_of(paradigms, settings, recording, changed, decode(recording, changed, start))
+    return performance_of(paradigms, settings, recording, changed, decode(fed or recording, changed, start))
 
 
 def drop_setting(model: Model, channels: Sequence[str]) -> str:
@@ -78,7 +106,7 @@ def side_by_side(named: Sequence[tuple[str, Performance]]) -> list[list[str]]:
         ]
     ]
     for name, performance in named:
-        figures, (right, sent) = performance.figures, performance.commands
+        figures, (right, sent) = performance.result, performance.commands
         rows.append(
             [
                 name or "as it was",

@@ -13,7 +13,7 @@ from sessionkit.channels import find_channels
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine
-from sessionkit.decoding.feeding import Decoded, run_log
+from sessionkit.decoding.feeding import Decoded, KeptFeatures, run_log
 from sessionkit.decoding.model import InitialState, Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.entries import Action, Event, Marker
@@ -63,6 +63,13 @@ class ReplayResult:
     verified_until: int | None = None
     """Where a crash or damage cut the live outputs short, the sample that `verified` speaks for."""
     first_difference: Difference | None = None
+    model_about: str = ""
+    """The model's pipeline, and the session that it was trained in."""
+
+    @property
+    def model_name(self) -> str:
+        """Empty where nothing was decoded."""
+        return f"{self.model_path} ({self.model_about})" if self.model_path else self.model_about
 
     @property
     def verdict(self) -> str:
@@ -127,9 +134,22 @@ def replay_file(
             )
         named = run.about.details.get("model") if stored and stored.model else None
         named = (str(what_if.model.path or "") or None) if what_if.model else named
-        result = ReplayResult(path, run.about, run.rate, run.length / run.rate, figures, named)
+        result = ReplayResult(
+            path,
+            run.about,
+            run.rate,
+            run.length / run.rate,
+            figures,
+            named,
+            model_about=_about(model) if model else "",
+        )
         result = _with_verdict(result, stored, verifier) if stored else result
         return Replayed(result, model, start, run if keep and isinstance(run, Recording) else None, decoded)
+
+
+def _about(model: Model) -> str:
+    runs = model.provenance.get("runs", ())
+    return model.pipeline.name + (f", trained on {runs[-1]['session']}" if runs else "")
 
 
 def _decoder(
@@ -169,7 +189,7 @@ def _decode(
 ) -> tuple[Figures, Decoded | None]:
     engine, tally, batches = Engine(model, run.layout, start), Tally(run, model), []
     _mention_unscored(run.events, model.classes)
-    features = [np.empty((0, len(model.weights)))] if keep else None
+    features = KeptFeatures(model) if keep else None
     for decisions in run_log(engine, run.blocks(), events, block, features):
         tally.add(decisions)
         for sink in sinks:

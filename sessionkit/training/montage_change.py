@@ -8,11 +8,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sessionkit.training.methods.csp import shrunk
+from sessionkit.training.methods.tangent import matrix_power
+
 _CHANNELS = range(6, 129)
 """Fewer make no map, and more take too long to match."""
 _STARTS = 8
 _ORDER_LEFT, _ORDER_GAIN, _REFERENCE_GAIN, _OTHER_CAP = 0.7, 0.21, 0.26, 0.3
 """Misfits are RMS differences of correlations. Two days of one cap differed by 0.05 to 0.26 in real recordings."""
+_RELATION_SHRINKAGE, _SWAP_FITS_BETTER, _SWAP_MISFIT = 0.05, 2.0, 0.3
 _STAYING = 0.3
 """An order in which all channels move must fit better by this share. A cap's mirror image fits nearly as well."""
 
@@ -49,6 +53,28 @@ def montage_change(earlier: np.ndarray, today: np.ndarray) -> MontageChange:
         bool(as_recorded > np.hypot(as_maps, _REFERENCE_GAIN)),
         as_maps > _OTHER_CAP,
     )
+
+
+def is_swap(earlier: np.ndarray, today: np.ndarray, one: int, other: int) -> bool:
+    """Whether each of two channels now relates to the rest as the other did. Those are covariances.
+
+    A changed contact makes a channel larger, smaller or noisier, but leaves the direction of its regression on the
+    rest. A cap that sits differently turns that of every channel. So the exchange must fit far better than no
+    exchange, and about as well as the other channels fit their own places.
+    """
+    rest = np.setdiff1d(np.arange(len(today)), (one, other))
+    maps = [_correlations(each) for each in (earlier, today)]
+    whitener = matrix_power(shrunk((maps[0] + maps[1])[np.ix_(rest, rest)], _RELATION_SHRINKAGE), -0.5)
+    then, now = (each[np.ix_([one, other], rest)] @ whitener for each in maps)
+    cosines = (now @ then.T) / np.maximum(
+        np.outer(*(np.linalg.norm(each, axis=1) for each in (now, then))), 1e-30
+    )
+    stayed, exchanged = 1 - cosines.diagonal(), 1 - np.fliplr(cosines).diagonal()
+    DEBUG.append((stayed, exchanged))
+    return bool((stayed > _SWAP_FITS_BETTER * exchanged).all() and exchanged.max() < _SWAP_MISFIT)
+
+
+DEBUG: list[object] = []
 
 
 def _correlations(covariance: np.ndarray) -> np.ndarray:

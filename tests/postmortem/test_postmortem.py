@@ -7,7 +7,7 @@ from benchmarks.injected_faults import KINDS, with_fault
 from sessionkit.entries import Gap
 from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.postmortem.changepoints import fit_rise, lasting
-from sessionkit.postmortem.diagnosis import diagnose, examine
+from sessionkit.postmortem.diagnosis import diagnose
 from sessionkit.postmortem.findings import ABSORBED, heart_finding
 from sessionkit.running.replaying import WhatIf, replay_file
 from sessionkit.storage.models import load_model
@@ -19,7 +19,7 @@ from tests.building import replayed_in_memory
 def findings(recording, pipeline=None):
     model = load_model(arena.model(pipeline)) if pipeline else None
     replayed = replayed_in_memory(recording, model)
-    return diagnose(PARADIGMS, replayed, examine(recording, model, heart=False)).findings
+    return diagnose(PARADIGMS, replayed).findings
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sessionkit.postmortem.diagnosis import examine
+from sessionkit.postmortem.signals import examine
 from sessionkit.quality import bad_channels, check_channels
 from tests.building import RATE, altered, cued_run
 

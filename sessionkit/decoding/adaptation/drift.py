@@ -51,7 +51,7 @@ class PerSecondFeatures:
             return values[: count * hops].reshape(count, hops, *values.shape[1:])
 
         led = decisions["probabilities"].argmax(axis=1)[:, None] == np.arange(len(model.classes))
-        means = by_second(features).mean(axis=1)
+        means = by_second(features).mean(axis=1, dtype=np.float64)
         kept = ~by_second(decisions["blocked"] & _UNDECIDED).any(axis=1) & np.isfinite(means).all(axis=1)
         times_s = by_second(decisions["sample"])[:, 0] / model.rate
         return cls(times_s[kept], means[kept], by_second(led).mean(axis=1)[kept])

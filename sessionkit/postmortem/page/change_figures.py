@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sessionkit.montage import positions
-from sessionkit.postmortem.diagnosis import SpectralChange
 from sessionkit.postmortem.findings import listed
+from sessionkit.postmortem.signals import SpectralChange
 from sessionkit.reports.figures import BLUE, INK, RED, captioned, label, styled, subplots
 from sessionkit.reports.page import Figure
 from sessionkit.times import clock

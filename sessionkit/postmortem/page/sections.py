@@ -8,13 +8,17 @@ import numpy as np
 from sessionkit.postmortem.diagnosis import Diagnosis
 from sessionkit.postmortem.findings import ABSORBED, SIDE_NOTE, SYMPTOM, Finding, listed
 from sessionkit.postmortem.page.change_figures import head_maps, spectra_figure
+from sessionkit.postmortem.page.excerpt_figure import excerpt_figure
 from sessionkit.postmortem.page.feature_figures import clouds_figure
 from sessionkit.postmortem.page.timeline import timeline_data
 from sessionkit.postmortem.shifts import feature_shift
+from sessionkit.postmortem.verdict import GOOD
 from sessionkit.postmortem.what_ifs import side_by_side
 from sessionkit.reports.page import Bullets, Page, PageBlock, Section, Table, Tone, Widget, percent
 from sessionkit.reports.request import run_names
 from sessionkit.times import clock, counted
+
+_MOST_EXCERPTS = 6
 
 
 def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()) -> Page:
@@ -28,6 +32,9 @@ def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()
     of_focus = f" in {names[index]}" if several else ""
     sections = [
         Section("Run by run", list(_story(diagnoses, names, index)) if several else []),
+        Section(
+            f"The EEG itself{of_focus}", [excerpt_figure(each) for each in focus.excerpts[:_MOST_EXCERPTS]]
+        ),
         Section("Over time", [Widget(Path(__file__).parent, "timeline", timeline_data(diagnoses, names))]),
         Section("What would have helped", list(_what_ifs(diagnoses, names, focus, len(stems) < len(paths)))),
         Section("Where the features went", list(_features(diagnoses, names, index))),
@@ -38,7 +45,17 @@ def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()
     runs = ", ".join(stems.values()) if len(stems) <= 4 else f"{len(stems)} runs"
     return Page(
         "Post-mortem",
-        " · ".join(filter(None, (focus.replay.about.pilot, focus.replay.about.session, runs))),
+        " · ".join(
+            filter(
+                None,
+                (
+                    focus.replay.about.pilot,
+                    focus.replay.about.session,
+                    runs,
+                    focus.replay.model_name and f"model: {focus.replay.model_name}",
+                ),
+            )
+        ),
         f"{names[index]}: {verdict}" if several and _gravity(focus) <= SIDE_NOTE else verdict,
         [section for section in sections if section.blocks],
         _tone(focus),
@@ -51,31 +68,49 @@ def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()
 def _gravity(diagnosis: Diagnosis) -> int:
     if diagnosis.replay.verified is False:
         return -1
-    return diagnosis.findings[0].rank if diagnosis.findings else SIDE_NOTE + 1
+    rank = diagnosis.findings[0].rank if diagnosis.findings else SIDE_NOTE + 1
+    return min(rank, SYMPTOM) if diagnosis.verdict.bad else rank
 
 
 def _tone(diagnosis: Diagnosis) -> Tone:
-    return "bad" if _gravity(diagnosis) <= SYMPTOM else "warning" if diagnosis.findings else "good"
+    doubtful = diagnosis.findings or diagnosis.verdict.headline
+    return "bad" if _gravity(diagnosis) <= SYMPTOM else "warning" if doubtful else "good"
 
 
 def _verdict(focus: Diagnosis, several: bool) -> tuple[str, list[str]]:
-    others = [f"Also: {finding.text}" for finding in focus.findings]
+    """A bad result comes first, and then its cause, or that none was found."""
+    others, result = [f"Also: {finding.text}" for finding in focus.findings], focus.verdict
     if difference := focus.replay.first_difference:
-        return "The replay differs from the live run.", [f"First: {difference.text}.", *others]
-    if not focus.findings:
-        checked = "drift, class shares, gain, electrodes, hum and gaps" if focus.fixed else "the signals"
-        return f"Nothing was found in {'these runs' if several else 'this run'}.", [
-            *(focus.notes or [f"The checks covered {checked}."])
+        return "The replay differs from the live run.", [
+            f"First: {difference.text}.",
+            *filter(None, [result.headline]),
+            *others,
         ]
+    if not (focus.findings or result.headline):
+        checked = "drift, class shares, gain, electrodes, hum and gaps" if focus.fixed else "the signals"
+        uncued = ["The run has no cues, so it does not show whether the decoder was right."] * (
+            result.result != GOOD and bool(focus.model)
+        )
+        return f"Nothing was found in {'these runs' if several else 'this run'}.", [
+            *(focus.notes or [f"The checks covered {checked}."]),
+            *uncued,
+        ]
+    if not focus.findings or (result.bad and focus.findings[0].rank > SYMPTOM):
+        return result.headline, [*focus.advice, *others]
     first = focus.findings[0]
-    remedy = (
-        first.remedy if first.rank == ABSORBED and first.kind == "shift" else f"What to do: {first.remedy}"
-    )
-    return first.headline, [*filter(None, [first.evidence]), remedy, *others[1:]]
+    reasons = [
+        f"That is {first.sure}. {first.evidence}".strip(),
+        first.remedy,
+        *[result.headline] * (not result.bad),
+        *focus.advice,
+        *others[1:],
+    ]
+    return " ".join([*[result.headline] * result.bad, first.headline]), list(filter(None, reasons))
 
 
 def _facts(focus: Diagnosis) -> Iterator[tuple[str, str]]:
-    figures, drift = focus.replay.figures, focus.performance.drift if focus.performance else None
+    figures = focus.performance.result if focus.performance else focus.replay.figures
+    drift = focus.performance.drift if focus.performance else None
     time_s = _race_time_s(focus)
     yield ("race time", f"{time_s:.1f} s") if time_s else ("length", clock(focus.replay.duration_s))
     if score := figures.score:
@@ -86,7 +121,10 @@ def _facts(focus: Diagnosis) -> Iterator[tuple[str, str]]:
     if drift:
         yield "drift at most (limit 1)", f"{np.nanmax(drift.distances):.1f}"
     if focus.model:
-        yield "of the time blocked", percent(figures.blocked_share, 0)
+        yield (
+            f"of the {'race' if focus.timeline.bounds_s else 'time'} blocked",
+            percent(figures.blocked_share, 0),
+        )
     if focus.heart_rate:
         yield "heart rate, bpm", _heart(focus)
 
@@ -109,9 +147,15 @@ def _story(diagnoses: Sequence[Diagnosis], names: Sequence[str], index: int) -> 
     rows = []
     for name, each in zip(names, diagnoses, strict=True):
         drift, time_s = each.performance.drift if each.performance else None, _race_time_s(each)
-        share = [percent(each.replay.figures.class_share.get(toward), 0)] if toward else []
+        share = (
+            [percent(each.performance and each.performance.result.class_share.get(toward), 0)]
+            if toward
+            else []
+        )
         distance = f"{np.nanmedian(drift.distances):.1f}" if drift else "–"
-        kinds = ", ".join(_in_short(finding) for finding in each.findings) or "none"
+        kinds = ", ".join(_in_short(finding) for finding in each.findings) or (
+            "no cause found" if each.verdict.failed else "none"
+        )
         race = f"{time_s:.1f} s" if time_s else "–"
         rows.append(
             [name, race, percent(each.replay.figures.accuracy, 0), *share, distance, _heart(each), kinds]
@@ -147,12 +191,12 @@ def _what_ifs(
             if list(each[1].figures.class_share) == list(performances[0][1].figures.class_share)
         ]
     elif focus.performance and focus.what_ifs:
-        performances = [(", ".join(each.settings), each) for each in (focus.performance, *focus.what_ifs)]
+        performances = [(each.name, each) for each in (focus.performance, *focus.what_ifs)]
     else:
         return
     header, *rows = side_by_side(performances)
     caption = (
-        "The same samples through the same engine, with other settings. The pilot and the game reacted to "
+        "The same samples through the same engine, with other settings or with a fault taken out. The pilot and the game reacted to "
         "the run as it was, so no new race time can be given."
     )
     yield Table(header, rows, caption)
@@ -202,9 +246,7 @@ def _signals(focus: Diagnosis) -> Iterator[PageBlock]:
 def _checks(diagnoses: Sequence[Diagnosis], names: Sequence[str]) -> Iterator[str]:
     for name, each in zip(names, diagnoses, strict=True):
         decoder = (
-            f" Decoder: {each.model.pipeline.name}. Digest: {each.replay.figures.digest}."
-            if each.model
-            else ""
+            f" Model: {each.replay.model_name}. Digest: {each.replay.figures.digest}." if each.model else ""
         )
-        heart = "" if each.heart_rate else " No heartbeat could be trusted."
+        heart = "" if each.heart_rate else f" No heart rate. {each.heart.why_not}"
         yield " ".join([f"{name}: {each.replay.verdict}{decoder}{heart}", *each.notes])

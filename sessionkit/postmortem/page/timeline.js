@@ -56,7 +56,7 @@
 
   function markers(plot, run, lane) {
     let free = -Infinity, drawn = null;
-    for (const [time, name] of run.markers) {
+    for (const [time, name] of run[lane.key]) {
       const left = x(run.start + time), width = 7.7 * name.length + 6;
       if (left < LEFT || left > LEFT + SPAN || Math.round(left) === drawn) continue;
       drawn = Math.round(left);
@@ -89,6 +89,7 @@
     { key: "gaps", title: "Gaps", height: 10, draw: (plot, run, lane) =>
       run.gaps.forEach(time => box(plot, run, time, time + 0.1, lane.top, lane.height, BAD)) },
     { key: "markers", title: "Markers", height: 18, draw: markers },
+    { key: "actions", title: "Operator, marks", height: 18, draw: markers },
   ].filter(lane => runs.some(run => run[lane.key].length));
 
   const top = runs.length > 1 ? 22 : 6;
@@ -155,8 +156,11 @@
       });
       if (values.length) parts.push(values.join(", "));
     }
-    const marker = run.markers.find(([each]) => Math.abs(x(run.start + each) - x(time)) < 3);
-    root.querySelector(".readout").textContent = [...parts, ...(marker ? [`marker: ${marker[1]}`] : [])].join(" · ");
+    for (const [key, word] of [["markers", "marker"], ["actions", "operator"]]) {
+      const near = run[key].filter(([each]) => Math.abs(x(run.start + each) - x(time)) < 3).slice(0, 3);
+      if (near.length) parts.push(`${word}: ${near.map(([, name]) => name).join(", ")}`);
+    }
+    root.querySelector(".readout").textContent = parts.join(" · ");
   }
 
   function timeAt(event) {

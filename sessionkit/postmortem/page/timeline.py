@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sessionkit.decoding.decisions import GUARD, NO_COMMAND, stretches
+from sessionkit.entries import Action
 from sessionkit.errors import printable
 from sessionkit.postmortem.diagnosis import Diagnosis
 from sessionkit.postmortem.findings import ABSORBED
@@ -49,10 +50,20 @@ def _run(diagnosis: Diagnosis, name: str, classes: list[str], step_s: float) -> 
         ],
         "cues": _cues(diagnosis, classes),
         "markers": [[round(m.sample / rate_hz, 2), printable(m.label)[:80]] for m in others[:_MOST_MARKERS]],
+        "actions": [
+            [round(a.sample / rate_hz, 2), printable(_deed(a))[:80]]
+            for a in sorted(diagnosis.actions, key=lambda a: a.sample)[:_MOST_MARKERS]
+        ],
         "race": diagnosis.timeline.bounds_s,
         "gaps": _rounded(np.array(diagnosis.gaps_s)),
         "heart": [_line(*np.array(diagnosis.heart_rate).T)] if diagnosis.heart_rate else [],
     } | _decoder(diagnosis, classes, step_s)
+
+
+def _deed(action: Action) -> str:
+    if action.name == "threshold":
+        return f"{action.target} {action.value:.2f}"
+    return action.name.replace("-", " ") + f": {action.target}" * bool(action.target)
 
 
 def _cues(diagnosis: Diagnosis, classes: list[str]) -> list[list[float]]:

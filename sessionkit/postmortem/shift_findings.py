@@ -1,0 +1,181 @@
+"""A shift of the features, and lost separation, as findings. Change that does no harm is ordinary."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sessionkit.decoding.model import Model
+from sessionkit.postmortem.findings import (
+    ABSORBED,
+    CAUSE,
+    LIKELY,
+    POSSIBLE,
+    SUSPECT,
+    SYMPTOM,
+    Finding,
+    listed,
+    when,
+)
+from sessionkit.postmortem.harm import Span
+from sessionkit.postmortem.separation import Loss, evidence_of_loss, loss_by_cues, loss_by_spread
+from sessionkit.postmortem.shifts import Effect, Shift, find_shift, trace_shift
+from sessionkit.postmortem.trying import Decoding
+from sessionkit.postmortem.verdict import GOOD, MUCH_BLOCKED, Verdict
+from sessionkit.postmortem.what_ifs import RECENTRE
+from sessionkit.times import clock
+
+_SHIFT_S, _ABSORBED_SHIFT_S = 25.0, 45.0
+_FOLLOWS_S = (-20.0, 45.0)
+"""How long after a fault a symptom of it may seem to begin."""
+_CLEAR_SCORE = 2.0
+"""Where no alarm points to a shift, re-centring must win trials by this standard score to show one."""
+_USE_RECENTRING = "This would have helped: record with --set recentre=true, or train the default pipeline."
+_CALIBRATE = "To try: check the cap, record a calibration run, and train again."
+
+
+def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdict) -> list[Finding]:
+    """None, or the one shift that the `causes` do not explain."""
+    duration_s = decoding.recording.length / decoding.recording.rate
+    shift = _shift(decoding, causes, verdict, duration_s)
+    if shift is None or not (span := decoding.counted((shift.onset_s, shift.end_s))):
+        return []
+    settled = decoding.counted(shift.settled) or span
+    live, fixed = decoding.live.effect(*settled), decoding.fixed.effect(*settled)
+    gain = None if decoding.adapts else decoding.gain(decoding.with_settings([RECENTRE]), span)
+    if gain and gain.helps:
+        rank = CAUSE
+    elif live.biased and verdict.result != GOOD:
+        rank = SUSPECT
+    elif fixed.biased and not live.biased and shift.onset_s > 0 and shift.end_s == duration_s:
+        rank = ABSORBED
+    else:
+        return []
+    if any(_explains(cause, shift) for cause in causes if cause.rank < ABSORBED or rank == ABSORBED):
+        return []
+    origin = trace_shift(decoding.fixed, shift, decoding.recording, decoding.unadapted)
+    end_s, toward = shift.end_s if shift.end_s < duration_s else None, (live if live.biased else fixed).toward
+    where = f"at {listed(origin.channels)}" if origin.channels else "all over the head"
+    direction = f"toward {toward}" if live.biased or fixed.biased else "away from calibration"
+    moved = f"features moved {direction}, mostly {origin.band_hz[0]:g}–{origin.band_hz[1]:g} Hz {where}."
+    headline, evidence = f"{when(shift.onset_s, end_s)}, the {moved}", []
+    if rank == ABSORBED:
+        evidence, remedy = (
+            [absorbed_words(decoding, settled), _timing(shift, decoding, warned=False)],
+            "There is nothing to change.",
+        )
+    else:
+        if live.biased:
+            headline = f"{when(shift.onset_s, end_s)}, {_led(decoding.live.effect(shift.onset_s, shift.end_s), toward)}."
+            evidence.append(f"The {moved}")
+        if gain:
+            was = replace(gain.before, effect=replace(gain.before.effect, toward=toward, biased=live.biased))
+            evidence.append(replace(gain, before=was).words("Re-centring"))
+        evidence += [_timing(shift, decoding, warned=True), _still_apart(decoding, shift)]
+        remedy = _USE_RECENTRING if rank == CAUSE else _CALIBRATE
+    said = " ".join(filter(None, map(str.strip, evidence)))
+    sure, harm = LIKELY if live.biased or fixed.biased else POSSIBLE, gain.size if gain else None
+    return [
+        Finding(
+            "shift",
+            shift.onset_s,
+            headline,
+            said,
+            remedy,
+            rank,
+            origin.channels,
+            toward,
+            end_s,
+            sure,
+            harm=harm,
+            proven=rank == CAUSE,
+        )
+    ]
+
+
+def _shift(
+    decoding: Decoding, causes: Sequence[Finding], verdict: Verdict, duration_s: float
+) -> Shift | None:
+    shift = find_shift(decoding.fixed, _ABSORBED_SHIFT_S, duration_s) if decoding.adapts else None
+    shift = shift or find_shift(decoding.live, _ABSORBED_SHIFT_S if decoding.adapts else _SHIFT_S, duration_s)
+    if shift or decoding.adapts or not verdict.failed or any(cause.proven for cause in causes):
+        return shift
+    gain = decoding.gain(decoding.with_settings([RECENTRE]), decoding.counted_s)
+    return Shift(0.0, 0.0, duration_s) if gain.wins_trials(_CLEAR_SCORE) else None
+
+
+def _explains(cause: Finding, shift: Shift) -> bool:
+    return _FOLLOWS_S[0] - shift.ramp_s <= shift.onset_s - cause.onset_s <= _FOLLOWS_S[1]
+
+
+def loss_findings(decoding: Decoding, causes: Sequence[Finding]) -> list[Finding]:
+    if len(decoding.cued.labels):
+        loss = loss_by_cues(decoding.cued, decoding.model, [cause.onset_s for cause in causes])
+    else:
+        loss = None if causes else loss_by_spread(decoding.live)
+    # A broken signal spoils the classes as a matter of course.
+    if loss is None or any(c.kind in ("gain", "bad-channel") and c.rank != ABSORBED for c in causes):
+        return []
+    return [_loss_finding(loss, decoding.model)]
+
+
+def _led(effect: Effect, name: str) -> str:
+    return f"{name} led {effect.shares[name]:.0%} of decisions ({effect.usual[name]:.0%} in calibration)"
+
+
+def harm_words(effect: Effect) -> str:
+    parts = [f"In that time, {_led(effect, effect.toward)}."] * effect.biased
+    return " ".join(
+        parts + [f"The guard blocked {effect.blocked:.0%} of that time."] * (effect.blocked > MUCH_BLOCKED)
+    )
+
+
+def absorbed_words(decoding: Decoding, span: Span) -> str:
+    live, fixed = decoding.live.effect(*span), decoding.fixed.effect(*span)
+    if not (decoding.adapts and fixed.biased):
+        return f"The decoder absorbed it: its drift was {live.distance:.1f}, and no class took over."
+    return (
+        f"The decoder absorbed it: {_led(live, fixed.toward)}, and would have led "
+        f"{fixed.shares[fixed.toward]:.0%} without re-centring."
+    )
+
+
+def _timing(shift: Shift, decoding: Decoding, warned: bool) -> str:
+    text = ""
+    if shift.ramp_s:
+        full = decoding.live.effect(*shift.settled)
+        reached = f", when {full.toward} led {full.shares[full.toward]:.0%}" if full.biased else ""
+        text = f" The shift built up until about {clock(shift.onset_s + shift.ramp_s)}{reached}."
+    alarms_s, start_s = decoding.live.seconds.times_s[decoding.live.alarms], decoding.counted_s[0]
+    alarms_s = alarms_s[alarms_s >= shift.onset_s] + 1
+    if warned and len(alarms_s) and alarms_s[0] < start_s:
+        early_s = start_s - alarms_s[0]
+        text += f" The drift measure warned at {clock(alarms_s[0])}, {early_s:.0f} s before the race began."
+    return text
+
+
+def _still_apart(decoding: Decoding, shift: Shift) -> str:
+    right, trials = decoding.cued.right(*shift.settled)
+    if evidence_of_loss(right, trials, decoding.model) > -2:
+        return ""
+    return f" The classes still lay apart: without the common offset, {right} of {trials} trials were right."
+
+
+def _loss_finding(loss: Loss, model: Model) -> Finding:
+    if loss.trials:
+        evidence = (
+            f"Even with any common offset taken away, only {loss.right} of {loss.trials} trials were right "
+            f"({model.provenance['cv_accuracy']:.0%} in calibration), so re-centring alone would not mend it."
+        )
+    else:
+        evidence = (
+            f"The classifier's output varied {loss.spread:.0%} as much as before. The run has no cues, so "
+            "the pilot may simply have stopped."
+        )
+    return Finding(
+        "lost-separation",
+        loss.onset_s,
+        f"{when(loss.onset_s)}, the classes no longer lay apart.",
+        evidence,
+        "To try: ask the pilot about tiredness and the way of doing the tasks; take a break, then calibrate again.",
+        SYMPTOM,
+        sure=LIKELY if loss.trials else POSSIBLE,
+    )

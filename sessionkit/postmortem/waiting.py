@@ -1,0 +1,53 @@
+"""What a long wait before a race did to a decoder that re-centres."""
+
+from sessionkit.postmortem.findings import CAUSE, LIKELY, Finding
+from sessionkit.postmortem.trying import Decoding
+from sessionkit.times import clock, counted
+
+_LONG_WAIT_S = 60.0
+
+
+def judge_wait(decoding: Decoding) -> tuple[list[str], list[Finding]]:
+    """Notes on the wait, and a finding if it did harm."""
+    span, performance = decoding.counted_s, decoding.performance
+    if span[0] < _LONG_WAIT_S:
+        return [], []
+    early = sum(sample < span[0] * decoding.recording.rate for sample, _ in performance.figures.commands)
+    notes = [
+        f"The race began after a wait of {clock(span[0])}. The figures leave out the wait, and its {counted(early, 'command')}."
+    ]
+    if not decoding.adapts:
+        return notes, []
+    ways = {
+        "Freezing adaptation for the wait": (
+            decoding.with_actions("frozen for the wait", [(0.0, "freeze"), (span[0], "unfreeze")]),
+            "Press f on the console as the wait begins, and again at the start.",
+        ),
+        "Restarting it at the start": (
+            decoding.with_actions("restarted at the start", [(span[0], "reset")]),
+            "Press r on the console at the start.",
+        ),
+    }
+    gains = {who: decoding.gain(performance, span) for who, (performance, _) in ways.items()}
+    evidence, best = (
+        " ".join(gain.words(who) for who, gain in gains.items()),
+        max(gains, key=lambda who: (gains[who].helps, gains[who].size)),
+    )
+    if not gains[best].helps:
+        return [*notes, f"The decoder adapted to the wait, and that did no harm that shows. {evidence}"], []
+    headline = f"The decoder adapted to the wait of {clock(span[0])}, and that cost it in the race."
+    remedy = f"This would have helped: {ways[best][1]}"
+    return notes, [
+        Finding(
+            "wait",
+            0.0,
+            headline,
+            evidence,
+            remedy,
+            CAUSE,
+            end_s=span[0],
+            sure=LIKELY,
+            harm=gains[best].size,
+            proven=True,
+        )
+    ]
