@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from sessionkit.cli import options as common
+from sessionkit.cli.defaults import saved_options
 from sessionkit.cli.places import check_page
 from sessionkit.cli.printing import progress_bar, show, table
 from sessionkit.errors import SessionkitError
@@ -11,6 +12,7 @@ from sessionkit.text_files import split_names
 
 
 def command(
+    ctx: typer.Context,
     pipeline: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME|PATH", help="Repeatable. Default: filterbank, adaptive and mirage91."),
@@ -18,6 +20,10 @@ def command(
     last: Annotated[int, typer.Option(min=1, metavar="N", help="Score the newest N sessions.")] = 3,
     out: Annotated[
         Path | None, typer.Option(metavar="PAGE.html", help="Default: in the session's folder.")
+    ] = None,
+    include: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KIND", help="Take these runs as calibration too: feedback, races, all."),
     ] = None,
     others: common.Others = None,
     force: common.Force = False,
@@ -36,6 +42,7 @@ def command(
     from sessionkit.settings import parse_changes
     from sessionkit.storage.workspace import Workspace
     from sessionkit.training.run_selection import DEFAULT_PIPELINE
+    from sessionkit.training.session_runs import is_kind_of_run
 
     check_page(out, "--out", force)
     place = Workspace(workspace)
@@ -44,6 +51,13 @@ def command(
     pipelines = [load_pipeline(name).changed(parse_changes(changes or ())) for name in names]
     if len({each.name for each in pipelines}) < len(pipelines):
         raise SessionkitError("Two of the pipelines have the same name. Change `name` in one of the files.")
+    kinds = [name for name in split_names(",".join(include or ())) if name != "none"]
+    if (wrong := [name for name in kinds if not is_kind_of_run(name)]) and "include" not in saved_options(
+        ctx
+    ):
+        raise SessionkitError(
+            f"--include takes a kind of run here, such as feedback, and {wrong[0]} is none."
+        )
     sessions = [each for each in place.sessions(newest.pilot) if each.name <= newest.name]
     with progress_bar("Training and scoring") as progress:
         comparison = compare(
@@ -54,6 +68,7 @@ def command(
             last,
             progress,
             split_names(others),
+            kinds,
         )
     report = comparison_report(comparison, newest.pilot)
     page = write_page(report.page, out or newest.path / "compare.html", force)

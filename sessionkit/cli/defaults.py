@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 DATED = "dated"
 _SAVING = ("record", "train", "import")
 _IN_A_SESSION = ("use", "mark", "move", "tune", "compare", "report")
-_ALSO_TAKEN = {"sources": ("source", "channels", "unit")} | dict.fromkeys(_IN_A_SESSION, ("session",))
+_ALSO_TAKEN: dict[str, tuple[str, ...]] = {"sources": ("source", "channels", "unit")} | dict.fromkeys(
+    _IN_A_SESSION, ("session",)
+)
+_ALSO_TAKEN["compare"] = ("session", "include")
 _NEVER_SAVED = {
     "decoder": "it names code to run, and workspaces are passed around. Give it as an option",
     "workspace": "the settings are kept in it. Set SESSIONKIT_WORKSPACE instead",

@@ -70,7 +70,7 @@ MarkerSource = Annotated[
 ]
 Others = Annotated[
     str | None,
-    typer.Option(metavar="all|PILOT,...", help="Let the trials of other pilots of this workspace help."),
+    typer.Option(metavar="all|none|PILOT,...", help="Let the trials of other pilots of this workspace help."),
 ]
 Classes = Annotated[str | None, typer.Option("--classes", metavar="A,B,...", help="Only these classes.")]
 Pipeline = Annotated[

@@ -76,8 +76,11 @@ def _title(replay: ReplayResult) -> str:
 
 def _run_lines(result: Result) -> Iterator[str]:
     figures, verdict = result.performance.result, result.diagnosis.verdict if result.diagnosis else None
-    bad = f" {verdict.headline}" if verdict and verdict.bad else ""
-    yield f"{_title(result.replay)}: {result.replay.verdict}{bad}"
+    if verdict and verdict.bad and result.replay.verified is not False:
+        yield f"{_title(result.replay)}: {verdict.headline}"
+        yield f"  Replay: {result.replay.verdict}"
+    else:
+        yield f"{_title(result.replay)}: {result.replay.verdict}"
     about, model = result.replay.about, result.replay.model_name
     if facts := [f"Pilot {about.pilot}, session {about.session}."] * bool(about.pilot) + [
         f"Model: {model}"

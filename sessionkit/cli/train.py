@@ -172,7 +172,8 @@ def accuracy_lines(model: "Model") -> Iterator[str]:
         day = [run for run in notes["runs"] if run["carried"]][-1]["session"]
         yield f"There are no new trials, so that figure is of {day}. It says nothing of today."
     elif any(carried) and "scored_trials" in notes:
-        yield "It is of the new trials alone. The carried ones only helped to train."
+        helped = "only helped to train" if carried_weight(model) else "were given no weight"
+        yield f"It is of the new trials alone. The carried ones {helped}."
     elif any(carried):
         yield "It is of the new and the carried trials together, so it may flatter the newer day."
     if accuracy.too_few:

@@ -89,7 +89,9 @@ def check_settings(pipeline: Pipeline, classes: tuple[str, ...]) -> None:
             f"A {kind.description} needs two classes, not {len(classes)} ({', '.join(classes)}). Choose with --classes."
         )
     if pipeline.adaptation.learn and kind != DISCRETE:
-        raise SessionkitError(f"A {kind.description} cannot learn during a run. Leave out adaptation.learn.")
+        raise SessionkitError(
+            f"A {kind.description} cannot learn during a run (adaptation.learn). Use a race model."
+        )
     if pipeline.fusion.fuse and not kind.clicks:
         raise SessionkitError(
             "The hybrid pointer needs a brain switch. Record switch-calibration, then run: sessionkit train"

@@ -151,7 +151,7 @@ class EyeStage:
             settings.eog_uv * settings.eog_uv,
             grid.hops(settings.patience_s),
         )
-        self._ring, self._strikes = (
+        self._ring, self._usual = (
             np.zeros((grid.hops(settings.rms_window_s), len(names))),
             np.zeros(len(names)),
         )
@@ -163,7 +163,7 @@ class EyeStage:
             self._stage.run(values[:, self._columns]).bands,
             np.zeros(len(values) // self._hop, np.uint8),
         )
-        judge_eyes(band, self._hop, self._limit, self._ring, self._strikes, self._done, self._patience, bits)
+        judge_eyes(band, self._hop, self._limit, self._ring, self._usual, self._done, self._patience, bits)
         self._done += len(bits)
         return bits
 

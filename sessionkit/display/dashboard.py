@@ -202,7 +202,9 @@ def _decoder(status: Status, extras: Extras, width: int) -> list[Text]:
     states = {None: ("not adaptive", ""), True: ("adapting", "green"), False: (" FROZEN ", _CAUTION)}
     decoder = _row("Decoder", states[status.adapting])
     if status.drift is not None:
-        decoder.append(f"   drift {status.drift:.1f} (usual up to 1)", "bold red" if status.drift > 1 else "")
+        decoder.append(
+            f"   drift {status.drift:.1f} (usual up to 1)", "bold red" if status.drift_warning else ""
+        )
     if status.bad_signals:
         decoder.append(f"   without {printable(', '.join(status.bad_signals))}", "yellow")
     return [_fitted(_row("Guard", guard), max(1, width - len(command) - 1)).append(" ") + command, decoder]

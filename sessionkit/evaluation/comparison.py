@@ -1,6 +1,6 @@
 """How little calibration does a pilot need? Ways of training, scored on the later runs of each session."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -13,13 +13,14 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import OnProgress, SessionkitError, each_warning_once, warn
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.session import RunInfo, Session, not_excluded
+from sessionkit.storage.session import RunInfo, Session, not_excluded, without_rehearsals
 from sessionkit.storage.workspace import Workspace
-from sessionkit.training.carrying import MOST_SESSIONS, Carrier
+from sessionkit.training.carrying import MOST_SESSIONS, Carrier, offered_runs, warn_of_passed_over
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
+from sessionkit.training.misfit import CARRY_OVER
 from sessionkit.training.run_selection import choose_classes
-from sessionkit.training.session_runs import are_alike, calibration_runs, load_day
+from sessionkit.training.session_runs import are_alike, calibration_runs, load_day, runs_of_kinds
 from sessionkit.trials.chance import chance_level, interval
 from sessionkit.trials.channels import same_rate
 from sessionkit.trials.cutting import MIN_TRIALS
@@ -87,6 +88,8 @@ class CalibrationComparison:
     simulated: bool
     models: int
     """How many different ways of training were tried."""
+    misfits: Sequence[str] = ()
+    """The warnings about earlier sessions that do not fit."""
 
     @property
     def chance_level(self) -> float:
@@ -94,13 +97,18 @@ class CalibrationComparison:
         return chance_level(self.best.trials, self.best.trials / self.best.commonest, self.models)
 
     @property
+    def _trained(self) -> list[ConditionScore]:
+        """Learning needs cues, which a race lacks. So it is shown, but never proposed."""
+        return [score for score in self.scores if score.condition.extra != _LEARNING] or self.scores
+
+    @property
     def best(self) -> ConditionScore:
-        return max(self.scores, key=lambda score: (score.accuracy, -score.condition.new_trials))
+        return max(self._trained, key=lambda score: (score.accuracy, -score.condition.new_trials))
 
     @property
     def least(self) -> ConditionScore:
         """Of the ways within three points of the best, the one with the fewest new trials."""
-        near = [score for score in self.scores if score.accuracy >= self.best.accuracy - _GOOD_ENOUGH]
+        near = [score for score in self._trained if score.accuracy >= self.best.accuracy - _GOOD_ENOUGH]
         near = [score for score in near if score.accuracy > self.chance_level] or near
         return min(near, key=lambda score: (score.condition.new_trials, -score.accuracy))
 
@@ -113,11 +121,16 @@ def compare(
     most_sessions: int,
     progress: OnProgress,
     others: Sequence[str] = (),
+    include: Sequence[str] = (),
 ) -> CalibrationComparison:
     """`sessions` are oldest first. Every way is scored on the same trials, which come after all it learned."""
-    with each_warning_once():
+    with each_warning_once() as warnings:
         splits = _splits(
-            sessions, pipelines[0], most_sessions, any(each.training.weigh_carried for each in pipelines)
+            sessions,
+            pipelines[0],
+            most_sessions,
+            any(each.training.weigh_carried for each in pipelines),
+            include,
         )
         classes = choose_classes(splits[-1].day, asked, pilots_own, pipelines[0])
         available = min(_count(split.day, name) for split in splits for name in classes)
@@ -130,7 +143,11 @@ def compare(
         ]
         if others:
             splits = [_with_others(split, sessions[-1], others, classes, pipelines) for split in splits]
-        extras = [_ALL] * (len(splits[-1].earlier) > 1) + [_OTHERS] * bool(others) + [_LEARNING]
+        extras = (
+            [_ALL] * (len(splits[-1].earlier) > 1)
+            + [_OTHERS] * any(split.others for split in splits)
+            + [_LEARNING]
+        )
         jobs += [
             (replace(condition, extra=extra), pipeline)
             for extra in extras
@@ -169,19 +186,30 @@ def compare(
         {split.day.name: list(split.tests) for split in splits},
         simulated,
         sum(map(bool, found.values())),
+        _misfits(warnings),
     )
 
 
-def _splits(sessions: Sequence[Session], pipeline: Pipeline, most: int, further: bool) -> list[SessionSplit]:
+def _splits(
+    sessions: Sequence[Session], pipeline: Pipeline, most: int, further: bool, include: Sequence[str]
+) -> list[SessionSplit]:
     """The newest sessions that follow another. Failing those, one session alone, without carry-over.
 
     Each gets the session before it, and with `further` the ones before that too.
     """
     listed = [
-        (session, runs, calibration_runs(runs, pipeline))
+        (session, runs, [run for run in runs if run in chosen])
         for session in sessions
         for runs in [not_excluded(session.runs())]
+        for chosen in [calibration_runs(runs, pipeline) + without_rehearsals(runs_of_kinds(include, runs))]
     ]
+    warn_of_passed_over(
+        {
+            session.name: offered_runs(runs, (), runs[-1].simulated, pipeline)[1]
+            for session, runs, chosen in listed
+            if runs and not chosen
+        }
+    )
     listed = [each for each in listed if each[2]]
     listed = [each for each in listed if are_alike(each[2][-1], listed[-1][2][-1])]
     splits: list[SessionSplit] = []
@@ -215,6 +243,13 @@ def _splits(sessions: Sequence[Session], pipeline: Pipeline, most: int, further:
     return splits
 
 
+def _misfits(warnings: Mapping[str, str]) -> list[str]:
+    """Of those that differ only in their last sentence, which gives a weight, one is enough."""
+    return list(
+        {text.rpartition(". ")[0]: text for text, kind in warnings.items() if kind == CARRY_OVER}.values()
+    )
+
+
 def _with_others(
     split: SessionSplit,
     session: Session,
@@ -224,7 +259,7 @@ def _with_others(
 ) -> SessionSplit:
     weighing = max(pipelines, key=lambda each: each.training.weigh_carried)
     carrier = Carrier(split.day, split.like, classes, weighing, (), set())
-    days = carrier.other_pilots(Workspace(session.path.parent.parent), session.pilot, others)
+    days = carrier.other_pilots(Workspace(session.path.parent.parent), session.pilot, others, if_any=True)
     return replace(split, others=[replace(day, runs=without_copies(day.runs, split.tests)) for day in days])
 
 

@@ -35,6 +35,7 @@ def comparison_report(comparison: CalibrationComparison, pilot: str) -> Report:
     ]
     if not any(score.condition.carry_over for score in comparison.scores):
         reasons.append("There is no earlier session that fits, so carry-over could not be compared.")
+    reasons += comparison.misfits
     if extras := dict.fromkeys(score.condition.extra for score in comparison.scores if score.condition.extra):
         reasons.append(
             "To get " + "; ".join(f"{extra}: sessionkit {EXTRAS[extra]}" for extra in extras) + "."
@@ -129,10 +130,8 @@ def _figure(comparison: CalibrationComparison, chance: float) -> Figure:
         further = 1 + list(EXTRAS).index(extra) if extra else 0
         accuracies = 100 * np.array([score.accuracy for score in scores])
         errors = np.abs(100 * np.array([score.interval for score in scores]).T - accuracies)
-        places = [
-            score.condition.new_trials + 0.5 * carry + 0.25 * (scaling + 2 * further) - 0.375
-            for score in scores
-        ]
+        aside = 0.15 * (further + 3 if extra else 2 * carry + scaling) - 0.45
+        places = [score.condition.new_trials + aside for score in scores]
         panels[name].errorbar(
             places, accuracies, errors, color=PALETTE[1 + further if extra else not carry], linestyle="-" if scaling else "--",
             marker="o" if scaling else "s", markersize=3.5, elinewidth=0.6,

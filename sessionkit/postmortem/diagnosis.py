@@ -95,11 +95,14 @@ def diagnose(
     findings, notes = _findings(recording, signals, decoding, verdict)
     others = [gap_finding(recording), spoiled_finding(recording), heart_finding(heart.rates)]
     if model:
-        explained = any(finding.rank < SYMPTOM for finding in findings)
-        others += [
-            training_finding(recording, model),
-            left_out_finding(recording, model, verdict.failed and not explained),
-        ]
+        others.append(training_finding(recording, model))
+        left_out = left_out_finding(recording, model)
+        if verdict.failed and not any(finding.rank < SYMPTOM for finding in findings):
+            others.append(left_out)
+        elif left_out:
+            notes.append(
+                f"{left_out.headline} It is sound in this run, so a new calibration would bring it back."
+            )
     findings = sorted(
         [*findings, *filter(None, others)], key=lambda each: (each.rank, -(each.harm or 0) * each.proven)
     )

@@ -16,7 +16,7 @@ from sessionkit.postmortem.findings import (
     listed,
     when,
 )
-from sessionkit.postmortem.harm import Gain, Span
+from sessionkit.postmortem.harm import Gain, Span, fall_words
 from sessionkit.postmortem.mending import MENDS
 from sessionkit.postmortem.shift_findings import absorbed_words, harm_words
 from sessionkit.postmortem.trying import Decoding
@@ -35,7 +35,7 @@ _REMEDIES = {
     "rhythm": "Look for an impedance check left on, a new device near the pilot, or tensed muscles.",
 }
 _EVERY_CHANNEL = "Check the reference, the ground and the amplifier."
-_RETRAIN = "The run is not at fault. Record a calibration run with that electrode sound, and train again."
+_RETRAIN = "Record a calibration run with that electrode sound, and train again."
 _GRAVEST_FIRST = ("flat", "noisy", "swapped", "weak", "gain", "rhythm", "hum", "alpha")
 _MOST_WEIGHED = 6
 _PLAIN_NOISE = 3.0
@@ -160,11 +160,10 @@ def _weighed(
             if exact
             else f"Doing without {'those channels' if len(fault.channels) > 1 else 'that channel'}"
         )
-        sentences.append(
-            gain.words(f"With the other faults gone, {who[0].lower()}{who[1:]}" if jointly else who)
-        )
+        sentences.append(gain.words(f"With the other faults gone, {_continued(who)}" if jointly else who))
     # Re-centring mends many things at once, so it speaks for a fault only where nothing else does.
-    if not decoding.adapts and (own or not (exact or explained)):
+    cleared = exact and bool(gain) and not (effect.biased and finding.onset_s > 0 and fault.what != "hum")
+    if not decoding.adapts and (own or not (cleared or explained)):
         recentred = decoding.gain(decoding.with_settings([RECENTRE]), span)
         if recentred.helps:
             settings.append(RECENTRE)
@@ -180,21 +179,27 @@ def _weighed(
         effect.biased or (effect.blocked > _MUCH_BLOCKED and finding.onset_s > 0)
     )
     lost = finding.kind == "bad-channel" or finding.onset_s > 0
-    if not (exact and gain) and (disturbed or (verdict.failed and lost)):
-        sentences.append("No replay can bring back the signal that it cost, so its harm is not proven.")
+    fall = fall_words(decoding.performance, span)
+    if not cleared and (disturbed or fall or (verdict.failed and lost)):
+        sentences.insert(0, fall)
+        sentences.append("No replay brings back what it may have cost, so its harm is not proven.")
         return replace(
             finding,
             evidence=" ".join(filter(None, sentences)),
-            remedy=f"To try: {finding.remedy}",
+            remedy=f"To try: {_continued(finding.remedy)}",
             rank=SUSPECT,
         )
     harmless = [
-        "It did no harm that shows." if verdict.failed or effect.alarming else absorbed_words(decoding, span),
+        "It did no harm that shows." if verdict.failed or effect.biased else absorbed_words(decoding, span),
         *sentences[1:],
     ]
     remedy = (
-        f"Before it gets worse: {finding.remedy}"
+        f"Before it gets worse: {_continued(finding.remedy)}"
         if finding.kind == "bad-channel"
         else "There is nothing to change for the decoder's sake."
     )
     return replace(finding, evidence=" ".join(harmless), remedy=remedy, rank=ABSORBED)
+
+
+def _continued(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]

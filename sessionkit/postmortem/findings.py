@@ -77,7 +77,7 @@ def gap_finding(recording: Recording) -> Finding | None:
     where = (
         f"at {clock(onset_s)}" if len(holes) == 1 else f"in {len(holes)} places, first at {clock(onset_s)}"
     )
-    amount = f"That is {lost / recording.rate:.1f} s in all, or {share:.1%} of the run. " if lost else ""
+    amount = f"They make {lost / recording.rate:.1f} s in all, or {share:.1%} of the run. " if lost else ""
     return Finding(
         "gap",
         onset_s,
@@ -156,9 +156,9 @@ def training_finding(recording: Recording, model: Model) -> Finding | None:
     )
 
 
-def left_out_finding(recording: Recording, model: Model, unexplained: bool) -> Finding | None:
-    """For a bad result with no other cause: channels that the model lacks because they were bad in calibration."""
-    aside = model.provenance.get("channels_aside", {}) if unexplained else {}
+def left_out_finding(recording: Recording, model: Model) -> Finding | None:
+    """Channels that the model lacks because they were bad in calibration, and that are sound now."""
+    aside = model.provenance.get("channels_aside", {})
     names = [name for name, why in aside.items() if why.split()[0] in ADVICE]
     faults = channel_faults(recording, names) if names else {}
     if not (sound := tuple(name for name in names if name not in faults)):

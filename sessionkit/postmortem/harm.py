@@ -12,7 +12,7 @@ Span = tuple[float, float]
 _LEAST_TRIALS, _TRIAL_S = 5, 2.0
 _LEAST_GAIN, _LEAST_SCORE = 0.05, 1.3
 """Of the trials: the share won, and the sign test's standard score, which luck passes once in ten."""
-_HELPS = 0.1
+_HELPS, _FALL_SCORE = 0.1, 1.65
 
 
 @dataclass(frozen=True)
@@ -93,3 +93,18 @@ class Gain:
         if abs(self._unblocked) > _HELPS / 2:
             parts.append(f"the time blocked from {was.blocked:.0%} to {then.blocked:.0%}")
         return f"{who} would have {'brought ' + ', and '.join(parts) if parts else 'changed nothing'}."
+
+
+def fall_words(performance: Performance, span: Span) -> str:
+    """A sentence if clearly fewer trials were right during that time than in the rest of the run."""
+    during, every = (Stretch.of(performance, each).right for each in (span, (0.0, math.inf)))
+    inside, outside = list(during.values()), [right for at, right in every.items() if at not in during]
+    if min(len(inside), len(outside)) < _LEAST_TRIALS:
+        return ""
+    usual = sum(every.values()) / len(every)
+    error = math.sqrt(usual * (1 - usual) * (1 / len(inside) + 1 / len(outside)))
+    fell = sum(outside) / len(outside) - sum(inside) / len(inside) > _FALL_SCORE * error
+    return (
+        f"Then {sum(inside)} of {len(inside)} trials were right, and otherwise {sum(outside)} of {len(outside)}."
+        * fell
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from sessionkit.decoding.adaptation.drift import WINDOW_S, alarm_s
 from sessionkit.decoding.model import Model
 from sessionkit.postmortem.findings import (
     ABSORBED,
@@ -23,7 +24,7 @@ from sessionkit.postmortem.verdict import GOOD, MUCH_BLOCKED, Verdict
 from sessionkit.postmortem.what_ifs import RECENTRE
 from sessionkit.times import clock
 
-_SHIFT_S, _ABSORBED_SHIFT_S = 25.0, 45.0
+_NEARLY_ALL, _LEAST_HARM = 0.8, 0.05
 _FOLLOWS_S = (-20.0, 45.0)
 """How long after a fault a symptom of it may seem to begin."""
 _CLEAR_SCORE = 2.0
@@ -41,9 +42,14 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
     settled = decoding.counted(shift.settled) or span
     live, fixed = decoding.live.effect(*settled), decoding.fixed.effect(*settled)
     gain = None if decoding.adapts else decoding.gain(decoding.with_settings([RECENTRE]), span)
+    # Re-centring also mends what the faults did, and that part is theirs.
+    theirs = sum(cause.harm or 0.0 for cause in causes if cause.proven)
+    harm, lasted = gain.size - theirs if gain else None, span[1] > decoding.counted_s[1] - WINDOW_S
     if gain and gain.helps:
+        if theirs and gain.size - theirs < _LEAST_HARM:
+            return []
         rank = CAUSE
-    elif live.biased and verdict.result != GOOD:
+    elif live.biased and lasted and live.shares[live.toward] > _NEARLY_ALL and verdict.result != GOOD:
         rank = SUSPECT
     elif fixed.biased and not live.biased and shift.onset_s > 0 and shift.end_s == duration_s:
         rank = ABSORBED
@@ -72,7 +78,7 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
         evidence += [_timing(shift, decoding, warned=True), _still_apart(decoding, shift)]
         remedy = _USE_RECENTRING if rank == CAUSE else _CALIBRATE
     said = " ".join(filter(None, map(str.strip, evidence)))
-    sure, harm = LIKELY if live.biased or fixed.biased else POSSIBLE, gain.size if gain else None
+    sure = LIKELY if live.biased or fixed.biased else POSSIBLE
     return [
         Finding(
             "shift",
@@ -94,8 +100,8 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
 def _shift(
     decoding: Decoding, causes: Sequence[Finding], verdict: Verdict, duration_s: float
 ) -> Shift | None:
-    shift = find_shift(decoding.fixed, _ABSORBED_SHIFT_S, duration_s) if decoding.adapts else None
-    shift = shift or find_shift(decoding.live, _ABSORBED_SHIFT_S if decoding.adapts else _SHIFT_S, duration_s)
+    least_s = alarm_s(decoding.model)
+    shift = find_shift(decoding.fixed, least_s, duration_s) or find_shift(decoding.live, least_s, duration_s)
     if shift or decoding.adapts or not verdict.failed or any(cause.proven for cause in causes):
         return shift
     gain = decoding.gain(decoding.with_settings([RECENTRE]), decoding.counted_s)
@@ -131,7 +137,7 @@ def harm_words(effect: Effect) -> str:
 def absorbed_words(decoding: Decoding, span: Span) -> str:
     live, fixed = decoding.live.effect(*span), decoding.fixed.effect(*span)
     if not (decoding.adapts and fixed.biased):
-        return f"The decoder absorbed it: its drift was {live.distance:.1f}, and no class took over."
+        return "The decoder absorbed it, and no class took over."
     return (
         f"The decoder absorbed it: {_led(live, fixed.toward)}, and would have led "
         f"{fixed.shares[fixed.toward]:.0%} without re-centring."

@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import accumulate
 
 import numpy as np
 
 from sessionkit.decoding.adaptation.drift import (
+    CALM_EVIDENCE,
     LEAST_S,
     WINDOW_S,
     DriftReference,
     PerSecondFeatures,
+    alarm_s,
+    gathered,
     trailing_means,
 )
 from sessionkit.decoding.decisions import GUARD
@@ -31,7 +35,6 @@ class Effect:
     """What the decoder did over a stretch of time."""
 
     distance: float
-    alarming: bool
     toward: str
     """The class that gained most."""
     biased: bool
@@ -79,8 +82,14 @@ class DriftSeries:
         return trailing_means(self.seconds.led)
 
     @cached_property
+    def taken_over(self) -> np.ndarray:
+        return self.reference.taken_over(self.distances, self.shares)
+
+    @cached_property
     def alarms(self) -> np.ndarray:
-        return self.reference.alarming(self.distances, self.shares)
+        """Where the console warned."""
+        evidence = accumulate(self.taken_over.tolist(), partial(gathered, model=self.model), initial=0.0)
+        return np.array(list(evidence)[1:]) >= alarm_s(self.model)
 
     def between(self, first_s: float, end_s: float) -> np.ndarray:
         """Marks the seconds in that time, or else the nearest one."""
@@ -95,7 +104,6 @@ class DriftSeries:
         bias = self.reference.bias(shares)
         return Effect(
             distance,
-            bool(self.reference.alarming(distance, shares)),
             classes[int(bias.argmax())],
             bool(self.reference.taken_over(distance, shares)),
             dict(zip(classes, shares.tolist(), strict=True)),
@@ -121,9 +129,9 @@ class Shift:
 
 
 def find_shift(drift: DriftSeries, least_s: float, duration_s: float) -> Shift | None:
-    """The shift that raised the alarm for `least_s`, or for most of a shorter run."""
-    times_s, judged = drift.seconds.times_s, len(drift.alarms) - LEAST_S + 1
-    marked = lasting(np.where(drift.alarms, 1.0, -0.5), min(least_s, max(0.7 * judged, 10)))
+    """The shift in which a class took over for `least_s`, or for most of a shorter run."""
+    times_s, judged = drift.seconds.times_s, len(drift.taken_over) - LEAST_S + 1
+    marked = lasting(np.where(drift.taken_over, 1.0, CALM_EVIDENCE), min(least_s, max(0.7 * judged, 10)))
     if not marked.any():
         return None
     first, last = np.flatnonzero(marked)[[0, -1]]

@@ -18,12 +18,15 @@ _FAR_BELOW = 0.1
 _HALFWAY = 0.4
 """Of the way from guessing to all right. A few trials that come so far are unclear, and not bad."""
 _BLOCKS = {
-    Block.BLINK: ("blinks or eye movements", "Ask the pilot to blink between the trials."),
+    Block.BLINK: (
+        "blinks or eye movements",
+        "ask the pilot to blink between the trials, and check the frontal and EOG electrodes.",
+    ),
     Block.DEVIATION: (
         "signals unlike those at rest, as muscles and movement make them",
-        "Let the pilot relax the jaw and the neck, and record rest anew.",
+        "let the pilot relax the jaw and the neck, and record rest anew.",
     ),
-    Block.SIGNAL: ("a broken signal", "Check the cables and the amplifier's link."),
+    Block.SIGNAL: ("a broken signal", "check the cables and the amplifier's link."),
 }
 _CHECKED = {
     "bad-channel": "bad or swapped electrodes",

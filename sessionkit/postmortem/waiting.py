@@ -1,5 +1,6 @@
 """What a long wait before a race did to a decoder that re-centres."""
 
+from sessionkit.decoding.adaptation.drift import LEAST_S
 from sessionkit.postmortem.findings import CAUSE, LIKELY, Finding
 from sessionkit.postmortem.trying import Decoding
 from sessionkit.times import clock, counted
@@ -16,7 +17,7 @@ def judge_wait(decoding: Decoding) -> tuple[list[str], list[Finding]]:
     notes = [
         f"The race began after a wait of {clock(span[0])}. The figures leave out the wait, and its {counted(early, 'command')}."
     ]
-    if not decoding.adapts:
+    if not decoding.adapts or span[1] - span[0] < LEAST_S:
         return notes, []
     ways = {
         "Freezing adaptation for the wait": (

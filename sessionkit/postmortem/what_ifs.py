@@ -50,7 +50,8 @@ class Performance:
 def counted_span_s(paradigms: ParadigmTable, recording: Recording) -> tuple[float, float]:
     """From a race's start to its finish, and otherwise the whole run."""
     bounds_s, length_s = paradigms.timeline(recording).bounds_s, recording.length / recording.rate
-    return (bounds_s[0], bounds_s[-1] if len(bounds_s) > 1 else length_s) if bounds_s else (0.0, length_s)
+    start_s, *finish_s = [time_s for time_s in bounds_s if time_s < length_s] or [0.0]
+    return start_s, finish_s[-1] if finish_s else length_s
 
 
 def performance_of(
@@ -58,7 +59,7 @@ def performance_of(
 ) -> Performance:
     decisions = decoded.decisions
     figures, counted = Tally(recording, model).add(decisions).figures(), None
-    if paradigms.timeline(recording).bounds_s:
+    if any(time_s * recording.rate < recording.length for time_s in paradigms.timeline(recording).bounds_s):
         first, end = np.searchsorted(
             decisions["sample"], np.array(counted_span_s(paradigms, recording)) * recording.rate
         )

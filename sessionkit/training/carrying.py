@@ -1,5 +1,6 @@
 """Which earlier sessions, and which other pilots' sessions, join today's."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,6 +25,8 @@ from sessionkit.trials.channels import same_rate
 LAST, ALL, NONE = "last", "all", "none"
 MOST_SESSIONS, MOST_PILOTS = 10, 30
 _MOST_OTHERS_TRIALS = 1200
+_LEAST_CUES = 3
+"""Of two classes at least. A false start must not hide the day before it."""
 _PASSED_OVER = "passed-over"
 NO_CUES = "no run with cues"
 
@@ -97,6 +100,13 @@ class Carrier:
         for session in sessions:
             runs = readable_runs(session, self.excluded)
             chosen, reason = offered_runs(runs, self.include, self.like.simulated, self.pipeline, self.like)
+            cues = sum((Counter(run.cues) for run in chosen), Counter[str]())
+            if (
+                chosen
+                and wanted != session.name
+                and sum(cues[name] >= _LEAST_CUES for name in self.classes) < 2
+            ):
+                chosen, reason = [], "too few trials of today's classes"
             if not chosen:
                 passed[session.name] = reason
                 continue
@@ -128,8 +138,13 @@ class Carrier:
                 )
         return days
 
-    def other_pilots(self, workspace: Workspace, own: str, wanted: Sequence[str]) -> list[SessionData]:
-        """For each, the newest session that has all of today's classes."""
+    def other_pilots(
+        self, workspace: Workspace, own: str, wanted: Sequence[str], if_any: bool = False
+    ) -> list[SessionData]:
+        """For each, the newest session that has all of today's classes. `if_any` is for a saved default."""
+        wanted = [
+            name for name in wanted if name != NONE and (self.pipeline.training.weigh_carried or not if_any)
+        ]
         if wanted and not self.pipeline.training.weigh_carried:
             raise SessionkitError(
                 f"--others needs a pipeline that weighs what it carries, and {self.pipeline.name} does not. "
@@ -160,7 +175,7 @@ class Carrier:
                     f"{pilot} is passed over, as no session has today's classes, rate and channels.",
                     _PASSED_OVER,
                 )
-        if wanted and not days:
+        if wanted and not (days or if_any):
             raise SessionkitError(
                 "No other pilot of this workspace has trials that suit today's. Leave out --others."
             )

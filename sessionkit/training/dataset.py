@@ -28,6 +28,8 @@ class SessionData:
     """Trials for each class: a carried day gives its last, and another its first."""
     other_pilot: bool = False
     """Whether it is another pilot's. Such a day is carried, and its name starts with that pilot's."""
+    witness: Recording | None = None
+    """For a carried day that stands alone: a run of today without trials, to check its cap against."""
 
 
 @dataclass(eq=False)

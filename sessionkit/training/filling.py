@@ -22,6 +22,8 @@ _FITTED_S = 120
 _GAIN_HZ = slice(8, 31)
 _LARGEST_STEP = 6.0
 """In units of a channel's median step. Larger ones are artifacts, which the noise should not spread."""
+_MOST_FILLED, _MOST_TODAY = 0.8, 0.34
+"""Shares of the channels."""
 _BLOCK = 1 << 14
 CANNOT_FILL = "bad channel"
 
@@ -35,7 +37,9 @@ def fill_in(runs: Sequence[RunTrials], today: Sequence[RunTrials], preprocessing
     for run in runs:
         run.faults = channel_faults(run.recording, channels)
     for seed, run in enumerate(runs):
-        if run.faults and preprocessing.derivation is None:
+        # A run of today is scored too, and with many filled channels it would spoil the accuracy and the thresholds.
+        most = _MOST_TODAY if run in today and not all(each.faults for each in today) else _MOST_FILLED
+        if 0 < len(run.faults) <= most * len(channels) and preprocessing.derivation is None:
             run.filled = _filled(run, today, channels, np.random.default_rng(seed))
         if run.faults and not run.filled:
             run.trials = [replace(trial, rejected=trial.rejected or CANNOT_FILL) for trial in run.trials]

@@ -135,7 +135,7 @@ def _with_channels(runs: Sequence[RunTrials], pipeline: Pipeline) -> tuple[Prepr
     channels, bads = usable_channels(
         {run.title: run.recording for run in today}, pipeline, _NO_CHANNEL_REMEDY, fill_in=True
     )
-    for note in bad_channel_notes(bads):
+    for note in bad_channel_notes(bads, fill_in=True):
         warn(note)
     preprocessing = design_preprocessing(channels, today[-1].recording.rate, pipeline)
     fill_in([run for run in runs if run.used], today, preprocessing)
@@ -169,10 +169,9 @@ def _groups(runs: Sequence[RunTrials]) -> np.ndarray:
 
 def _carry_over_notes(runs: Sequence[RunTrials], trials: TrainingSet) -> Provenance:
     weights = trials.weights(np.arange(len(trials.labels)))
-    days = [run.day for run in runs for _ in run.used]
-    return Provenance(
-        carried_weights={day.name: float(w) for day, w in zip(days, weights, strict=True) if day.carried}
-    )
+    names = np.array([run.day.name for run in runs for _ in run.used])
+    carried = dict.fromkeys(run.day.name for run in runs if run.used and run.day.carried)
+    return Provenance(carried_weights={name: float(weights[names == name].min()) for name in carried})
 
 
 def _run_note(run: RunTrials) -> RunNote:

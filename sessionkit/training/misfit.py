@@ -1,16 +1,20 @@
 """Saying when a carried session does not fit today, and what the likely cause is."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from sessionkit.errors import warn
+from sessionkit.recording import Recording
 from sessionkit.times import counted, first_few
 from sessionkit.training.baseline import spatial_covariance, spectra_of
 from sessionkit.training.dataset import RunTrials, by_day
+from sessionkit.training.filling import CANNOT_FILL
 from sessionkit.training.methods.weighing import Transfer
 from sessionkit.training.montage_change import MontageChange, montage_change
-from sessionkit.trials.channels import MISSING, channels_beyond
+from sessionkit.trials.channels import MISSING, channel_faults, channels_beyond
 
 CARRY_OVER = "carry-over"
 """The kind of these warnings."""
@@ -41,14 +45,18 @@ def warn_of_channels(runs: Sequence[RunTrials], today: Sequence[RunTrials]) -> d
             + (
                 f"The model keeps {'them' if several else 'it'}, filled in there from the other channels."
                 if filled
-                else "This decoder cannot fill that in, so those trials are left out."
+                else "That cannot be filled in, so those trials are left out."
             )
+            + f" That lowers the accuracy below. To do without the run: --exclude {own[0].name}."
+            * (is_today and filled)
             + " Check the contact before the next run." * (today[-1] in own),
             "general" if is_today else CARRY_OVER,
         )
     last, beyond = today[-1], dict[str, str]()
     for day in by_day([run for run in runs if run.day is not last.day and not run.day.other_pilot]):
-        if lacking := channels_beyond(day[-1].recording, last.recording.channels):
+        if lacking := channels_beyond(
+            day[-1].recording, [name for run in today for name in run.recording.channels]
+        ):
             warn(
                 f"{day[0].day.name} had another cap, or other channel names: {first_few(lacking)} "
                 f"{'are' if len(lacking) > 1 else 'is'} missing in {last.title}. The model does without.",
@@ -67,12 +75,32 @@ def warn_of_misfits(
 ) -> None:
     """`transfers` are by how many sessions a day lies before the last, and `weights` by its name."""
     today, *earlier = reversed(by_day([run for run in runs if not run.day.other_pilot]))
+    for day, own in groupby(runs, key=lambda run: run.day):
+        reasons = Counter(trial.rejected for run in own for trial in run.trials)
+        if day.carried and not reasons.keys() & {"", CANNOT_FILL}:
+            why = reasons.most_common(1)[0][0]
+            warn(
+                f"No trial of {day.name} counts, mostly for this reason: {why}. Check its unit and its marks.",
+                CARRY_OVER,
+            )
+    if witness := today[0].day.witness:
+        faults = channel_faults(witness, channels).keys() | {name for run in today for name in run.faults}
+        sound = [each for each in channels if each not in faults]
+        if causes := list(
+            _montage_causes(_change([run.recording for run in today], [witness], sound), sound)
+        ):
+            warn(
+                f"{today[0].day.name} does not fit today. {' '.join(causes)} Record a calibration run.",
+                CARRY_OVER,
+            )
+    if earlier and not transfers:
+        warn("Today has too few trials to check whether the carried ones fit, so those count in full.")
     for group, day in enumerate(earlier, 1):
         name = day[0].day.name
         sound = [each for each in channels if not any(each in run.faults for run in (*day, *today))]
-        change = _change(day, today, sound)
+        change = _change([run.recording for run in day], [run.recording for run in today], sound)
         causes = list(_montage_causes(change, sound))
-        if transfer := transfers.get(group):
+        if (transfer := transfers.get(group)) and 2 * len(sound) > len(channels):
             # Electrodes that are mirrored look just like swapped hands.
             causes += _swapped_labels(transfer, classes) if not change.moved else ()
             if not causes and transfer.evidence()[-1] < _AGAINST:
@@ -89,10 +117,10 @@ def warn_of_misfits(
             warn(f"{name} does not fit today. {' '.join(causes)} {_consequence(weights[name])}", CARRY_OVER)
 
 
-def _change(day: Sequence[RunTrials], today: Sequence[RunTrials], sound: Sequence[str]) -> MontageChange:
+def _change(day: Sequence[Recording], today: Sequence[Recording], sound: Sequence[str]) -> MontageChange:
     if not sound:
         return MontageChange()
-    spectra = (spectra_of([run.recording for run in own], sound, _COMPARED_S) for own in (day, today))
+    spectra = (spectra_of(own, sound, _COMPARED_S) for own in (day, today))
     return montage_change(*map(spatial_covariance, spectra))
 
 

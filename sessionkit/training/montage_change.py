@@ -16,7 +16,7 @@ _CHANNELS = range(6, 129)
 _STARTS = 8
 _ORDER_LEFT, _ORDER_GAIN, _REFERENCE_GAIN, _OTHER_CAP = 0.7, 0.21, 0.26, 0.3
 """Misfits are RMS differences of correlations. Two days of one cap differed by 0.05 to 0.26 in real recordings."""
-_RELATION_SHRINKAGE, _SWAP_FITS_BETTER, _SWAP_MISFIT = 0.05, 2.0, 0.3
+_RELATION_SHRINKAGE, _SWAP_FITS_BETTER, _SWAP_MISFIT = 0.05, 2.0, 0.45
 _STAYING = 0.3
 """An order in which all channels move must fit better by this share. A cap's mirror image fits nearly as well."""
 
@@ -65,16 +65,12 @@ def is_swap(earlier: np.ndarray, today: np.ndarray, one: int, other: int) -> boo
     rest = np.setdiff1d(np.arange(len(today)), (one, other))
     maps = [_correlations(each) for each in (earlier, today)]
     whitener = matrix_power(shrunk((maps[0] + maps[1])[np.ix_(rest, rest)], _RELATION_SHRINKAGE), -0.5)
-    then, now = (each[np.ix_([one, other], rest)] @ whitener for each in maps)
+    then, now = (each[[one, other]][:, rest] @ whitener for each in maps)
     cosines = (now @ then.T) / np.maximum(
         np.outer(*(np.linalg.norm(each, axis=1) for each in (now, then))), 1e-30
     )
     stayed, exchanged = 1 - cosines.diagonal(), 1 - np.fliplr(cosines).diagonal()
-    DEBUG.append((stayed, exchanged))
     return bool((stayed > _SWAP_FITS_BETTER * exchanged).all() and exchanged.max() < _SWAP_MISFIT)
-
-
-DEBUG: list[object] = []
 
 
 def _correlations(covariance: np.ndarray) -> np.ndarray:

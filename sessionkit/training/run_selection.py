@@ -10,6 +10,7 @@ from sessionkit.decoding.model import Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, each_warning_once, warn
 from sessionkit.protocols.files import load_pipeline
+from sessionkit.storage.runs import read_run
 from sessionkit.storage.session import Session
 from sessionkit.storage.workspace import Workspace, is_abandoned
 from sessionkit.training.carrying import ALL, NONE, Carrier, candidates, offered_runs, warn_of_passed_over
@@ -23,11 +24,12 @@ from sessionkit.training.session_runs import (
     readable_runs,
     runs_of_kinds,
 )
-from sessionkit.trials.channels import check_one_rate
+from sessionkit.trials.channels import check_one_rate, same_rate
 from sessionkit.trials.classes import cued_classes
 from sessionkit.trials.rest_run import opening_of
 
 DEFAULT_PIPELINE = "filterbank"
+_WITNESS_S = 30
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class TrainRequest:
 
 def train_session(workspace: Workspace, session: Session, request: TrainRequest) -> Model:
     """Train, and save the model in the session."""
+    request = replace(request, include=tuple(name for name in request.include if name != NONE))
     excluded = {session.run_named(name) for name in request.exclude}
     passed: dict[str, str] = {}
     with each_warning_once() as warnings:
@@ -103,14 +106,16 @@ def _select(
     like = next((run for run in today if run.calibrates), today[-1])
     carrier = Carrier(day, like, classes, pipeline, request.include, excluded)
     earlier = carrier.earlier_days(session.earlier(), request.carry_over, passed)
-    return [*carrier.other_pilots(workspace, session.pilot, request.others), *earlier, day], classes, pipeline
+    others = carrier.other_pilots(workspace, session.pilot, request.others, "others" in request.saved)
+    return [*others, *earlier, day], classes, pipeline
 
 
 def _carried_alone(
     workspace: Workspace, session: Session, request: TrainRequest, excluded: set[Path], passed: dict[str, str]
 ) -> tuple[list[SessionData], tuple[str, ...], Pipeline]:
     """For a session without a calibration run: the trials that it would have carried over."""
-    simulated = min({run.simulated for run in readable_runs(session, excluded)} or {False})
+    todays = readable_runs(session, excluded)
+    simulated = min({run.simulated for run in todays} or {False})
     for other in candidates(session.earlier(), request.carry_over):
         runs, passed[other.name] = offered_runs(
             readable_runs(other, excluded), request.include, simulated, Pipeline()
@@ -122,14 +127,24 @@ def _carried_alone(
                 workspace, other, replace(request, carry_over=further), excluded, passed
             )
             if limit := pipeline.training.carried_trials:
+                rate_hz = next(iter(days[-1].runs.values())).rate
+                own = [
+                    run for run in todays if run.simulated == simulated and same_rate(run.rate_hz, rate_hz)
+                ]
+                own = [run for run in own if run.samples >= _WITNESS_S * rate_hz]
+                witness = read_run(min(own, key=lambda run: run.samples).path) if own else None
                 alone = (
                     f"{other.name} and the sessions before it"
                     if len(days) > 1 and further == ALL
                     else f"{other.name} alone"
                 )
                 warn(f"There is no calibration run in {session.name}, so the model rests on {alone}.")
-                return [*days[:-1], replace(days[-1], carried=True, limit=limit)], classes, pipeline
-    cued = any(run.cues for run in readable_runs(session, excluded))
+                return (
+                    [*days[:-1], replace(days[-1], carried=True, limit=limit, witness=witness)],
+                    classes,
+                    pipeline,
+                )
+    cued = any(run.cues for run in todays)
     raise SessionkitError(
         f"No calibration run in {session.name}. Record one: sessionkit record calibration "
         f"(or choose another session with --session{', or take its other runs with --include all' * cued})."

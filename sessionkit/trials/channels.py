@@ -69,11 +69,12 @@ def _declared_fault(layout: Layout, index: int) -> str:
     return _DECLARED if layout.names[index] in layout.bads else "no EEG" * (layout.kinds[index] != "eeg")
 
 
-def bad_channel_notes(bads: Mapping[str, str]) -> list[str]:
+def bad_channel_notes(bads: Mapping[str, str], fill_in: bool = False) -> list[str]:
     """A sentence for each reason in the second result of `usable_channels`."""
     return [
         f"Channels set aside, {reason}: {', '.join(name for name, why in bads.items() if why == reason)}."
-        + " Only the channels common to all runs are used." * reason.startswith("missing")
+        + f" Only the channels {'of the last run' if fill_in else 'common to all runs'} are used."
+        * reason.startswith("missing")
         for reason in dict.fromkeys(bads.values())
     ]
 

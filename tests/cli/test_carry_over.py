@@ -173,3 +173,46 @@ def test_compare_tries_the_further_choices(cli):
     ]
     best = {row["extra"]: row["accuracy"] for row in rows if row["new_trials"] == 5 and row["carry_over"]}
     assert set(best) == {"", "all sessions", "other pilots", "learning"} and min(best.values()) > 0.8
+
+
+def test_one_small_class_does_not_stop_the_check(cli):
+    add(FIRST, *(swapped(cued_run(seed)) for seed in (1, 2, 3)))
+    add(SECOND, cued_run(4, ("left", "right") * 10 + ("rest",) * 2))
+    result = cli("train", *QUICK)
+    assert "likely swapped" in misfits(result) and later_accuracy(result) > 0.85
+    add(THIRD, cued_run(5, CLASSES * 2))
+    assert "too few trials to check" in cli("train", "--carry-over", FIRST, *QUICK).err
+
+
+def test_a_false_start_does_not_hide_the_day_before_it(cli):
+    add(FIRST, cued_run(1))
+    add(SECOND, cued_run(2, CLASSES[:2]))
+    add(THIRD, cued_run(3))
+    result = cli("train", *QUICK)
+    assert sessions(result) == [FIRST, THIRD] and "too few trials of today's classes" in result.err
+
+
+def test_a_day_that_stands_alone_is_checked_against_todays_rest_run(cli):
+    before = neighbourly(cued_run(1))
+    add(FIRST, replace(before, samples=np.roll(before.samples, 1, axis=1)))
+    add(SECOND, neighbourly(rest_run()))
+    assert "another order" in misfits(cli("train", *QUICK))
+
+
+def test_a_run_of_today_with_most_channels_dead_is_left_out(cli):
+    add(FIRST, dead(cued_run(1), [0, 1, 2, 3]), cued_run(2))
+    result = cli("train", *QUICK)
+    assert result.json["channels"] == list(NAMES) and result.json["trials"]["left"]["rejected"] == 10
+
+
+@pytest.mark.usefixtures("rough_figures")
+def test_saved_choices_apply_only_where_they_fit(cli):
+    add(FIRST, cued_run(1), pilot="ben")
+    add(FIRST, cued_run(2, kind="feedback"))
+    add(SECOND, cued_run(3), cued_run(4, kind="feedback"))
+    cli("config", "others=all", "include=feedback")
+    own = ("--pilot", "anna", *QUICK)
+    assert sessions(cli("train", *own)) == [f"ben/{FIRST}", FIRST, SECOND]
+    assert sessions(cli("train", "--pipeline", "mirage91", *own)) == [FIRST, SECOND]
+    assert sessions(cli("train", "--others", "none", "--include", "none", *own)) == [SECOND]
+    assert any(row["carry_over"] for row in cli("compare", "--pipeline", "mirage91", *own).json["rows"])

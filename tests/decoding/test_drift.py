@@ -31,6 +31,15 @@ def test_a_long_wait_and_a_sound_race_raise_no_warning():
     assert not any(warning for _, _, warning in seen)
 
 
+def test_the_post_mortem_knows_when_the_console_warned():
+    replayed = replay_file(arena.recorded("arena", "mirage91", *arena.AROUSAL), keep=True)
+    drift = DriftSeries.of(replayed.model, replayed.decoded)
+    live = [time_s for time_s, _, warning in watched(replayed, 16) if warning]
+    np.testing.assert_allclose(
+        drift.seconds.times_s[drift.alarms][[0, -1]] + 1, (live[0], live[-1] // 1), atol=0.1
+    )
+
+
 @pytest.mark.parametrize("batch", [1, 7])
 def test_the_live_distance_is_the_post_mortems(batch):
     replayed = replay_file(arena.recorded("arena", "mirage91", *arena.AROUSAL), keep=True)

@@ -34,4 +34,6 @@ def test_a_loose_or_dead_eog_electrode_does_not_cost_the_race():
     assert (
         7 < max(blinks_s(with_eog(np.random.default_rng(0).normal(0, 900, RUN.length))) - blinks_s(RUN)) < 10
     )
+    noisy = with_eog(np.random.default_rng(0).normal(0, 150, RUN.length))
+    assert len(blinks_s(noisy) - blinks_s(RUN)) / 16 < 0.1 * RUN.length / RATE
     assert blinks_s(with_eog(np.full(RUN.length, np.nan))) == blinks_s(RUN)

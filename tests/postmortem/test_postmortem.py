@@ -9,6 +9,7 @@ from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.postmortem.changepoints import fit_rise, lasting
 from sessionkit.postmortem.diagnosis import diagnose
 from sessionkit.postmortem.findings import ABSORBED, heart_finding
+from sessionkit.postmortem.heart.rate import find_heart_rate
 from sessionkit.running.replaying import WhatIf, replay_file
 from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import read_run
@@ -35,9 +36,8 @@ def altered(recording, rows, columns, change):
 
 
 def test_a_lost_race_is_put_down_to_the_shift_and_re_centring_would_have_helped():
-    diagnosis = diagnose(
-        PARADIGMS, replay_file(arena.recorded("arena", "mirage91", *arena.AROUSAL), keep=True)
-    )
+    replayed = replay_file(arena.recorded("arena", "mirage91", *arena.AROUSAL), keep=True)
+    diagnosis = diagnose(PARADIGMS, replayed, heart=find_heart_rate(replayed.recording))
     shift, heart = diagnosis.findings
     assert (shift.kind, shift.toward, shift.channels[0], heart.kind) == ("shift", "feet", "Cz", "heart-rate")
     assert arena.ONSET_S - 10 <= shift.onset_s <= arena.ONSET_S + 30

@@ -24,7 +24,7 @@ def test_the_time_axis_zooms_and_a_marker_named_script_stays_text(open_page, tmp
     assert "feet led" in page.inner_text("#verdict")
     assert {HOSTILE, "<script>"} <= set(page.locator("#timeline text").all_text_contents())
     assert page.evaluate("window.hit") is None
-    assert page.locator("figure").count() == 3
+    assert page.locator("figure").count() == 4
 
     whole = seconds_shown(page)
     page.get_by_role("button", name="Zoom in").click()
@@ -45,6 +45,6 @@ def test_several_runs_are_one_story_whose_verdict_is_the_gravest(cli, open_page)
         arena.recorded("race", "mirage91"),
     )
     page = open_page(cli("replay", *runs, "--report", "day.html", "--json").json["page"])
-    assert page.inner_text("#verdict").startswith("arena: From")
+    assert page.inner_text("#verdict").startswith("arena: Only 4 of 16 trials were right")
     findings = page.locator("table").first.locator("td:last-child").all_inner_texts()
     assert findings == ["none", "shift toward feet, heart-rate", "none"]

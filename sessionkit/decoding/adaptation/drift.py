@@ -4,6 +4,8 @@ The last half minute's mean feature vector is compared with the calibration runs
 lengths: over all features, and along the classifier's axes alone. Each is scaled so that 1 lies well beyond
 the way in which those runs differ among themselves, and the distance is the greater. A pilot may wait for
 minutes, so the way from the mean to the state between trials counts for nothing.
+
+On another day the distance is often over 1, and does no harm. So the alarm needs a class to take over, and to stay.
 """
 
 from collections import deque
@@ -20,15 +22,15 @@ LEAST_S = 20
 _UNDECIDED = int(Block.WINDOW | Block.PAUSED)
 _TAKEN_OVER = ((0.45, 1.0), (0.65, 0.75))
 """Pairs of a `bias` and a distance. The greater the bias, the less distance is needed to believe it."""
-_FAR = 2.5
-"""A distance that is worth a word even where no class gains by it."""
+CALM_EVIDENCE = -0.5
+"""A second in which a class has taken over counts 1 toward an alarm, and any other this."""
+_ALARM_S, _ADAPTING_ALARM_S = 25.0, 45.0
 _SHRINKAGE = 0.1
 _MARGIN = 1.8
 _LEAST_LIMIT = 0.4
 _STREAK = 0.8
 """Of the way to a class's mean, a streak of that class in a race can take a window this far."""
 _LONGEST_SECOND = 4.0
-_CALM_AGAIN = 0.85
 _STORED = ("centre", "whitener", "idle", "limits", "share")
 """The arrays of a `DriftReference` that a model's summary holds."""
 
@@ -142,8 +144,15 @@ class DriftReference:
         bias = self.bias(shares).max(axis=-1)
         return np.asarray(np.any([(bias > least) & (distance > far) for least, far in _TAKEN_OVER], axis=0))
 
-    def alarming(self, distance: np.ndarray | float, shares: np.ndarray) -> np.ndarray:
-        return self.taken_over(distance, shares) | (distance > _FAR)
+
+def alarm_s(model: Model) -> float:
+    """The evidence that raises the alarm. A streak of one class has less, and re-centring gets time to act."""
+    return _ADAPTING_ALARM_S if model.pipeline.adaptation.recentre else _ALARM_S
+
+
+def gathered(evidence: float, taken_over: bool, model: Model) -> float:
+    """The evidence after one more second. It is capped, so that an alarm ends soon after its cause."""
+    return min(max(evidence + (1.0 if taken_over else CALM_EVIDENCE), 0.0), alarm_s(model) + 5)
 
 
 def _whitener(covariance: np.ndarray) -> np.ndarray:
@@ -168,7 +177,7 @@ class DriftWatch:
         self._reference = DriftReference.of(model)
         self._decisions: list[np.ndarray] = []
         self._features: list[np.ndarray] = []
-        self._waiting = 0
+        self._waiting, self._evidence = 0, 0.0
         self._window: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=WINDOW_S)
 
     def update(self, decisions: np.ndarray, features: np.ndarray) -> None:
@@ -185,22 +194,22 @@ class DriftWatch:
         self._decisions, self._features = [decisions[whole:]], [features[whole:]]
         self._waiting -= whole
         seconds = PerSecondFeatures.of(self._model, decisions, features)
-        self._window.extend(zip(self._reference.offsets(seconds.features), seconds.led, strict=True))
-        if len(self._window) >= LEAST_S:
-            self._judge(self._reference)
+        for second in zip(self._reference.offsets(seconds.features), seconds.led, strict=True):
+            self._window.append(second)
+            if len(self._window) >= LEAST_S:
+                self._judge(self._reference)
 
     def _judge(self, reference: DriftReference) -> None:
         offset, shares = (np.mean(column, axis=0) for column in zip(*self._window, strict=True))
         self.distance = float(reference.distance(offset))
-        if not reference.alarming(self.distance / (_CALM_AGAIN if self.warning else 1.0), shares):
+        self._evidence = gathered(
+            self._evidence, bool(reference.taken_over(self.distance, shares)), self._model
+        )
+        if self._evidence < alarm_s(self._model):
             self.warning = ""
             return
-        index, what = int(reference.bias(shares).argmax()), "the signals are far from those of calibration"
-        if reference.taken_over(_FAR, shares):
-            what = (
-                f"{self._model.classes[index]} leads {shares[index]:.0%} of decisions "
-                f"({reference.share[index]:.0%} in calibration)"
-            )
+        index = int(reference.bias(shares).argmax())
+        what = f"{self._model.classes[index]} leads {shares[index]:.0%} of decisions ({reference.share[index]:.0%} in calibration)"
         adapts = self._model.pipeline.adaptation.recentre
         remedy = "give the decoder a minute to adapt" if adapts else "restart with --set recentre=true"
         self.warning = f"{what}. Check the electrodes and the pilot, then {remedy}."

@@ -8,6 +8,7 @@ from sessionkit.decoding.kernels.simd import LANES, load, splat, store
 
 _BLINK, _DEVIATION, _SIGNAL = int(Block.BLINK), int(Block.DEVIATION), int(Block.SIGNAL)
 _PREDICTOR_STEP = 0.01
+_OVER_MEDIAN, _MEDIAN_PACE = 6.0, 5.0
 _TINY = 1e-12
 _USUAL, _RECENT, _STRIKES = 0, 1, 2
 
@@ -151,23 +152,24 @@ def judge_eyes(
     hop: int,
     limit: float,
     ring: np.ndarray,
-    strikes: np.ndarray,
+    usual: np.ndarray,
     done: int,
     patience: int,
     bits: np.ndarray,
 ) -> None:
-    """A channel that stays over the limit for `patience` hops is loose, and is ignored until it has been calm."""
+    """Each channel's limit rises with its median power, so that a noisy electrode does not block for good."""
+    step = 1.0 + _MEDIAN_PACE / patience
     for h in range(len(bits)):
-        for c in range(len(strikes)):
+        for c in range(len(usual)):
             power, total = 0.0, 0.0
             for t in range(h * hop, (h + 1) * hop):
                 power += x[t, c] * x[t, c]
             ring[(done + h) % len(ring), c] = power
             for k in range(len(ring)):
                 total += ring[k, c]
-            over = total > limit * (len(ring) * hop)
-            strikes[c] = min(strikes[c] + 1.0, 1.5 * patience) if over else max(strikes[c] - 1.0, 0.0)
-            if over and strikes[c] < patience:
+            power, median = total / (len(ring) * hop), max(usual[c], limit / _OVER_MEDIAN)
+            usual[c] = median * step if power > median else median / step
+            if power > _OVER_MEDIAN * median:
                 bits[h] |= _BLINK
 
 

@@ -147,13 +147,3 @@ def _rates(track: _Track, rate_hz: float, gaps_s: np.ndarray) -> list[tuple[floa
 
 def _window_centres(duration_s: float) -> np.ndarray:
     return np.arange(WINDOW_S / 2, max(duration_s - STEP_S / 2, WINDOW_S / 2 + 1), STEP_S)
-
-
-@dataclass(frozen=True)
-class HeartRate:
-    rates: list[tuple[float, float]] | None
-    why_not: str
-
-
-def find_heart_rate(recording: Recording) -> HeartRate:
-    return HeartRate(heart_rate(recording), "")

@@ -148,7 +148,7 @@ def _story(diagnoses: Sequence[Diagnosis], names: Sequence[str], index: int) -> 
     for name, each in zip(names, diagnoses, strict=True):
         drift, time_s = each.performance.drift if each.performance else None, _race_time_s(each)
         share = (
-            [percent(each.performance and each.performance.result.class_share.get(toward), 0)]
+            [percent(each.performance.result.class_share.get(toward) if each.performance else None, 0)]
             if toward
             else []
         )

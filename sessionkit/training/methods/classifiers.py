@@ -15,11 +15,12 @@ from sessionkit.training.methods.tangent import TangentSpace, matrix_power
 from sessionkit.training.methods.threshold import peak_span_s, peak_threshold
 from sessionkit.training.methods.weighing import Transfer
 from sessionkit.training.threads import in_parallel
-from sessionkit.trials.cutting import MIN_TRIALS
 
 OTHER_PILOTS = -1
 """The group of their trials."""
-_UNJUDGED_OTHERS = 0.05
+_OTHERS_AT_MOST = 0.1
+"""There are many of their trials, and they would drown the pilot's own."""
+_LEAST_TO_JUDGE, _LEAST_OF_A_CLASS = 8, 3
 _WHITENER_SHRINKAGE = 1e-3
 
 
@@ -63,6 +64,8 @@ class TrainingSet:
     ) -> None:
         self.labels, self.groups, self._pipeline, self._settings = labels, groups, pipeline, pipeline.training
         self._covariance = covariance
+        # A class with hardly any trial of today has only the carried ones to learn from.
+        self._has_own = np.bincount(labels[groups == 0], minlength=labels.max() + 1) >= _LEAST_OF_A_CLASS
         self.moments = np.array(moments(pipeline))
         self.valid = np.array([example.valid for example in examples])
         self.epochs = np.array([example.epoch for example in examples])
@@ -75,12 +78,9 @@ class TrainingSet:
 
     @cached_property
     def transfers(self) -> dict[int, Transfer]:
-        """For each earlier group. There is none where a class has too few trials in group 0 to judge by."""
+        """For each earlier group. There is none where group 0 has too few trials to judge by."""
         today = np.flatnonzero(self.groups == 0)
-        if (
-            not self.groups.any()
-            or np.bincount(self.labels[today], minlength=self.labels.max() + 1).min() < MIN_TRIALS
-        ):
+        if not self.groups.any() or len(today) < _LEAST_TO_JUDGE or self._has_own.sum() < 2:
             return {}
         if self._pipeline.adaptation.recentre:
             gram = self._space.gram
@@ -97,11 +97,13 @@ class TrainingSet:
 
     def weights(self, chosen: np.ndarray) -> np.ndarray:
         """How much each trial counts, as judged by the labels of the chosen ones alone."""
-        weights = np.where(self.groups == OTHER_PILOTS, _UNJUDGED_OTHERS, 1.0)
+        weights = np.where(self.groups == OTHER_PILOTS, _OTHERS_AT_MOST, 1.0)
         if self._settings.weigh_carried:
             seen = np.isin(np.flatnonzero(self.groups == 0), chosen)
             for group, transfer in self.transfers.items():
-                weights[self.groups == group] = transfer.weight(seen)
+                weights[(self.groups == group) & self._has_own[self.labels]] = round(
+                    transfer.weight(seen) * (_OTHERS_AT_MOST if group == OTHER_PILOTS else 1), 3
+                )
         return weights
 
     def fit(self, chosen: np.ndarray) -> tuple[Classifier, np.ndarray]:
