@@ -5,30 +5,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sessionkit.postmortem.heart.beats import regularity, standardised, tall_peaks
+from sessionkit.postmortem.heart.beats import standardised
 from sessionkit.spectra import LARGEST_UV, bridged
 
 _WORKING_HZ = 120.0
 _MOST_CHANNELS = 64
-_SEARCHED_S = 180.0
 _REACH_S = 0.05
-_FOLDS, _FOLD_S = 6, 2.0
+_FOLDS, _FOLD_S = 12, 2.0
+_LOWEST_HZ = 5.0
+_FAINTEST = 1e-7
+"""Of the largest variance. Where ICA has removed the heart, what is left of it can be this faint."""
 
 
 @dataclass(frozen=True)
 class Prepared:
     rate_hz: float
     wide: np.ndarray
-    """From 1 Hz up, in the recording's unit."""
-    quick: np.ndarray
-    """From 12 Hz up, likewise."""
-    even: np.ndarray
-    """From 5 Hz up, at unit variance, with each channel's loud stretches turned down."""
+    """From 1 Hz up, with loud stretches turned down. The rows are mixes of channels that are white from 5 Hz up."""
+    mixing: np.ndarray
+    """From the rows of `wide` back to the channels."""
+    features: np.ndarray
+    """White mixes of matched filters' outputs: as many for each of `_spike_shapes` as there are channels."""
 
 
 def prepare(samples: np.ndarray, columns: Sequence[int], rate_hz: float) -> Prepared | None:
     """The live ones among these columns at about 120 Hz; None if there are none."""
-    from scipy import ndimage, signal
+    from scipy import ndimage
 
     step = max(1, int(rate_hz / _WORKING_HZ))
     rate_hz /= step
@@ -37,27 +39,39 @@ def prepare(samples: np.ndarray, columns: Sequence[int], rate_hz: float) -> Prep
     wide = wide[np.ptp(wide, axis=1) > 0]
     if not len(wide):
         return None
-
-    def filtered(values: np.ndarray, order: int, hertz: float, side: str) -> np.ndarray:
-        sections = signal.butter(order, hertz, side, fs=rate_hz, output="sos").astype(np.float32)
-        return signal.sosfiltfilt(sections, values)
-
-    wide = filtered(filtered(wide, 2, 1.0, "high"), 6, min(38.0, 0.42 * rate_hz), "low")
-    even = filtered(wide, 2, 5.0, "high")
+    wide = _below_hum(filtered(wide, rate_hz, 1.0, "high"), rate_hz)
+    even = filtered(wide, rate_hz, _LOWEST_HZ, "high")
     loudness = ndimage.uniform_filter1d(np.abs(even), round(1.5 * rate_hz))
     usual = np.maximum(np.median(loudness[:, ::16], axis=1), 0.02 * loudness.mean(axis=1))[:, None] + 1e-20
     # One gain for all channels keeps their mix; only a channel that is far out gets one of its own.
-    even /= np.maximum(usual, loudness / 3)
-    even /= np.maximum(1.0, np.minimum(loudness / usual, 3).mean(axis=0))
-    even = np.clip(even / (even.std(axis=1, keepdims=True) + 1e-20), -12, 12)
-    return Prepared(rate_hz, wide, filtered(wide, 2, 12.0, "high"), even)
+    divisor = np.maximum(usual, loudness / 3) * np.maximum(1.0, np.minimum(loudness / usual, 3).mean(axis=0))
+    del loudness
+    divisor = np.maximum(divisor, np.abs(even) / (12 * (even / divisor).std(axis=1, keepdims=True) + 1e-20))
+    even /= divisor
+    wide /= divisor
+    del divisor
+    # Whitened first, since the heart often shows best in a mix that all but cancels the brain.
+    whitening = _inverse_root(np.atleast_2d(np.cov(even))).astype(np.float32)
+    wide, even = whitening @ wide, whitening @ even
+    return Prepared(rate_hz, wide, np.linalg.pinv(whitening), _features(even, rate_hz))
+
+
+def filtered(values: np.ndarray, rate_hz: float, hertz: float, side: str, order: int = 2) -> np.ndarray:
+    from scipy import signal
+
+    sections = signal.butter(order, hertz, side, fs=rate_hz, output="sos").astype(np.float32)
+    return signal.sosfiltfilt(sections, values)
+
+
+def _below_hum(values: np.ndarray, rate_hz: float) -> np.ndarray:
+    return filtered(values, rate_hz, min(38.0, 0.42 * rate_hz), "low", 6)
 
 
 def _reduced(samples: np.ndarray, columns: list[int], step: int) -> np.ndarray:
     """Every `step`-th sample after a low-pass, without offsets, and with holes bridged."""
     from scipy import signal
 
-    taps = signal.firwin(4 * step + 1, 0.8 / step).astype(np.float32)
+    taps = np.pad(signal.firwin(4 * step + 1, 0.8 / step), (0, step - 1)).astype(np.float32).reshape(5, step)
     rows = np.zeros((len(columns), -(-len(samples) // step)), np.float32)
     for first in range(0, len(columns), 16):
         group = columns[first : first + 16]
@@ -65,95 +79,57 @@ def _reduced(samples: np.ndarray, columns: list[int], step: int) -> np.ndarray:
         for row, values in zip(rows[first:], np.concatenate(parts, axis=1), strict=False):
             whole = bridged(values, np.abs(values) < LARGEST_UV)
             level = (whole - whole[0]).astype(np.float32)
-            row[:] = np.convolve(np.pad(level, 2 * step, "edge"), taps, "valid")[::step]
+            # Each row of taps meets each group of `step` samples once, so no sample is made only to be dropped.
+            sums = taps @ np.pad(level, (2 * step, 2 * step + -len(level) % step), "edge").reshape(-1, step).T
+            row[:] = sum(part[shift : shift + len(row)] for shift, part in enumerate(sums))
     return rows
-
-
-def first_guesses(signal: Prepared, count: int) -> list[np.ndarray]:
-    """The tall peaks of those mixes of channels in which they come most regularly."""
-    rate_hz, length = signal.rate_hz, signal.even.shape[1]
-    spikes = _spike_filtered(signal.even, rate_hz)
-    searched = min(length, round(_SEARCHED_S * rate_hz))
-    part = spikes[:, (length - searched) // 2 :][:, :searched]
-    whitening = _inverse_root(part @ part.T / searched)
-    skewed = _skewed_directions(whitening @ part) @ whitening
-    mixes = np.vstack([np.eye(len(part)), np.ones(len(part)), whitening, skewed], dtype=np.float32)
-    mixes = mixes[: 1 if len(part) == 1 else None]
-    scores = []
-    for trace in mixes @ part:
-        scaled = standardised(trace, rate_hz)
-        scores.append([_promise(sign * scaled, rate_hz) for sign in (1, -1)])
-    best = np.argsort(-np.ravel(scores))[:count]
-    return [tall_peaks(standardised((-1) ** int(i) * mixes[i // 2] @ spikes, rate_hz), rate_hz) for i in best]
-
-
-def _promise(trace: np.ndarray, rate_hz: float) -> float:
-    peaks = tall_peaks(trace, rate_hz)
-    if not len(peaks):
-        return 0.0
-    return (regularity(peaks, rate_hz) + 0.1) * (min(float(np.median(trace[peaks])), 8.0) - 2)
-
-
-def _spike_filtered(even: np.ndarray, rate_hz: float) -> np.ndarray:
-    """Matched to a spike 25 ms wide, in noise of the channels' mean spectrum."""
-    from scipy import linalg, ndimage
-
-    reach = round(2 * _REACH_S * rate_hz)
-    part = even[:, : round(_SEARCHED_S * rate_hz)]
-    lagged = np.array(
-        [np.mean(part[:, lag:] * part[:, : part.shape[1] - lag]) for lag in range(2 * reach + 1)]
-    )
-    lagged[0] = 1.05 * lagged[0] + 1e-12
-    times = np.arange(-reach, reach + 1) / (0.014 * rate_hz)
-    taps = linalg.solve_toeplitz(lagged, (1 - times**2) * np.exp(-(times**2) / 2))
-    return ndimage.correlate1d(even, taps / np.abs(taps).sum())
 
 
 def _inverse_root(covariance: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(covariance)
-    return (vectors / np.sqrt(np.abs(values) + 1e-5 * values[-1] + 1e-20)) @ vectors.T
+    return (vectors / np.sqrt(np.abs(values) + _FAINTEST * values[-1] + 1e-20)) @ vectors.T
 
 
-def _skewed_directions(white: np.ndarray) -> np.ndarray:
-    """FastICA for skewness: the heart's spikes all point one way, and the brain's rhythms do not."""
-    directions = np.eye(len(white), dtype=np.float32)
-    for _ in range(15):
-        left, _, right = np.linalg.svd(np.clip(directions @ white, -5, 5) ** 2 @ white.T)
-        directions = left @ right
-    return directions
+def _spike_shapes(rate_hz: float, reach: int) -> np.ndarray:
+    """A narrow spike, a swing up and down, and a wide spike, filtered as the signal is. A QRS is a sum of them."""
+    middle = round(rate_hz)
+    times_s = np.arange(-middle, middle + 1) / rate_hz
+    shapes = np.exp(-0.5 * (times_s / np.array([[0.010], [0.012], [0.024]])) ** 2)
+    shapes[1] *= times_s / 0.012
+    shapes = filtered(_below_hum(shapes, rate_hz), rate_hz, _LOWEST_HZ, "high")
+    return shapes[:, middle - reach : middle + reach + 1]
 
 
-class MatchedFilter:
-    """The linear filter over channels and 0.1 s that best tells given moments from all others."""
+def _features(white: np.ndarray, rate_hz: float) -> np.ndarray:
+    """For each shape in each row, the filter over all rows and 0.1 s that best tells it from the background."""
+    from scipy import linalg
 
-    def __init__(self, signal: Prepared) -> None:
-        from scipy import linalg
+    (count, length), reach = white.shape, round(_REACH_S * rate_hz)
+    lags, padded = range(2 * reach + 1), np.pad(white, ((0, 0), (reach, reach)))
+    lagged = [white[:, : length - lag] @ white[:, lag:].T / length for lag in lags]
+    covariance = np.block([[lagged[j - i] if j >= i else lagged[i - j].T for j in lags] for i in lags])
+    covariance = covariance.astype(float) + 0.01 * np.eye(len(covariance))
+    shapes = np.kron(_spike_shapes(rate_hz, reach).T, np.eye(count))
+    weights = linalg.cho_solve(linalg.cho_factor(covariance), shapes)
+    # Cholesky's factor whitens in order, so the first rows stay those of the narrow spike.
+    weights = linalg.solve_triangular(np.linalg.cholesky(shapes.T @ weights), weights.T, lower=True)
+    weights, features = weights.astype(np.float32), np.empty((len(weights), length), np.float32)
+    for first in range(0, length, 2048):
+        end = min(first + 2048, length)
+        features[:, first:end] = weights @ np.vstack([padded[:, first + lag : end + lag] for lag in lags])
+    return features
 
-        self.rate_hz, self._reach = signal.rate_hz, round(_REACH_S * signal.rate_hz)
-        # Whitened first, since the heart often shows best in a mix that all but cancels the brain.
-        white = signal.even.T @ _inverse_root(signal.even @ signal.even.T / signal.even.shape[1])
-        self._padded = np.pad(white, ((self._reach, self._reach), (0, 0)))
-        self._length, lags = signal.even.shape[1], range(2 * self._reach + 1)
-        lagged = [self._padded[: len(self._padded) - lag].T @ self._padded[lag:] for lag in lags]
-        blocks = np.block([[lagged[j - i] if j >= i else lagged[i - j].T for j in lags] for i in lags])
-        self._factor = linalg.cho_factor(blocks.astype(float) / self._length + 0.01 * np.eye(len(blocks)))
 
-    def trace(self, beats: np.ndarray) -> np.ndarray:
-        """Each stretch gets a filter learnt from the others: its own would find whatever it was told."""
-        from scipy import linalg
+def matched_trace(features: np.ndarray, probability: np.ndarray, rate_hz: float) -> np.ndarray:
+    """The output of the filter that best brings out beats at these moments, standardised.
 
-        lags, block = 2 * self._reach + 1, round(_FOLD_S * self.rate_hz)
-        around = self._padded[beats[:, None] + np.arange(lags)].reshape(
-            len(beats), lags * self._padded.shape[1]
-        )
-        others = beats // block % _FOLDS != np.arange(_FOLDS)[:, None]
-        means = others.astype(np.float32) @ around / np.maximum(1, others.sum(axis=1))[:, None]
-        weights = linalg.cho_solve(self._factor, means.T).T.reshape(_FOLDS, lags, -1).astype(np.float32)
-        trace = np.empty(self._length, np.float32)
-        for first in range(0, self._length, block):
-            size = min(block, self._length - first)
-            by_lag = weights[first // block % _FOLDS] @ self._padded[first : first + size + lags - 1].T
-            # Rows one longer shift each lag's row by its lag.
-            skewed = np.append(by_lag, np.zeros(lags, np.float32)).reshape(lags, -1)
-            trace[first : first + size] = skewed[:, :size].sum(axis=0)
-        return trace
+    Each stretch gets a filter learnt from the others: its own would find whatever it was told.
+    """
+    block = round(_FOLD_S * rate_hz)
+    likely = np.flatnonzero(probability > 0.02)
+    others = likely // block % _FOLDS != np.arange(_FOLDS)[:, None]
+    weights = (others * probability[likely]).astype(np.float32) @ features[:, likely].T
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True) + 1e-20
+    firsts = range(0, features.shape[1], block)
+    trace = np.concatenate([weights[at // block % _FOLDS] @ features[:, at : at + block] for at in firsts])
+    return standardised(trace, rate_hz)

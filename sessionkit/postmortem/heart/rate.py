@@ -4,99 +4,138 @@ The trace is often smaller than the EEG around it. So: try many mixes of the cha
 learn a matched filter from the best few, follow the beats in its output, and then doubt the result.
 """
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from sessionkit.postmortem.heart.beats import follow_beats, regularity, standardised, tall_peaks
-from sessionkit.postmortem.heart.filters import MatchedFilter, Prepared, first_guesses, prepare
+from sessionkit.postmortem.heart.beats import Track
+from sessionkit.postmortem.heart.filters import Prepared, filtered, prepare
+from sessionkit.postmortem.heart.search import candidates
 from sessionkit.recording import Recording
 
 STEP_S = 5.0
 WINDOW_S = 10.0
 _SHORTEST_S = 8.0
 _SLOWEST_HZ = 60.0
-_GUESSES = 4
-_LEAST_HEIGHT = 3.0
+_PIECE_WINDOWS = 120
+"""Longer recordings are taken in pieces of at most ten minutes, each with a filter of its own."""
+_TALL = 4.0
 """Of the median beat, in robust standard deviations of the matched filter's output."""
-_LEAST_EXPLAINED = 0.7
-"""Of the tallest peaks, the share that must be beats. The best path through noise takes in about half."""
 _LEAST_SHARPNESS = 0.04
+_MOST_MISPLACED = 0.6
+"""The expected number of a window's beats that are not where they were put."""
 _LEAST_TRUSTED = 0.3
 _MOST_CHANGE = 0.2
 """From one interval to the next, typically. Breathing alone can make a tenth."""
 
+_NO_SIGNAL = "No EEG or ECG channel has a signal, so check the electrodes and the channels' kinds."
+_FAINT = (
+    "No regular heartbeat stands out in these EEG channels, so add an ECG channel or an electrode on an ear."
+)
+_BAD_ECG = "No regular heartbeat stands out in the ECG channel, so check its electrodes."
+_BLUNT = (
+    "The only regular waves have the shape of blinks or movement, not of heartbeats, so add an ECG channel."
+)
+_LOCKED = "The regular spikes in the EEG are locked to the cues and may be responses to them, so add an ECG channel."
+_PATCHY = (
+    "The heartbeat is clear in less than 30% of the recording, so add an ECG channel or check its electrodes."
+)
+
 
 @dataclass(frozen=True)
-class _Track:
-    trace: np.ndarray
-    beats: np.ndarray
-    peaks: np.ndarray
-    """As many of the trace's tallest peaks as there are beats, wherever they lie."""
+class HeartRate:
+    """The heart rate of a recording, or the reason why it has none."""
 
-    @property
-    def height(self) -> float:
-        return float(np.median(self.trace[self.beats]))
-
-    @property
-    def explained(self) -> float:
-        return float(np.isin(self.peaks, self.beats).mean())
+    rates: list[tuple[float, float]] | None
+    """(time_s, bpm) every 5 s, each over 10 s, but not where no beat is clear. None if no rate can be trusted."""
+    why_not: str = ""
+    """One sentence with the cause and the remedy. Empty if there are rates."""
 
 
 def heart_rate(recording: Recording) -> list[tuple[float, float]] | None:
-    """(time_s, bpm) every 5 s, each over 10 s, but not where no beat is clear; None for no heartbeat."""
-    if recording.rate < _SLOWEST_HZ or len(recording.samples) < _SHORTEST_S * recording.rate:
-        return None
+    """The `rates` of `find_heart_rate`."""
+    return find_heart_rate(recording).rates
+
+
+def find_heart_rate(recording: Recording) -> HeartRate:
+    """The heart rate from the ECG channels, or from the EEG channels if those show it for longer."""
     duration_s = len(recording.samples) / recording.rate
+    if recording.rate < _SLOWEST_HZ:
+        return HeartRate(
+            None,
+            f"A sampling rate of {recording.rate:g} Hz is too low to show heartbeats, "
+            f"so record at {_SLOWEST_HZ:g} Hz or more.",
+        )
+    if duration_s < _SHORTEST_S:
+        return HeartRate(None, f"The recording is too short, so record for at least {_SHORTEST_S:g} s.")
+    centres_s = _window_centres(duration_s)
     best: list[tuple[float, float]] = []
+    reasons = {}
     for kind in ("ecg", "eeg"):
-        best = max(best, _from_channels(recording, kind), key=len)
-        if len(best) >= 0.8 * len(_window_centres(duration_s)):
-            break
-    return best if len(best) >= _LEAST_TRUSTED * len(_window_centres(duration_s)) else None
-
-
-def _from_channels(recording: Recording, kind: str) -> list[tuple[float, float]]:
-    signal = prepare(recording.samples, recording.layout.of_kind(kind), recording.rate)
-    if signal is None:
-        return []
-    matched = MatchedFilter(signal)
-    traces = [_sharpened(matched, peaks) for peaks in first_guesses(signal, _GUESSES)]
-    traces.sort(key=lambda trace: -regularity(tall_peaks(trace, signal.rate_hz), signal.rate_hz))
-    markers_s = np.array([marker.sample / recording.rate for marker in recording.markers])
-    gaps_s = np.sort([gap.sample / recording.rate for gap in recording.gaps])
-    for trace in traces[:2]:
-        track = _followed(matched, trace)
-        if track is None or track.height < _LEAST_HEIGHT or track.explained < _LEAST_EXPLAINED:
+        if not len(recording.layout.of_kind(kind)) or len(best) >= 0.8 * len(centres_s):
             continue
-        evoked = kind == "eeg" and _locked_to(markers_s, track.beats / signal.rate_hz)
-        if not evoked and _sharpness(signal, track.beats) >= _LEAST_SHARPNESS:
-            return _rates(track, signal.rate_hz, gaps_s)
-    return []
+        parts = np.array_split(centres_s, -(-len(centres_s) // _PIECE_WINDOWS))
+        pieces = [_from_piece(recording, kind, part) for part in parts]
+        best = max(best, [rate for piece in pieces for rate in piece.rates or []], key=len)
+        reasons[kind] = Counter(piece.why_not for piece in pieces).most_common(1)[0][0]
+    if len(best) >= _LEAST_TRUSTED * len(centres_s):
+        return HeartRate(best)
+    if best:
+        return HeartRate(None, _PATCHY)
+    if set(reasons.values()) <= {_NO_SIGNAL}:
+        return HeartRate(None, _NO_SIGNAL)
+    return HeartRate(None, _BAD_ECG if "ecg" in reasons else reasons["eeg"])
 
 
-def _sharpened(matched: MatchedFilter, peaks: np.ndarray) -> np.ndarray:
-    for _ in range(3):
-        trace = standardised(matched.trace(peaks), matched.rate_hz)
-        peaks = tall_peaks(trace, matched.rate_hz)
-    return trace
+def _from_piece(recording: Recording, kind: str, centres_s: np.ndarray) -> HeartRate:
+    """The rates of these windows, from the channels of one kind."""
+    first = max(0, round((centres_s[0] - WINDOW_S) * recording.rate))
+    samples = recording.samples[first : round((centres_s[-1] + WINDOW_S) * recording.rate)]
+    signal = prepare(samples, recording.layout.of_kind(kind), recording.rate)
+    if signal is None:
+        return HeartRate(None, _NO_SIGNAL)
+    markers_s = np.sort([marker.sample / recording.rate for marker in recording.markers])
+    gaps_s = np.sort([gap.sample / recording.rate for gap in recording.gaps])
+    why_not = _FAINT
+    for track in candidates(signal):
+        beats, certainty = track.beats(signal.rate_hz)
+        beats_s = first / recording.rate + beats / signal.rate_hz
+        if len(beats) < 6 or track.evidence < _least_evidence(signal, track) or _alternate(signal, beats):
+            continue
+        if kind == "eeg" and _locked_to(markers_s, beats_s):
+            why_not = _LOCKED
+        elif _sharpness(signal, beats) < _LEAST_SHARPNESS:
+            why_not = _BLUNT if why_not == _FAINT else why_not
+        elif rates := _rates(beats_s, certainty, track.trace[beats] / track.height, gaps_s, centres_s):
+            return HeartRate(rates)
+    return HeartRate(None, why_not)
 
 
-def _followed(matched: MatchedFilter, trace: np.ndarray) -> _Track | None:
-    beats = follow_beats(trace, matched.rate_hz, tall_peaks(trace, matched.rate_hz))
-    trace = standardised(matched.trace(beats), matched.rate_hz)
-    beats = follow_beats(trace, matched.rate_hz, beats)
-    if len(beats) < 6:
-        return None
-    return _Track(trace, beats, tall_peaks(trace, matched.rate_hz, len(beats)))
+def _least_evidence(signal: Prepared, track: Track) -> float:
+    """A search through noise finds more evidence the more channels it has, but it never finds tall beats."""
+    return 10.0 if track.height > _TALL else 20 + len(signal.features) / 12
+
+
+def _alternate(signal: Prepared, beats: np.ndarray) -> bool:
+    """Whether every second beat has another shape, as when T waves were taken for beats."""
+    shapes = signal.features[:, beats]
+    next_one, next_but_one = (np.sum(shapes[:, apart:] * shapes[:, :-apart], axis=0) for apart in (1, 2))
+    excess = next_but_one - next_one[1:]
+    return bool(excess.mean() > max(0.1 * next_but_one.mean(), 4 * excess.std() / np.sqrt(len(excess))))
 
 
 def _sharpness(signal: Prepared, beats: np.ndarray) -> float:
-    """The share of the mean beat's energy that is quick and brief. A blink has next to none."""
+    """The share of the mean beat's energy that is quick and brief. A blink has next to none.
+
+    It is judged in the mix that shows the beat best. At an electrode, the mean of faint beats is mostly EEG.
+    """
     reach, core = round(0.2 * signal.rate_hz), round(0.06 * signal.rate_hz)
     some = beats[:: len(beats) // 300 + 1]
-    around = np.clip(some[:, None] + np.arange(-reach, reach + 1), 0, signal.wide.shape[1] - 1)
-    quick, whole = (_tamed_mean(band[:, around]) for band in (signal.quick, signal.wide))
+    around = np.clip(some[:, None] + np.arange(-2 * reach, 2 * reach + 1), 0, signal.wide.shape[1] - 1)
+    epochs = signal.wide[:, around]
+    whole = _tamed_mean(epochs - epochs.mean(axis=2, keepdims=True))
+    quick, whole = filtered(whole, signal.rate_hz, 12.0, "high")[:, reach:-reach], whole[:, reach:-reach]
     middle = slice(reach - core, reach + core + 1)
     pattern = np.linalg.svd(quick[:, middle], full_matrices=False)[0][:, 0]
     quick, whole = pattern @ quick, pattern @ whole
@@ -121,17 +160,17 @@ def _locked_to(markers_s: np.ndarray, beats_s: np.ndarray) -> bool:
     return bool(hits.max() - np.median(hits) > 0.5 * len(beats_s))
 
 
-def _rates(track: _Track, rate_hz: float, gaps_s: np.ndarray) -> list[tuple[float, float]]:
-    beats_s, peaks_s = track.beats / rate_hz, track.peaks / rate_hz
+def _rates(
+    beats_s: np.ndarray, certainty: np.ndarray, heights: np.ndarray, gaps_s: np.ndarray, centres_s: np.ndarray
+) -> list[tuple[float, float]]:
+    """The rates of those windows whose beats are certain. `heights` are shares of the usual height."""
     intervals_s, middles_s = np.diff(beats_s), (beats_s[1:] + beats_s[:-1]) / 2
     unbroken = np.diff(np.searchsorted(gaps_s, beats_s)) == 0
-    on_track = np.isin(track.peaks, track.beats)
     rates = []
-    for time_s in _window_centres(len(track.trace) / rate_hz):
-        span = [time_s - WINDOW_S / 2, time_s + WINDOW_S / 2]
-        inside, near = slice(*np.searchsorted(middles_s, span)), slice(*np.searchsorted(peaks_s, span))
-        own_s = intervals_s[inside][unbroken[inside]]
-        if len(own_s) < 4 or on_track[near].sum() < 0.5 * max(len(own_s), len(on_track[near])):
+    for time_s in centres_s:
+        first, end = np.searchsorted(middles_s, [time_s - WINDOW_S / 2, time_s + WINDOW_S / 2])
+        own_s, own = intervals_s[first:end][unbroken[first:end]], slice(first, end + 1)
+        if len(own_s) < 4 or np.sum(1 - certainty[own]) > _MOST_MISPLACED or np.median(heights[own]) < 0.5:
             continue
         own_s = own_s[np.abs(np.log(own_s / np.median(own_s))) < 0.35]
         if own_s.sum() >= WINDOW_S / 2 and np.median(np.abs(np.diff(np.log(own_s)))) < _MOST_CHANGE:
