@@ -1,14 +1,16 @@
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks.heart import bump, errors_bpm, fainter, recording_of, varying_beats, with_ecg
 from sessionkit.channels import describe
 from sessionkit.devices.simulation.settings import SimulationSettings
 from sessionkit.devices.simulation.source import SimulatedSource
 from sessionkit.entries import Gap, Marker
 from sessionkit.formats.reading import read
-from sessionkit.postmortem.heart.rate import heart_rate
+from sessionkit.postmortem.heart.rate import HeartRate, find_heart_rate, heart_rate
 from sessionkit.recording import Recording
 
 RATE = 250
@@ -26,10 +28,6 @@ def noise_with(times_s, wave, seconds=60, names=("C3", "Cz", "C4", "Pz"), rate=R
     samples = np.random.default_rng(0).normal(0, 5, (len(now_s), len(names)))
     samples += np.outer(sum(wave(now_s - time_s) for time_s in times_s), np.linspace(1, -0.5, len(names)))
     return Recording(samples.astype(np.float32), describe(rate, names))
-
-
-def bump(since_s, width_s):
-    return np.exp(-0.5 * np.minimum(np.abs(since_s / width_s), 20) ** 2)
 
 
 def beat(since_s):
@@ -134,3 +132,91 @@ def test_empty_short_and_dead_runs_give_none(length, fill):
 def test_ten_seconds_of_ecg_are_enough():
     run = noise_with(np.arange(0.3, 10, 0.8), lambda since_s: -30 * beat(since_s), 10, names=("ECG",))
     assert heart_rate(run) == [(5.0, pytest.approx(75, abs=0.5))]
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize(("left", "seconds"), [(0.1, 60), (1, 30)])
+def test_a_real_trace_that_hardly_shows_at_any_electrode_gives_the_rate_of_the_ecg(left, seconds):
+    rates = heart_rate(recording_of(fainter("Subject05", left)[: 500 * seconds, :19], 500))
+    assert len(rates) == seconds // 5 - 1
+    assert errors_bpm(rates, with_ecg("Subject05")[2] / 500) == pytest.approx(0, abs=0.5)
+
+
+def test_beats_smaller_than_the_noise_of_each_channel_are_followed():
+    times_s = varying_beats(120, np.random.default_rng(0))
+    run = noise_with(times_s, lambda since_s: 4 * bump(since_s, 0.01), 120, [f"E{n}" for n in range(16)])
+    rates = heart_rate(run)
+    assert len(rates) >= 12
+    assert errors_bpm(rates, times_s) == pytest.approx(0, abs=1)
+
+
+def test_a_heart_that_follows_the_breath_closely_is_followed():
+    times_s = np.cumsum(np.exp(0.15 * np.sin(1.7 * np.arange(62))))
+    assert errors_bpm(heart_rate(noise_with(times_s, beat)), times_s) == pytest.approx(0, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sharp_spikes_at_random_times_are_no_heartbeat(seed):
+    times_s = np.cumsum(0.2 + np.random.default_rng(seed).exponential(0.6, 100))
+    assert heart_rate(noise_with(times_s, beat)) is None
+
+
+def test_a_t_wave_halfway_between_faint_beats_never_doubles_the_rate():
+    run = noise_with(np.arange(0.3, 40, 0.6), lambda s: 15 * bump(s, 0.01) + 22 * bump(s - 0.3, 0.025), 40)
+    assert [bpm for _, bpm in heart_rate(run) or [] if abs(bpm - 100) > 1] == []
+
+
+def test_a_long_run_has_every_window_and_needs_little_memory():
+    now_s = np.arange(40 * 60 * 64) / 64
+    phase = (now_s + now_s**2 / 9600) % 1  # from 60 to 90 bpm
+    samples = np.random.default_rng(0).normal(0, 1, (len(now_s), 24))
+    run = recording_of(samples + 5 * bump(phase - 0.5, 0.012)[:, None], 64)
+    heart_rate(replace(run, samples=run.samples[:640]))  # so that imports are not counted
+    tracemalloc.start()
+    rates = heart_rate(run)
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    times_s, bpm = np.array(rates).T
+    assert times_s.tolist() == list(range(5, 2400, 5))
+    assert bpm == pytest.approx(60 + times_s / 80, abs=0.3)
+    assert peak_bytes < 70e6
+
+
+def test_a_rate_comes_without_a_reason():
+    run = noise_with(np.arange(0.3, 20, 0.8), beat, 20)
+    assert find_heart_rate(run) == HeartRate([(s, pytest.approx(75, abs=0.5)) for s in (5, 10, 15)], "")
+
+
+def with_cues(run, cues_s):
+    return replace(run, events=tuple(Marker(round(s * RATE), "flash") for s in cues_s))
+
+
+def lost_after(run, seconds):
+    run.samples[seconds * RATE :] = np.nan
+    return run
+
+
+SECONDS = np.arange(0.5, 60)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause", "remedy"),
+    [
+        (lambda: noise_with(SECONDS, beat, 5), "too short", "at least 8 s"),
+        (lambda: noise_with(SECONDS, beat, rate=50), "50 Hz is too low", "60 Hz or more"),
+        (lambda: recording_of(np.zeros((5000, 2)), RATE), "has a signal", "check the electrodes"),
+        (lambda: noise_with([-9], beat), "in these EEG channels", "add an ECG channel"),
+        (lambda: noise_with([-9], beat, names=("C3", "ECG")), "in the ECG channel", "check its electrodes"),
+        (lambda: noise_with(SECONDS, lambda s: 300 * bump(s, 0.03)), "blinks", "add an ECG channel"),
+        (lambda: with_cues(noise_with(SECONDS, beat), SECONDS - 0.1), "locked to the cues", "add an ECG"),
+        (
+            lambda: lost_after(noise_with(np.arange(0.3, 120, 0.45), beat, 120), 32),
+            "less than 30%",
+            "add an ECG channel",
+        ),
+    ],
+)
+def test_without_a_rate_one_sentence_names_the_cause_and_the_remedy(make, cause, remedy):
+    found = find_heart_rate(make())
+    assert found.rates is None
+    assert cause in found.why_not and remedy in found.why_not and found.why_not.count(".") == 1
