@@ -20,7 +20,7 @@ from benchmarks.recordings import TUNED_ON, data_folder, run, share
 from sessionkit.channels import describe
 from sessionkit.entries import Marker
 from sessionkit.formats.reading import read
-from sessionkit.postmortem.heart.rate import WINDOW_S, heart_rate
+from sessionkit.postmortem.heart.rate import WINDOW_S, find_heart_rate
 from sessionkit.recording import Recording
 
 WITH_ECG = {"tuning": "Subject05", "held-out": "Subject27"}
@@ -43,6 +43,10 @@ def recording_of(samples, rate_hz, events=()):
 
 def above(samples, hertz, rate_hz):
     return signal.sosfiltfilt(signal.butter(2, hertz, "high", fs=rate_hz, output="sos"), samples, axis=0)
+
+
+def heart_rate(recording):
+    return find_heart_rate(recording).rates
 
 
 def bump(since_s, width_s):

@@ -1,5 +1,7 @@
 """The engine: the one decoder, live and in replay. Its decisions are a function of the entries alone."""
 
+from typing import Protocol
+
 import numpy as np
 
 from sessionkit.channels import Layout, find_channels
@@ -16,6 +18,10 @@ from sessionkit.entries import Action, Event, is_signal_gap
 from sessionkit.errors import SessionkitError
 
 _LEAST_VARIANCE = 1e-12
+
+
+class FeatureSink(Protocol):
+    def append(self, features: np.ndarray, /) -> None: ...
 
 
 class Engine:
@@ -59,7 +65,7 @@ class Engine:
         """For the next run to start from."""
         return self.recentring.state if self.recentring and self.model.pipeline.adaptation.recentre else None
 
-    def feed(self, values: np.ndarray, features: list[np.ndarray] | None = None) -> np.ndarray:
+    def feed(self, values: np.ndarray, features: FeatureSink | None = None) -> np.ndarray:
         """The decisions that these samples complete. Their features are appended to `features`, if given."""
         self.count += len(values)
         if self._waiting is not None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sessionkit.decoding.decisions import joined
-from sessionkit.decoding.engine import Engine
+from sessionkit.decoding.engine import Engine, FeatureSink
 from sessionkit.decoding.model import Adaptation, InitialState, Model
 from sessionkit.entries import Action, Event, Gap, Marker, Mouse
 from sessionkit.log_order import LogReader
@@ -21,7 +21,7 @@ def run_log(
     blocks: Iterable[np.ndarray],
     events: Iterable[Event],
     block: int | None = None,
-    features: list[np.ndarray] | None = None,
+    features: FeatureSink | None = None,
 ) -> Iterator[np.ndarray]:
     """The decisions, in batches. Each event is handed over after the samples that had come before it."""
     batch, size = [], 0
@@ -39,14 +39,19 @@ def run_log(
         yield joined(batch, engine.dtype)
 
 
-class KeptFeatures(list[np.ndarray]):
+class KeptFeatures:
     """Gathers a whole run's features from `run_log`, in single precision to halve their memory."""
 
-    def __init__(self, model: Model) -> None:
-        super().__init__([np.empty((0, len(model.weights)), np.float32)])
+    def __init__(self, run: RunLog, model: Model) -> None:
+        self._rows, self._count = np.empty((run.length // model.grid.hop, len(model.weights)), np.float32), 0
 
     def append(self, features: np.ndarray) -> None:
-        super().append(features.astype(np.float32))
+        self._rows[self._count : self._count + len(features)] = features
+        self._count += len(features)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self._rows[: self._count]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +67,6 @@ def decode(
     recording: RunLog, model: Model, start: InitialState | None = None, block: int | None = None
 ) -> Decoded:
     """A whole run at once."""
-    engine, features = Engine(model, recording.layout, start), KeptFeatures(model)
+    engine, features = Engine(model, recording.layout, start), KeptFeatures(recording, model)
     batches = list(run_log(engine, recording.blocks(), recording.events, block, features))
-    return Decoded(joined(batches, engine.dtype), np.concatenate(features), engine.adaptation)
+    return Decoded(joined(batches, engine.dtype), features.rows, engine.adaptation)

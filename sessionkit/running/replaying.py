@@ -189,15 +189,13 @@ def _decode(
 ) -> tuple[Figures, Decoded | None]:
     engine, tally, batches = Engine(model, run.layout, start), Tally(run, model), []
     _mention_unscored(run.events, model.classes)
-    features = KeptFeatures(model) if keep else None
+    features = KeptFeatures(run, model) if keep else None
     for decisions in run_log(engine, run.blocks(), events, block, features):
         tally.add(decisions)
         for sink in sinks:
             sink(decisions)
         batches += [decisions] * keep
-    return tally.figures(), Decoded(
-        joined(batches, engine.dtype), np.concatenate(features)
-    ) if features else None
+    return tally.figures(), Decoded(joined(batches, engine.dtype), features.rows) if features else None
 
 
 def _with_verdict(result: ReplayResult, stored: RunFile, verifier: Verifier | None) -> ReplayResult:

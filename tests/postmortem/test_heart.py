@@ -4,13 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.heart import bump, errors_bpm, fainter, recording_of, varying_beats, with_ecg
+from benchmarks.heart import bump, errors_bpm, fainter, heart_rate, recording_of, varying_beats, with_ecg
 from sessionkit.channels import describe
 from sessionkit.devices.simulation.settings import SimulationSettings
 from sessionkit.devices.simulation.source import SimulatedSource
 from sessionkit.entries import Gap, Marker
 from sessionkit.formats.reading import read
-from sessionkit.postmortem.heart.rate import HeartRate, find_heart_rate, heart_rate
+from sessionkit.postmortem.heart.rate import HeartRate, find_heart_rate
 from sessionkit.recording import Recording
 
 RATE = 250

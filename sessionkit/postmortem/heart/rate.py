@@ -53,11 +53,6 @@ class HeartRate:
     """One sentence with the cause and the remedy. Empty if there are rates."""
 
 
-def heart_rate(recording: Recording) -> list[tuple[float, float]] | None:
-    """The `rates` of `find_heart_rate`."""
-    return find_heart_rate(recording).rates
-
-
 def find_heart_rate(recording: Recording) -> HeartRate:
     """The heart rate from the ECG channels, or from the EEG channels if those show it for longer."""
     duration_s = len(recording.samples) / recording.rate

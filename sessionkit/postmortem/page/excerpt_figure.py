@@ -41,7 +41,7 @@ def excerpt_figure(excerpt: Excerpt) -> Figure:
         )
         axes.set_yticks(-rows, [label(listed([name])) for name in excerpt.names])
         axes.grid(False)
-    named = " The channels concerned are red." * bool(finding.channels)
+    named = " The channels concerned are coloured." * bool(finding.channels)
     calibration = " A model keeps no samples of its calibration." * (finding.side == CALIBRATION)
     return captioned(
         canvas,
