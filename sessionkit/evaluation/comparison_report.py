@@ -70,7 +70,8 @@ def comparison_report(comparison: CalibrationComparison, pilot: str) -> Report:
         comparison.simulated,
     )
     result = {
-        "rows": [_row(score) for score in comparison.scores],
+        "rows": [_row(score) for score in comparison.scores if not score.condition.extra],
+        "extra_rows": [_row(score) for score in comparison.scores if score.condition.extra],
         "proposed": _row(least) if good else None,
         "chance_level": chance,
         "tested_on": comparison.tested_on,

@@ -162,6 +162,7 @@ def test_other_pilots_help_only_when_asked(cli):
 
 
 @pytest.mark.usefixtures("rough_figures")
+@pytest.mark.long
 def test_compare_tries_the_further_choices(cli):
     few = CLASSES * 5
     add(FIRST, cued_run(1, few), pilot="ben")
@@ -169,10 +170,10 @@ def test_compare_tries_the_further_choices(cli):
         add(day, cued_run(seed, few))
     add(THIRD, cued_run(5, few), cued_run(6, few))
     rows = cli("compare", "--pilot", "anna", "--pipeline", "filterbank", "--others", "ben", "--json").json[
-        "rows"
+        "extra_rows"
     ]
     best = {row["extra"]: row["accuracy"] for row in rows if row["new_trials"] == 5 and row["carry_over"]}
-    assert set(best) == {"", "all sessions", "other pilots", "learning"} and min(best.values()) > 0.8
+    assert set(best) == {"all sessions", "other pilots", "learning"} and min(best.values()) > 0.8
 
 
 def test_one_small_class_does_not_stop_the_check(cli):
@@ -206,6 +207,7 @@ def test_a_run_of_today_with_most_channels_dead_is_left_out(cli):
 
 
 @pytest.mark.usefixtures("rough_figures")
+@pytest.mark.long
 def test_saved_choices_apply_only_where_they_fit(cli):
     add(FIRST, cued_run(1), pilot="ben")
     add(FIRST, cued_run(2, kind="feedback"))

@@ -17,7 +17,7 @@ def test_every_way_is_scored_on_the_same_later_trials(cli):
     result = cli("compare", "--json").json
     assert result["tested_on"] == {"2026-03-02": ["03-calibration"]}
     ways = {(r["pipeline"], r["carry_over"], r["rest_scaling"], r["new_trials"]) for r in result["rows"]}
-    assert len(ways) == 2 * 2 * (3 + 2)
+    assert len(ways) == len(result["rows"]) == 3 * 2 * (3 + 2)
     assert all(
         row["trials"] == 30 and row["interval"][0] <= row["accuracy"] <= row["interval"][1]
         for row in result["rows"]

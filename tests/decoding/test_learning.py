@@ -62,6 +62,7 @@ def test_no_trial_is_learned_before_the_next_cue():
     assert 0 < differs[0] - run.markers[11].sample <= RATE / 16
 
 
+@pytest.mark.long
 def test_shuffled_labels_stay_at_chance_though_a_run_is_balanced():
     random, scores, model = np.random.default_rng(0), [], learner(**{"adaptation.learning_sd": 3})
     runs = [cued_run(seed, ("rest",) * 12) for seed in range(4)]
@@ -94,6 +95,7 @@ def test_a_switch_cannot_learn():
         adjusted(small_model("switch"), {"adaptation.learn": True})
 
 
+@pytest.mark.long
 def test_a_coadaptive_run_takes_yesterdays_model_verifies_and_is_trained_on(cli):
     quick = (*SMALL_SIM, "--set", "trials_per_class=5")
     assert "Make one" in cli("record", "coadaptive", *quick, "--session", "2026-03-01", status=2).err

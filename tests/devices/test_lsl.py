@@ -107,6 +107,7 @@ def test_only_the_same_stream_is_rejoined(caplog):
         assert log.source.delivered == before
         with Amplifier(first.name, markers=True):
             log.until(lambda: any(marker.sample > before for marker in log.of(Marker)))
+            log.until(lambda: breaks(log))
     (gap,) = log.of(Gap)
     assert (gap.sample, gap.reason) == (before, "disconnected")
     assert gap.missing > 0

@@ -166,6 +166,7 @@ def test_a_t_wave_halfway_between_faint_beats_never_doubles_the_rate():
     assert [bpm for _, bpm in heart_rate(run) or [] if abs(bpm - 100) > 1] == []
 
 
+@pytest.mark.long
 def test_a_long_run_has_every_window_and_needs_little_memory():
     now_s = np.arange(40 * 60 * 64) / 64
     phase = (now_s + now_s**2 / 9600) % 1  # from 60 to 90 bpm

@@ -104,7 +104,7 @@ def test_a_file_without_a_name_is_named_after_itself(saved):
 def test_the_shipped_files_load_and_say_which_runs_calibrate():
     protocols = [PARADIGMS.load_protocol(name) for name in shipped_names()]
     assert {protocol.name for protocol in protocols if protocol.calibrates} == {
-        *("prescreening", "prescreening-2", "screening", "calibration"),
+        *("prescreening", "prescreening-2", "screening", "calibration", "coadaptive"),
         *("game-calibration", "basket-calibration", "switch-calibration"),
     }
     for name in {protocol.pipeline for protocol in protocols} - {""}:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.carry_over import mean, pairs_of_days, swapped
 from benchmarks.recordings import SETS, accuracy, replayed, splits, trained
 from sessionkit.protocols.files import load_pipeline
 
@@ -19,7 +20,7 @@ def test_adaptive_reaches_its_targets(data, name, least):
     assert accuracy(name, load_pipeline("adaptive")) >= least
 
 
-@pytest.mark.parametrize("pipeline", ["mirage91", "adaptive"])
+@pytest.mark.parametrize("pipeline", ["mirage91", "filterbank"])
 @pytest.mark.long
 def test_shuffled_labels_give_chance(data, pipeline):
     random, scores = np.random.default_rng(0), []
@@ -38,3 +39,18 @@ def test_shuffled_labels_give_chance(data, pipeline):
         model = trained(replace(split, days=days), load_pipeline(pipeline))
         scores += [replayed(test, model).accuracy for test in split.tests]
     assert np.mean(scores) == pytest.approx(0.5, abs=0.06)
+
+
+@pytest.mark.long
+def test_carry_over_helps_between_like_days_and_swapped_labels_cost_little(data):
+    cases, default = pairs_of_days("bciciv2b"), load_pipeline("filterbank").changed({"repeats": 1})
+    alone = mean([replace(split, days=split.days[1:]) for split in cases], default)
+    mixed_up = [
+        replace(
+            each,
+            days=[replace(before, runs={n: swapped(r, each.classes) for n, r in before.runs.items()}), today],
+        )
+        for each in cases
+        for before, today in [each.days]
+    ]
+    assert mean(cases, default) >= alone + 1.5 and mean(mixed_up, default) >= alone - 1

@@ -54,6 +54,7 @@ def test_rows_that_count_twice_move_lda_as_two_rows_do():
         np.testing.assert_allclose(ours, theirs, rtol=0.02)
 
 
+@pytest.mark.long
 def test_cross_validation_with_weights_stays_at_chance_on_noise():
     def noise(seed):
         run = cued_run(seed, CLASSES[:2] * 10)

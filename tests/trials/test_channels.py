@@ -24,6 +24,4 @@ def test_a_bad_channel_has_one_name_everywhere(word):
     live = check_channels(run.samples[: 3 * RATE], run.layout)
     assert {index: check.quality for index, check in enumerate(live) if check.quality != "ok"} == {6: word}
     assert bad_channels(run) == {6: word}
-    assert [(fault.what, fault.channels) for fault in examine(run, None, heart=False).faults] == [
-        (word, (6,))
-    ]
+    assert [(fault.what, fault.channels) for fault in examine(run, None).faults] == [(word, (6,))]
