@@ -11,6 +11,7 @@ from sessionkit.cli.printing import table
 from sessionkit.errors import printable
 from sessionkit.postmortem.batch import Result
 from sessionkit.postmortem.diagnosis import Diagnosis
+from sessionkit.postmortem.findings import ABSORBED
 from sessionkit.postmortem.verdict import UNCLEAR
 from sessionkit.postmortem.what_ifs import side_by_side
 from sessionkit.running.replaying import ReplayResult
@@ -34,10 +35,12 @@ def result_lines(results: Sequence[Result], swept: bool) -> Iterator[str]:
 
 def diagnosis_lines(diagnosis: Diagnosis) -> Iterator[str]:
     """The findings, the heart rate and the what-ifs."""
-    for line in diagnosis.advice:
-        yield from _wrapped(line, "  ")
+    advice = [line for text in diagnosis.advice for line in _wrapped(text, "  ")]
+    grave = bool(diagnosis.findings) and diagnosis.findings[0].rank < ABSORBED
+    yield from () if grave else advice
     for number, finding in enumerate(diagnosis.findings, 1):
         yield from _wrapped(f"{finding.kind}: {finding.text}", f"  {number}. ")
+    yield from advice if grave else ()
     if not diagnosis.findings and not diagnosis.verdict.bad:
         yield (
             "  No findings."

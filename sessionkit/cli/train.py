@@ -93,12 +93,12 @@ def _lines(model: "Model") -> Iterator[str]:
     ):
         weight = notes["carried_weights"].get(session, 1)
         words = f"Carried over, from {session}" if carried else f"New, from {session}"
-        weighed = (
-            f" Each trial counts {weight:g} of a new one."
-            if weight
-            else " They did not help today, and are given no weight."
-        )
-        yield f"{words}: {', '.join(run['run'] for run in runs)}" + f".{weighed}" * (weight < 1)
+        weighed = f". Each trial counts {weight:g} of a new one." * (weight < 1)
+        if not weight:
+            weighed = ". They did not help today, and are given no weight."
+        if all(trial["rejected"] for run in runs for trial in run["trials"]):
+            weighed = ". All of those trials were rejected."
+        yield f"{words}: {', '.join(run['run'] for run in runs)}{weighed}"
     if line := passed_over_lines(notes["passed_over"]).get(NO_CUES):  # The others have had a warning.
         yield line
     setting, values = (

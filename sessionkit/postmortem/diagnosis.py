@@ -27,7 +27,7 @@ from sessionkit.postmortem.shift_findings import loss_findings, shift_findings
 from sessionkit.postmortem.shifts import DriftSeries
 from sessionkit.postmortem.signals import Signals, SpectralChange, examine, spectral_change
 from sessionkit.postmortem.trying import Decoding
-from sessionkit.postmortem.verdict import Verdict, unexplained, verdict_of
+from sessionkit.postmortem.verdict import OPPOSITE, Verdict, unexplained, verdict_of
 from sessionkit.postmortem.waiting import judge_wait
 from sessionkit.postmortem.what_ifs import FIXED, Performance, counted_span_s, performance_of
 from sessionkit.protocols.paradigm import ParadigmTable, Timeline
@@ -36,6 +36,7 @@ from sessionkit.running.replaying import Replayed, ReplayResult
 from sessionkit.times import clock
 
 ADAPTATION_DEEDS = {"freeze": "froze", "unfreeze": "unfroze", "reset": "reset"}
+_OFTEN_BLOCKED = 0.3
 _NO_HEART = HeartRate(None, "")
 
 
@@ -108,7 +109,7 @@ def diagnose(
     )
     checked = [
         "gap",
-        *["shift"] * bool(decoding),
+        *["shift"] * bool(decoding and decoding.live.effect(*decoding.counted_s).distance <= 1),
         *["bad-channel", "gain", "line-noise"] * bool(signals.seconds),
     ]
     return Diagnosis(
@@ -117,7 +118,7 @@ def diagnose(
         findings,
         unexplained(verdict, findings, model, checked) if model else (),
         heart,
-        [*notes, *_notes(replayed, signals, decoding, findings), *_operator_notes(recording)],
+        [*notes, *_notes(replayed, signals, decoding, findings, verdict), *_operator_notes(recording)],
         paradigms.timeline(recording),
         recording.markers,
         [*recording.actions, *(Action("bad channel", name) for name in recording.layout.bads)],
@@ -143,9 +144,10 @@ def _findings(
         return found, []
     # A gap that left all channels without numbers explains a shift as well as any fault does.
     gaps = fault_findings([f for f in signals.faults if f not in faults], signals.names, 1.0, None, verdict)
-    notes, waited = judge_wait(decoding)
-    found += shift_findings(decoding, [*found, *gaps], verdict)
-    found += waited + loss_findings(decoding, [*found, *gaps])
+    shifts = shift_findings(decoding, [*found, *gaps], verdict)
+    notes, waited = judge_wait(decoding, any(shift.proven for shift in shifts))
+    found += shifts + waited
+    found += loss_findings(decoding, [*found, *gaps]) if verdict.result != OPPOSITE else []
     if decoding.adapts and any(finding.rank == ABSORBED for finding in found):
         decoding.with_settings([FIXED])
     return found, notes
@@ -159,7 +161,11 @@ def _is_gap(fault: Fault, signals: Signals, recording: Recording) -> bool:
 
 
 def _notes(
-    replayed: Replayed, signals: Signals, decoding: Decoding | None, findings: Sequence[Finding]
+    replayed: Replayed,
+    signals: Signals,
+    decoding: Decoding | None,
+    findings: Sequence[Finding],
+    verdict: Verdict,
 ) -> Iterator[str]:
     if signals.seconds is None:
         yield f"The signals were not checked, as that takes EEG at {LEAST_RATE_HZ:g} Hz or more."
@@ -167,9 +173,17 @@ def _notes(
         yield "The run is shorter than half a minute, so most checks had too little to go on."
     elif replayed.model and not decoding:
         yield "Drift was not measured: the decoder hardly ran, or its model has no training summary."
-    if decoding and not any(finding.rank < SIDE_NOTE for finding in findings):
-        if decoding.fixed.effect(*decoding.counted_s).distance > 1:
-            yield "The signals differ from calibration's, as they do from day to day. No harm from that shows."
+    if not decoding or any(finding.rank < SIDE_NOTE for finding in findings):
+        return
+    if not verdict.guard and (blocked := decoding.performance.result.blocked_share) > _OFTEN_BLOCKED:
+        yield f"The guard blocked {blocked:.0%} of the time. Look for blinks and movement, or record rest anew."
+    seen = decoding.live if verdict.failed else decoding.fixed
+    if (distance := seen.effect(*decoding.counted_s).distance) > 1:
+        yield (
+            f"The signals differ from calibration's, with a drift of {distance:.1f}. No class took over, so it is not known whether that mattered."
+            if verdict.failed
+            else "The signals differ from calibration's, as they do from day to day. No harm from that shows."
+        )
 
 
 def _operator_notes(recording: Recording) -> Iterator[str]:

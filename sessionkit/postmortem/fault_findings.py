@@ -34,7 +34,7 @@ _REMEDIES = {
     "alpha": "Ask whether the pilot was drowsy, or had the eyes closed.",
     "rhythm": "Look for an impedance check left on, a new device near the pilot, or tensed muscles.",
 }
-_EVERY_CHANNEL = "Check the reference, the ground and the amplifier."
+_EVERY_CHANNEL = "Check the reference, the ground, the amplifier and the unit."
 _RETRAIN = "Record a calibration run with that electrode sound, and train again."
 _GRAVEST_FIRST = ("flat", "noisy", "swapped", "weak", "gain", "rhythm", "hum", "alpha")
 _MOST_WEIGHED = 6
@@ -180,7 +180,10 @@ def _weighed(
     )
     lost = finding.kind == "bad-channel" or finding.onset_s > 0
     fall = fall_words(decoding.performance, span)
-    if not cleared and (disturbed or fall or (verdict.failed and lost)):
+    unjudged = (
+        finding.kind == "bad-channel" and not gain and (verdict.result != GOOD or len(fault.channels) > 3)
+    )
+    if not cleared and (disturbed or fall or unjudged or (verdict.failed and lost)):
         sentences.insert(0, fall)
         sentences.append("No replay brings back what it may have cost, so its harm is not proven.")
         return replace(
@@ -190,11 +193,11 @@ def _weighed(
             rank=SUSPECT,
         )
     harmless = [
-        "It did no harm that shows." if verdict.failed or effect.biased else absorbed_words(decoding, span),
+        absorbed_words(decoding, span, verdict),
         *sentences[1:],
     ]
     remedy = (
-        f"Before it gets worse: {_continued(finding.remedy)}"
+        f"{'For a better model' if fault.side == CALIBRATION else 'Before it gets worse'}: {_continued(finding.remedy)}"
         if finding.kind == "bad-channel"
         else "There is nothing to change for the decoder's sake."
     )

@@ -84,7 +84,7 @@ def gap_finding(recording: Recording) -> Finding | None:
         f"Samples were lost {where}.",
         f"{amount}A decoder sends nothing until it has a full window again.",
         "Check the amplifier's battery and its link, and what else the computer was running.",
-        SYMPTOM if share > _GRAVE_LOSS else SIDE_NOTE,
+        SUSPECT if share > _GRAVE_LOSS else SIDE_NOTE,
     )
 
 

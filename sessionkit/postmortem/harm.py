@@ -12,6 +12,7 @@ Span = tuple[float, float]
 _LEAST_TRIALS, _TRIAL_S = 5, 2.0
 _LEAST_GAIN, _LEAST_SCORE = 0.05, 1.3
 """Of the trials: the share won, and the sign test's standard score, which luck passes once in ten."""
+_NEARLY_WHOLE = 0.9
 _HELPS, _FALL_SCORE = 0.1, 1.65
 
 
@@ -92,7 +93,10 @@ class Gain:
             )
         if abs(self._unblocked) > _HELPS / 2:
             parts.append(f"the time blocked from {was.blocked:.0%} to {then.blocked:.0%}")
-        return f"{who} would have {'brought ' + ', and '.join(parts) if parts else 'changed nothing'}."
+        then_only = " in that time" * (self.share < _NEARLY_WHOLE)
+        return (
+            f"{who} would have {'brought ' + ', and '.join(parts) if parts else 'gained nothing'}{then_only}."
+        )
 
 
 def fall_words(performance: Performance, span: Span) -> str:

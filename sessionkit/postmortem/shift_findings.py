@@ -16,11 +16,11 @@ from sessionkit.postmortem.findings import (
     listed,
     when,
 )
-from sessionkit.postmortem.harm import Span
+from sessionkit.postmortem.harm import Gain, Span
 from sessionkit.postmortem.separation import Loss, evidence_of_loss, loss_by_cues, loss_by_spread
 from sessionkit.postmortem.shifts import Effect, Shift, find_shift, trace_shift
 from sessionkit.postmortem.trying import Decoding
-from sessionkit.postmortem.verdict import GOOD, MUCH_BLOCKED, Verdict
+from sessionkit.postmortem.verdict import CHANCE, GOOD, MUCH_BLOCKED, Verdict
 from sessionkit.postmortem.what_ifs import RECENTRE
 from sessionkit.times import clock
 
@@ -41,7 +41,7 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
         return []
     settled = decoding.counted(shift.settled) or span
     live, fixed = decoding.live.effect(*settled), decoding.fixed.effect(*settled)
-    gain = None if decoding.adapts else decoding.gain(decoding.with_settings([RECENTRE]), span)
+    gain, who, remedy = _cure(decoding, span, settled, verdict.failed or live.biased)
     # Re-centring also mends what the faults did, and that part is theirs.
     theirs = sum(cause.harm or 0.0 for cause in causes if cause.proven)
     harm, lasted = gain.size - theirs if gain else None, span[1] > decoding.counted_s[1] - WINDOW_S
@@ -52,10 +52,16 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
     elif live.biased and lasted and live.shares[live.toward] > _NEARLY_ALL and verdict.result != GOOD:
         rank = SUSPECT
     elif fixed.biased and not live.biased and shift.onset_s > 0 and shift.end_s == duration_s:
-        rank = ABSORBED
+        rank = SUSPECT if verdict.result == CHANCE and fixed.shares[fixed.toward] > _NEARLY_ALL else ABSORBED
     else:
         return []
-    if any(_explains(cause, shift) for cause in causes if cause.rank < ABSORBED or rank == ABSORBED):
+    # A lasting fault moves the features as a matter of course, and blurs the onset of that.
+    lasting = [
+        cause for cause in causes if cause.end_s is None and rank != CAUSE and cause.kind != "line-noise"
+    ]
+    if lasting or any(
+        _explains(cause, shift) for cause in causes if cause.rank < ABSORBED or rank == ABSORBED
+    ):
         return []
     origin = trace_shift(decoding.fixed, shift, decoding.recording, decoding.unadapted)
     end_s, toward = shift.end_s if shift.end_s < duration_s else None, (live if live.biased else fixed).toward
@@ -64,19 +70,19 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
     moved = f"features moved {direction}, mostly {origin.band_hz[0]:g}–{origin.band_hz[1]:g} Hz {where}."
     headline, evidence = f"{when(shift.onset_s, end_s)}, the {moved}", []
     if rank == ABSORBED:
-        evidence, remedy = (
-            [absorbed_words(decoding, settled), _timing(shift, decoding, warned=False)],
-            "There is nothing to change.",
-        )
+        evidence = [absorbed_words(decoding, settled, verdict), _timing(shift, decoding, warned=False)]
+        remedy = "There is nothing to change for that."
     else:
         if live.biased:
             headline = f"{when(shift.onset_s, end_s)}, {_led(decoding.live.effect(shift.onset_s, shift.end_s), toward)}."
             evidence.append(f"The {moved}")
+        elif decoding.adapts:
+            evidence.append(f"In spite of re-centring, {_led(live, toward)}.")
         if gain:
             was = replace(gain.before, effect=replace(gain.before.effect, toward=toward, biased=live.biased))
-            evidence.append(replace(gain, before=was).words("Re-centring"))
+            evidence.append(replace(gain, before=was).words(who))
         evidence += [_timing(shift, decoding, warned=True), _still_apart(decoding, shift)]
-        remedy = _USE_RECENTRING if rank == CAUSE else _CALIBRATE
+        remedy = remedy if rank == CAUSE else _CALIBRATE
     said = " ".join(filter(None, map(str.strip, evidence)))
     sure = LIKELY if live.biased or fixed.biased else POSSIBLE
     return [
@@ -95,6 +101,18 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
             proven=rank == CAUSE,
         )
     ]
+
+
+def _cure(decoding: Decoding, span: Span, settled: Span, troubled: bool) -> tuple[Gain | None, str, str]:
+    """What the obvious remedy would have gained, its name, and how to apply it."""
+    if not decoding.adapts:
+        return decoding.gain(decoding.with_settings([RECENTRE]), span), "Re-centring", _USE_RECENTRING
+    if not troubled:
+        return None, "", ""
+    at_s = max(span[0], min(settled[0], span[0] + WINDOW_S))
+    restarted = decoding.restarted(at_s)
+    remedy = "This would have helped: press r on the console, so that the decoder adapts quickly."
+    return decoding.gain(restarted, span), f"Restarting adaptation at {clock(at_s)}", remedy
 
 
 def _shift(
@@ -128,14 +146,16 @@ def _led(effect: Effect, name: str) -> str:
 
 
 def harm_words(effect: Effect) -> str:
-    parts = [f"In that time, {_led(effect, effect.toward)}."] * effect.biased
+    parts = [f"Meanwhile, {_led(effect, effect.toward)}."] * effect.biased
     return " ".join(
         parts + [f"The guard blocked {effect.blocked:.0%} of that time."] * (effect.blocked > MUCH_BLOCKED)
     )
 
 
-def absorbed_words(decoding: Decoding, span: Span) -> str:
+def absorbed_words(decoding: Decoding, span: Span, verdict: Verdict) -> str:
     live, fixed = decoding.live.effect(*span), decoding.fixed.effect(*span)
+    if verdict.failed or live.biased:
+        return "No what-if shows harm from it."
     if not (decoding.adapts and fixed.biased):
         return "The decoder absorbed it, and no class took over."
     return (

@@ -143,7 +143,8 @@ def find_shift(drift: DriftSeries, least_s: float, duration_s: float) -> Shift |
         onset_s = ramp_s = 0.0
     elif onset_s > times_s[first]:  # the fit took a later, larger step
         onset_s, ramp_s = fit_rise(times_s[: first + 1], along[: first + 1])
-    return Shift(float(round(onset_s)), ramp_s, duration_s if end == len(marked) else float(times_s[end]))
+    onset_s = float(round(onset_s)) if onset_s >= 6 else 0.0
+    return Shift(onset_s, ramp_s, duration_s if end == len(marked) else float(times_s[end]))
 
 
 def _along_shift(drift: DriftSeries, during: slice) -> np.ndarray:

@@ -14,6 +14,7 @@ from sessionkit.postmortem.shifts import DriftSeries
 from sessionkit.postmortem.what_ifs import Performance, counted_span_s, drop_setting, what_if
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.recording import Recording
+from sessionkit.times import clock
 from sessionkit.training.summary import without_recentring
 
 
@@ -79,6 +80,10 @@ class Decoding:
         if names and not (drop := drop_setting(self.model, names)):
             return None
         return self.with_settings([drop] if names else [], [fault for fault in faults if fault.what in MENDS])
+
+    def restarted(self, time_s: float) -> Performance:
+        change = "restarted at the start" if time_s == self.counted_s[0] else f"restarted at {clock(time_s)}"
+        return self.with_actions(change, [(time_s, "reset")])
 
     def with_actions(self, change: str, actions: Sequence[tuple[float, str]]) -> Performance:
         """As if the operator had done each of these, at its time."""

@@ -13,14 +13,16 @@ from sessionkit.running.tally import Figures
 from sessionkit.trials.chance import Accuracy
 
 GOOD, UNCLEAR, POOR, CHANCE, UNJUDGED = "good", "unclear", "poor", "chance", "unjudged"
-MUCH_BLOCKED = 0.3
+OPPOSITE = "opposite"
+"""Clearly worse than guessing."""
+MUCH_BLOCKED = 0.4
 _FAR_BELOW = 0.1
 _HALFWAY = 0.4
 """Of the way from guessing to all right. A few trials that come so far are unclear, and not bad."""
 _BLOCKS = {
     Block.BLINK: (
         "blinks or eye movements",
-        "ask the pilot to blink between the trials, and check the frontal and EOG electrodes.",
+        "ask the pilot to blink less while commands count, and check the frontal and EOG electrodes.",
     ),
     Block.DEVIATION: (
         "signals unlike those at rest, as muscles and movement make them",
@@ -48,7 +50,7 @@ class Verdict:
 
     @property
     def failed(self) -> bool:
-        return self.result in (POOR, CHANCE)
+        return self.result in (POOR, CHANCE, OPPOSITE)
 
     @property
     def bad(self) -> bool:
@@ -80,9 +82,14 @@ def _trials(figures: Figures, model: Model) -> tuple[str, str]:
     said, guessed = f"{right.total()} of {len(trials)} trials were right", 1 / len(model.classes)
     expected = model.provenance.get("cv_accuracy", 0.0)
     if len(counts) > 1 and accuracy.above_chance:
-        if accuracy.interval[1] < expected and accuracy.share < expected - _FAR_BELOW:
+        # Later runs usually score a little under the cross-validation.
+        if accuracy.interval[1] < expected - _FAR_BELOW / 2 and accuracy.share < expected - 1.5 * _FAR_BELOW:
             return POOR, f"Only {said}, far under the {expected:.0%} of calibration."
         return GOOD, ""
+    if len(counts) > 1 and accuracy.interval[1] < guessed - _FAR_BELOW:
+        return OPPOSITE, f"Only {said}, far fewer than guessing gets."
+    if len(counts) == 1 and accuracy.share > guessed:
+        return UNCLEAR, f"{said}, but only one class was cued, so a bias would look the same."
     if accuracy.share >= guessed + _HALFWAY * (1 - guessed):
         return UNCLEAR, f"{said}, but that is too few trials to tell from guessing."
     return CHANCE, f"Only {said}, which guessing would also reach{' in so few trials' * accuracy.too_few}."
@@ -97,7 +104,11 @@ def unexplained(
         return [verdict.guard] * bool(
             verdict.guard and not any(f.proven and "blocked" in f.evidence for f in findings)
         )
-    open_kinds = {finding.kind for finding in findings if finding.rank < ABSORBED}
+    if verdict.result == OPPOSITE:
+        return [
+            "The labels are likely swapped. To try: check --label, and that left and right electrodes are not exchanged."
+        ]
+    open_kinds = {finding.kind for finding in findings if finding.rank < ABSORBED or finding.kind == "shift"}
     cleared = [words for kind, words in _CHECKED.items() if kind in checked and kind not in open_kinds]
     notes = model.provenance
     weak = notes.get("cv_accuracy", 1.0) <= notes.get("chance_level", 0.0) + _FAR_BELOW
@@ -108,4 +119,6 @@ def unexplained(
         "of doing the tasks. Then record a calibration run, and train again"
     )
     ruled_out = f" Ruled out as the cause: {', '.join(cleared)}." * bool(cleared)
+    if "lost-separation" in open_kinds:  # It has its own advice.
+        return [f"No cause was found for that.{ruled_out}", *[verdict.guard] * bool(verdict.guard)]
     return [f"No cause was found.{ruled_out}", f"{advice}.", *[verdict.guard] * bool(verdict.guard)]

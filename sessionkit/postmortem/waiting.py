@@ -8,8 +8,8 @@ from sessionkit.times import clock, counted
 _LONG_WAIT_S = 60.0
 
 
-def judge_wait(decoding: Decoding) -> tuple[list[str], list[Finding]]:
-    """Notes on the wait, and a finding if it did harm."""
+def judge_wait(decoding: Decoding, shifted: bool) -> tuple[list[str], list[Finding]]:
+    """Notes on the wait, and a finding if it did harm. Where a shift is known, a restart helps for that reason."""
     span, performance = decoding.counted_s, decoding.performance
     if span[0] < _LONG_WAIT_S:
         return [], []
@@ -25,7 +25,7 @@ def judge_wait(decoding: Decoding) -> tuple[list[str], list[Finding]]:
             "Press f on the console as the wait begins, and again at the start.",
         ),
         "Restarting it at the start": (
-            decoding.with_actions("restarted at the start", [(span[0], "reset")]),
+            decoding.restarted(span[0]),
             "Press r on the console at the start.",
         ),
     }
@@ -34,6 +34,8 @@ def judge_wait(decoding: Decoding) -> tuple[list[str], list[Finding]]:
         " ".join(gain.words(who) for who, gain in gains.items()),
         max(gains, key=lambda who: (gains[who].helps, gains[who].size)),
     )
+    if shifted and not next(iter(gains.values())).helps:
+        return [*notes, evidence], []
     if not gains[best].helps:
         return [*notes, f"The decoder adapted to the wait, and that did no harm that shows. {evidence}"], []
     headline = f"The decoder adapted to the wait of {clock(span[0])}, and that cost it in the race."

@@ -142,9 +142,12 @@ class Carrier:
         self, workspace: Workspace, own: str, wanted: Sequence[str], if_any: bool = False
     ) -> list[SessionData]:
         """For each, the newest session that has all of today's classes. `if_any` is for a saved default."""
-        wanted = [
-            name for name in wanted if name != NONE and (self.pipeline.training.weigh_carried or not if_any)
-        ]
+        if if_any and not self.pipeline.training.weigh_carried:
+            warn(
+                f"The saved setting others is not used, as {self.pipeline.name} does not weigh what it carries."
+            )
+            return []
+        wanted = [name for name in wanted if name != NONE]
         if wanted and not self.pipeline.training.weigh_carried:
             raise SessionkitError(
                 f"--others needs a pipeline that weighs what it carries, and {self.pipeline.name} does not. "

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.injected_faults import with_fault, with_poor_contact
+from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.feeding import decode
 from sessionkit.entries import Action, Marker
 from sessionkit.paradigms.table import PARADIGMS
@@ -129,8 +130,11 @@ def test_a_run_at_chance_is_never_called_fine():
     )
     page = postmortem_page([result])
     assert result.verdict.result == "chance" and page.tone == "bad" and page.verdict.startswith("Only ")
-    assert "No cause was found. Ruled out as the cause: bad or swapped electrodes" in result.advice[0]
-    assert "To try" in result.advice[1]
+    assert (
+        result.advice[0].startswith("No cause was found")
+        and "Ruled out as the cause: bad or" in result.advice[0]
+    )
+    assert "To try" in " ".join(page.reasons)
     assert postmortem_page([diagnosis(RUN, "filterbank")]).tone == "good"
 
 
@@ -200,3 +204,36 @@ def test_the_evidence_is_the_eeg_around_the_onset_and_the_axis_has_the_operator(
         "left 0.70",
         "bad trial",
     ]
+
+
+def test_much_lost_signal_is_the_cause_of_a_bad_run():
+    result = diagnosis(altered(RUN, lambda x: x.__setitem__(slice(20 * RATE, None), np.nan)), "filterbank")
+    assert result.findings[0].kind == "gap" and not any("No cause" in line for line in result.advice)
+
+
+def test_swapped_labels_are_not_called_guessing():
+    run = cued_run(8, CLASSES[:2] * 15)
+    other = {"left": "right", "right": "left"}
+    result = diagnosis(replace(run, events=tuple(replace(m, label=other[m.label]) for m in run.markers)))
+    assert (
+        result.verdict.result == "opposite" and "likely swapped" in result.advice[0] and result.findings == []
+    )
+
+
+def test_a_dead_electrode_that_no_what_if_can_judge_is_not_called_absorbed():
+    run = replace(altered(RUN, lambda x: x.__setitem__((slice(40 * RATE, None), C3), 0)), events=())
+    (flat,) = diagnosis(run, adjusted(small_model("switch"), {"recentre": True})).findings
+    assert flat.rank < ABSORBED and not flat.proven
+
+
+def test_a_shift_that_beat_re_centring_is_not_called_absorbed():
+    settings = (
+        "race.wait_s=200",
+        "sim.shift=arousal",
+        "sim.shift_at_s=195",
+        "sim.shift_ramp_s=0",
+        "sim.shift_size=2",
+    )
+    run = read_run(arena.recorded("arena", "adaptive", *settings))
+    result = diagnosis(run, load_model(arena.model("adaptive")))
+    assert result.verdict.failed and result.findings[0].kind == "shift" and result.findings[0].rank < ABSORBED

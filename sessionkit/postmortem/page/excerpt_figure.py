@@ -36,6 +36,7 @@ def excerpt_figure(excerpt: Excerpt) -> Figure:
             if time_s < finding.onset_s
             else "after"
         )
+        what = "the gap and after" if finding.kind == "gap" and during else what
         axes.set(
             title=f"From {clock(time_s)}: {what}", xlabel="Seconds", xlim=(0, len(values) / excerpt.rate_hz)
         )

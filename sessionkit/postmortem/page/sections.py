@@ -27,7 +27,10 @@ def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()
     stems = dict(zip(dict.fromkeys(paths), run_names(list(dict.fromkeys(paths))), strict=True))
     settings = settings or [""] * len(paths)
     names = [f"{stems[p]} with {own}" if own else stems[p] for p, own in zip(paths, settings, strict=True)]
-    index = min(reversed(range(len(names))), key=lambda i: _gravity(diagnoses[i]))
+    index = min(
+        reversed(range(len(names))),
+        key=lambda i: (_gravity(diagnoses[i]) >= 0, not diagnoses[i].verdict.failed, _gravity(diagnoses[i])),
+    )
     focus, several = diagnoses[index], len(diagnoses) > 1
     of_focus = f" in {names[index]}" if several else ""
     sections = [
@@ -43,19 +46,14 @@ def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()
     ]
     verdict, reasons = _verdict(focus, several)
     runs = ", ".join(stems.values()) if len(stems) <= 4 else f"{len(stems)} runs"
+    one_model = len({each.replay.model_name for each in diagnoses} - {""}) == 1
+    model = (
+        focus.replay.model_name
+        and f"model{'' if one_model else f' of {names[index]}'}: {focus.replay.model_name}"
+    )
     return Page(
         "Post-mortem",
-        " · ".join(
-            filter(
-                None,
-                (
-                    focus.replay.about.pilot,
-                    focus.replay.about.session,
-                    runs,
-                    focus.replay.model_name and f"model: {focus.replay.model_name}",
-                ),
-            )
-        ),
+        " · ".join(filter(None, (focus.replay.about.pilot, focus.replay.about.session, runs, model))),
         f"{names[index]}: {verdict}" if several and _gravity(focus) <= SIDE_NOTE else verdict,
         [section for section in sections if section.blocks],
         _tone(focus),
@@ -69,7 +67,7 @@ def _gravity(diagnosis: Diagnosis) -> int:
     if diagnosis.replay.verified is False:
         return -1
     rank = diagnosis.findings[0].rank if diagnosis.findings else SIDE_NOTE + 1
-    return min(rank, SYMPTOM) if diagnosis.verdict.bad else rank
+    return min(rank, SYMPTOM if diagnosis.verdict.failed else SIDE_NOTE) if diagnosis.verdict.bad else rank
 
 
 def _tone(diagnosis: Diagnosis) -> Tone:
