@@ -12,7 +12,7 @@ from sessionkit.errors import printable
 from sessionkit.postmortem.batch import Result
 from sessionkit.postmortem.diagnosis import Diagnosis
 from sessionkit.postmortem.findings import ABSORBED
-from sessionkit.postmortem.verdict import UNCLEAR
+from sessionkit.postmortem.verdict import OPPOSITE, UNCLEAR
 from sessionkit.postmortem.what_ifs import side_by_side
 from sessionkit.running.replaying import ReplayResult
 from sessionkit.times import clock
@@ -36,7 +36,7 @@ def result_lines(results: Sequence[Result], swept: bool) -> Iterator[str]:
 def diagnosis_lines(diagnosis: Diagnosis) -> Iterator[str]:
     """The findings, the heart rate and the what-ifs."""
     advice = [line for text in diagnosis.advice for line in _wrapped(text, "  ")]
-    grave = bool(diagnosis.findings) and diagnosis.findings[0].rank < ABSORBED
+    grave = any(each.rank < ABSORBED for each in diagnosis.findings) and diagnosis.verdict.result != OPPOSITE
     yield from () if grave else advice
     for number, finding in enumerate(diagnosis.findings, 1):
         yield from _wrapped(f"{finding.kind}: {finding.text}", f"  {number}. ")
@@ -94,10 +94,10 @@ def _run_lines(result: Result) -> Iterator[str]:
     if figures.digest:
         yield f"  Digest: {result.replay.figures.digest}"
         if figures.score:
-            few = figures.score.interval[1] - figures.score.interval[0] > 0.5 or (
-                verdict is not None and verdict.result == UNCLEAR
-            )
+            few = figures.score.interval[1] - figures.score.interval[0] > 0.5
             yield f"  Trials right: {figures.score}{': too few trials to tell' * few}"
+        if verdict and verdict.result == UNCLEAR and not verdict.bad:
+            yield f"  {verdict.headline}"
         if reasons := Counter(trial.left_out for trial in figures.trials if trial.left_out):
             yield "  Trials left out: " + ", ".join(
                 f"{count} ({reason})" for reason, count in reasons.most_common()

@@ -1,7 +1,7 @@
 """The post-mortem of one run: how it went, what shifted, when, and what would have helped. It needs only the one file."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from sessionkit.postmortem.faults import LEAST_RATE_HZ, OPENING_S, Fault
 from sessionkit.postmortem.findings import (
     ABSORBED,
     SIDE_NOTE,
+    SUSPECT,
     SYMPTOM,
     Finding,
     gap_finding,
@@ -94,7 +95,11 @@ def diagnose(
                 paradigms, recording, model, replayed.start, performance, performance.drift, cued
             )
     findings, notes = _findings(recording, signals, decoding, verdict)
-    others = [gap_finding(recording), spoiled_finding(recording), heart_finding(heart.rates)]
+    others = [
+        gap_finding(recording, counted_span_s(paradigms, recording)),
+        spoiled_finding(recording),
+        heart_finding(heart.rates),
+    ]
     if model:
         others.append(training_finding(recording, model))
         left_out = left_out_finding(recording, model)
@@ -139,6 +144,9 @@ def _findings(
     """Those of the signals and the decoder, and the notes on a wait."""
     faults = [fault for fault in signals.faults if not _is_gap(fault, signals, recording)]
     rate_hz = decoding.model.rate if decoding else recording.rate
+    if verdict.result == OPPOSITE:  # Whatever disturbs the decoder would seem to help.
+        found = fault_findings(faults, signals.names, signals.second / rate_hz, None, verdict)
+        return [replace(finding, rank=SUSPECT) for finding in found], []
     found = fault_findings(faults, signals.names, signals.second / rate_hz, decoding, verdict)
     if not decoding:
         return found, []
@@ -147,7 +155,7 @@ def _findings(
     shifts = shift_findings(decoding, [*found, *gaps], verdict)
     notes, waited = judge_wait(decoding, any(shift.proven for shift in shifts))
     found += shifts + waited
-    found += loss_findings(decoding, [*found, *gaps]) if verdict.result != OPPOSITE else []
+    found += loss_findings(decoding, [*found, *gaps])
     if decoding.adapts and any(finding.rank == ABSORBED for finding in found):
         decoding.with_settings([FIXED])
     return found, notes

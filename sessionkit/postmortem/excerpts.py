@@ -12,7 +12,7 @@ from sessionkit.spectra import LARGEST_UV, bridged
 
 _SHOWN_KINDS = ("bad-channel", "gain", "line-noise", "shift", "lost-separation", "gap")
 _SHOWN_S, _APART_S, _SLOW_APART_S = 4.0, 1.0, 15.0
-"""Each of the two stretches is so long, and so far from the onset. A shift of the features has no sharp onset."""
+"""Each of the two stretches is so long, and so far from the onset. A shift of the features has no sharp onset, and is shown at its middle."""
 _MOST_NAMED, _ROWS = 4, 6
 _COMPARED = ("C3", "Cz", "C4")
 
@@ -54,14 +54,12 @@ def excerpts_of(recording: Recording, findings: Sequence[Finding], checked: Sequ
 def _times_s(recording: Recording, finding: Finding) -> list[float]:
     """What was there from the start has no before, so it is shown beside its end, or a later time."""
     last_s, onset_s = recording.length / recording.rate - _SHOWN_S, finding.onset_s
-    apart_s = _SLOW_APART_S if finding.kind in ("shift", "lost-separation") else _APART_S
+    gradual = finding.kind in ("shift", "lost-separation")
+    apart_s, middle_s = _SLOW_APART_S if gradual else _APART_S, (onset_s + (finding.end_s or last_s)) / 2
     if finding.kind == "gap":
         times_s = [onset_s - _SHOWN_S, onset_s]
     elif onset_s > _SHOWN_S:
-        times_s = [
-            onset_s - apart_s - _SHOWN_S,
-            min(onset_s + apart_s, ((finding.end_s or np.inf) + onset_s) / 2),
-        ]
+        times_s = [onset_s - apart_s - _SHOWN_S, max(middle_s, onset_s) if gradual else onset_s + apart_s]
     else:
         times_s = [onset_s + _APART_S, finding.end_s + apart_s if finding.end_s else last_s / 2]
     return list(dict.fromkeys(float(np.clip(time_s, 0, last_s)) for time_s in times_s)) if last_s > 0 else []

@@ -49,7 +49,9 @@ class Finding:
 
     @property
     def text(self) -> str:
-        return " ".join(filter(None, (self.headline, f"That is {self.sure}.", self.evidence, self.remedy)))
+        return " ".join(
+            filter(None, (self.headline, f"This finding is {self.sure}.", self.evidence, self.remedy))
+        )
 
 
 def when(onset_s: float, end_s: float | None = None) -> str:
@@ -67,13 +69,21 @@ def listed(names: Sequence[str], most: int = 6) -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
 
 
-def gap_finding(recording: Recording) -> Finding | None:
-    """Samples that were lost, or that came with no number on any channel."""
+def gap_finding(recording: Recording, counted_s: tuple[float, float]) -> Finding | None:
+    """Samples that were lost, or that came with no number on any channel. Only those in the time that counts can be grave."""
     holes = [(gap.sample, gap.missing) for gap in recording.gaps] + _empty_stretches(recording)
     if not holes:
         return None
     onset_s, lost = min(holes)[0] / recording.rate, sum(missing for _, missing in holes)
     share = lost / max(len(recording.samples) + sum(gap.missing for gap in recording.gaps), 1)
+    inside_s = (
+        sum(
+            missing
+            for at, missing in holes
+            if counted_s[0] <= (at + missing) / recording.rate and at / recording.rate <= counted_s[1]
+        )
+        / recording.rate
+    )
     where = (
         f"at {clock(onset_s)}" if len(holes) == 1 else f"in {len(holes)} places, first at {clock(onset_s)}"
     )
@@ -84,7 +94,7 @@ def gap_finding(recording: Recording) -> Finding | None:
         f"Samples were lost {where}.",
         f"{amount}A decoder sends nothing until it has a full window again.",
         "Check the amplifier's battery and its link, and what else the computer was running.",
-        SUSPECT if share > _GRAVE_LOSS else SIDE_NOTE,
+        SUSPECT if inside_s > _GRAVE_LOSS * (counted_s[1] - counted_s[0]) else SIDE_NOTE,
     )
 
 

@@ -17,29 +17,35 @@ _HELPS, _FALL_SCORE = 0.1, 1.65
 
 
 @dataclass(frozen=True)
-class Stretch:
+class SpanResult:
     """How a decoder did over some time."""
 
     right: dict[float, bool]
     """For the onset of each trial that counts."""
     effect: Effect
+    classes: int
+    """How many were cued. With one, any bias toward it would win trials."""
+    whole: int
+    """The trials right in the whole run."""
 
     @classmethod
-    def of(cls, performance: Performance, span: Span) -> "Stretch":
+    def of(cls, performance: Performance, span: Span) -> "SpanResult":
         assert performance.drift is not None
-        trials = (trial for trial in performance.figures.trials if not trial.left_out)
-        right = {
-            t.onset_s: t.predicted == t.label for t in trials if span[0] <= t.onset_s + _TRIAL_S < span[1]
-        }
-        return cls(right, performance.drift.effect(*span))
+        every = [trial for trial in performance.figures.trials if not trial.left_out]
+        trials = [trial for trial in every if span[0] <= trial.onset_s + _TRIAL_S < span[1]]
+        right, whole = (
+            {t.onset_s: t.predicted == t.label for t in trials},
+            sum(t.predicted == t.label for t in every),
+        )
+        return cls(right, performance.drift.effect(*span), len({trial.label for trial in trials}), whole)
 
 
 @dataclass(frozen=True)
 class Gain:
     """From a stretch as it was to the same stretch in a what-if."""
 
-    before: Stretch
-    after: Stretch
+    before: SpanResult
+    after: SpanResult
     share: float
     """The stretch's share of the part of the run that counts."""
 
@@ -49,7 +55,7 @@ class Gain:
 
     @property
     def _judged(self) -> bool:
-        return len(self._changes) >= _LEAST_TRIALS
+        return len(self._changes) >= _LEAST_TRIALS and self.before.classes > 1
 
     def wins_trials(self, least_score: float = _LEAST_SCORE) -> bool:
         won, changed = sum(self._changes), sum(map(abs, self._changes))
@@ -71,6 +77,8 @@ class Gain:
     @property
     def helps(self) -> bool:
         """More trials are right; or no class takes over any more, or the guard blocks less, at no cost in trials."""
+        if self.after.whole < self.before.whole:
+            return False
         won = sum(self._changes) if self._judged else None
         fairer = self._unbiased > _HELPS and (won is None or won > 0)
         return self.wins_trials() or fairer or (self._unblocked > _HELPS and (won is None or won >= 0))
@@ -84,7 +92,7 @@ class Gain:
     def words(self, who: str) -> str:
         """A sentence on what would have changed, for a subject such as "Re-centring"."""
         was, then, parts = self.before.effect, self.after.effect, []
-        if was.biased:
+        if was.biased and abs(was.shares[was.toward] - then.shares[was.toward]) > 0.01:
             parts.append(f"{was.toward} to {then.shares[was.toward]:.0%}")
         if self._judged:
             right = [sum(each.right.values()) for each in (self.before, self.after)]
@@ -101,7 +109,7 @@ class Gain:
 
 def fall_words(performance: Performance, span: Span) -> str:
     """A sentence if clearly fewer trials were right during that time than in the rest of the run."""
-    during, every = (Stretch.of(performance, each).right for each in (span, (0.0, math.inf)))
+    during, every = (SpanResult.of(performance, each).right for each in (span, (0.0, math.inf)))
     inside, outside = list(during.values()), [right for at, right in every.items() if at not in during]
     if min(len(inside), len(outside)) < _LEAST_TRIALS:
         return ""

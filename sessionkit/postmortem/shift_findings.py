@@ -39,6 +39,8 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
     shift = _shift(decoding, causes, verdict, duration_s)
     if shift is None or not (span := decoding.counted((shift.onset_s, shift.end_s))):
         return []
+    if decoding.counted_s[0] and shift.end_s < min(decoding.counted_s[0] + WINDOW_S, duration_s):
+        return []  # It belongs to the wait, which is judged apart.
     settled = decoding.counted(shift.settled) or span
     live, fixed = decoding.live.effect(*settled), decoding.fixed.effect(*settled)
     gain, who, remedy = _cure(decoding, span, settled, verdict.failed or live.biased)
@@ -56,9 +58,12 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
     else:
         return []
     # A lasting fault moves the features as a matter of course, and blurs the onset of that.
-    lasting = [
-        cause for cause in causes if cause.end_s is None and rank != CAUSE and cause.kind != "line-noise"
+    early = [
+        cause
+        for cause in causes
+        if cause.onset_s < (shift.onset_s + shift.end_s) / 2 and cause.kind != "line-noise"
     ]
+    lasting = rank != CAUSE and any(cause.end_s is None for cause in early)
     if lasting or any(
         _explains(cause, shift) for cause in causes if cause.rank < ABSORBED or rank == ABSORBED
     ):
@@ -127,7 +132,8 @@ def _shift(
 
 
 def _explains(cause: Finding, shift: Shift) -> bool:
-    return _FOLLOWS_S[0] - shift.ramp_s <= shift.onset_s - cause.onset_s <= _FOLLOWS_S[1]
+    stayed = cause.end_s is None or cause.end_s > shift.end_s - 2 * _FOLLOWS_S[1]
+    return stayed and _FOLLOWS_S[0] - shift.ramp_s <= shift.onset_s - cause.onset_s <= _FOLLOWS_S[1]
 
 
 def loss_findings(decoding: Decoding, causes: Sequence[Finding]) -> list[Finding]:

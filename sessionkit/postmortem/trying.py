@@ -7,7 +7,7 @@ from functools import cached_property
 from sessionkit.decoding.model import InitialState, Model
 from sessionkit.entries import Action
 from sessionkit.postmortem.faults import Fault
-from sessionkit.postmortem.harm import Gain, Span, Stretch
+from sessionkit.postmortem.harm import Gain, Span, SpanResult
 from sessionkit.postmortem.mending import MENDS, Mended
 from sessionkit.postmortem.separation import CuedScores
 from sessionkit.postmortem.shifts import DriftSeries
@@ -61,7 +61,7 @@ class Decoding:
 
     def gain(self, after: Performance, span: Span, before: Performance | None = None) -> Gain:
         share = (span[1] - span[0]) / max(self.counted_s[1] - self.counted_s[0], 1.0)
-        return Gain(Stretch.of(before or self.performance, span), Stretch.of(after, span), share)
+        return Gain(SpanResult.of(before or self.performance, span), SpanResult.of(after, span), share)
 
     def with_settings(self, settings: Sequence[str], mended: Sequence[Fault] = ()) -> Performance:
         key = (*settings, *mended)

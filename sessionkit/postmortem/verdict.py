@@ -16,7 +16,7 @@ GOOD, UNCLEAR, POOR, CHANCE, UNJUDGED = "good", "unclear", "poor", "chance", "un
 OPPOSITE = "opposite"
 """Clearly worse than guessing."""
 MUCH_BLOCKED = 0.4
-_FAR_BELOW = 0.1
+_FAR_BELOW, _USUAL_FALL, _CLEAR_FALL, _LARGE_FALL = 0.1, 0.05, 0.15, 0.25
 _HALFWAY = 0.4
 """Of the way from guessing to all right. A few trials that come so far are unclear, and not bad."""
 _BLOCKS = {
@@ -34,7 +34,7 @@ _CHECKED = {
     "bad-channel": "bad or swapped electrodes",
     "gain": "a change of gain",
     "line-noise": "mains hum",
-    "shift": "a shift of the features",
+    "shift": "one class taking over",
     "gap": "lost samples",
 }
 
@@ -83,7 +83,8 @@ def _trials(figures: Figures, model: Model) -> tuple[str, str]:
     expected = model.provenance.get("cv_accuracy", 0.0)
     if len(counts) > 1 and accuracy.above_chance:
         # Later runs usually score a little under the cross-validation.
-        if accuracy.interval[1] < expected - _FAR_BELOW / 2 and accuracy.share < expected - 1.5 * _FAR_BELOW:
+        clearly = accuracy.interval[1] < expected - _USUAL_FALL and accuracy.share < expected - _CLEAR_FALL
+        if clearly or accuracy.share < expected - _LARGE_FALL:
             return POOR, f"Only {said}, far under the {expected:.0%} of calibration."
         return GOOD, ""
     if len(counts) > 1 and accuracy.interval[1] < guessed - _FAR_BELOW:
@@ -92,22 +93,22 @@ def _trials(figures: Figures, model: Model) -> tuple[str, str]:
         return UNCLEAR, f"{said}, but only one class was cued, so a bias would look the same."
     if accuracy.share >= guessed + _HALFWAY * (1 - guessed):
         return UNCLEAR, f"{said}, but that is too few trials to tell from guessing."
-    return CHANCE, f"Only {said}, which guessing would also reach{' in so few trials' * accuracy.too_few}."
+    return CHANCE, f"Only {said}, which guessing could also reach."
 
 
 def unexplained(
     verdict: Verdict, findings: Sequence[Finding], model: Model, checked: Sequence[str]
 ) -> list[str]:
     """For a bad result that no finding explains: what was ruled out, and what to try. `checked` are kinds of finding."""
+    if verdict.result == OPPOSITE:
+        return [
+            "The labels are likely swapped. To try: check --label, and that left and right electrodes are not exchanged."
+        ]
     explained = any(finding.rank < SYMPTOM for finding in findings)
     if not verdict.failed or explained:
         return [verdict.guard] * bool(
             verdict.guard and not any(f.proven and "blocked" in f.evidence for f in findings)
         )
-    if verdict.result == OPPOSITE:
-        return [
-            "The labels are likely swapped. To try: check --label, and that left and right electrodes are not exchanged."
-        ]
     open_kinds = {finding.kind for finding in findings if finding.rank < ABSORBED or finding.kind == "shift"}
     cleared = [words for kind, words in _CHECKED.items() if kind in checked and kind not in open_kinds]
     notes = model.provenance

@@ -9,7 +9,7 @@ _LONG_WAIT_S = 60.0
 
 
 def judge_wait(decoding: Decoding, shifted: bool) -> tuple[list[str], list[Finding]]:
-    """Notes on the wait, and a finding if it did harm. Where a shift is known, a restart helps for that reason."""
+    """Notes on the wait, and a finding if it did harm. Where a shift is known, both ways help for that reason."""
     span, performance = decoding.counted_s, decoding.performance
     if span[0] < _LONG_WAIT_S:
         return [], []
@@ -22,11 +22,11 @@ def judge_wait(decoding: Decoding, shifted: bool) -> tuple[list[str], list[Findi
     ways = {
         "Freezing adaptation for the wait": (
             decoding.with_actions("frozen for the wait", [(0.0, "freeze"), (span[0], "unfreeze")]),
-            "Press f on the console as the wait begins, and again at the start.",
+            "press f on the console as the wait begins, and again at the start.",
         ),
         "Restarting it at the start": (
             decoding.restarted(span[0]),
-            "Press r on the console at the start.",
+            "press r on the console at the start.",
         ),
     }
     gains = {who: decoding.gain(performance, span) for who, (performance, _) in ways.items()}
@@ -34,7 +34,7 @@ def judge_wait(decoding: Decoding, shifted: bool) -> tuple[list[str], list[Findi
         " ".join(gain.words(who) for who, gain in gains.items()),
         max(gains, key=lambda who: (gains[who].helps, gains[who].size)),
     )
-    if shifted and not next(iter(gains.values())).helps:
+    if shifted:
         return [*notes, evidence], []
     if not gains[best].helps:
         return [*notes, f"The decoder adapted to the wait, and that did no harm that shows. {evidence}"], []

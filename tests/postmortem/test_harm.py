@@ -179,7 +179,7 @@ def test_a_wait_that_misled_the_adaptation_is_a_finding():
     assert (result.findings[0].kind, result.findings[0].proven) == (
         "wait",
         True,
-    ) and "Press " in result.findings[0].remedy
+    ) and "press " in result.findings[0].remedy
 
 
 def test_a_long_run_gives_the_same_faults_in_parts(monkeypatch):
@@ -218,6 +218,14 @@ def test_swapped_labels_are_not_called_guessing():
     assert (
         result.verdict.result == "opposite" and "likely swapped" in result.advice[0] and result.findings == []
     )
+
+
+def test_a_minor_fault_does_not_hide_swapped_labels():
+    run = altered(cued_run(8, CLASSES[:2] * 15), lambda x: x.__setitem__((slice(150 * RATE, None), 1), 0))
+    other = {"left": "right", "right": "left"}
+    result = diagnosis(replace(run, events=tuple(replace(m, label=other[m.label]) for m in run.markers)))
+    assert "likely swapped" in postmortem_page([result]).reasons[0]
+    assert [(each.channels, each.proven) for each in result.findings] == [(("F3",), False)]
 
 
 def test_a_dead_electrode_that_no_what_if_can_judge_is_not_called_absorbed():

@@ -20,7 +20,7 @@ _TOLERANCE_S = 0.04
 
 
 @dataclass(frozen=True)
-class Track:
+class BeatTrack:
     """What the model makes of one trace."""
 
     trace: np.ndarray
@@ -66,7 +66,7 @@ def standardised(trace: np.ndarray, rate_hz: float) -> np.ndarray:
 
 def follow_beats(
     traces: np.ndarray, heights: np.ndarray, rate_hz: float, step_s: float, change: float
-) -> list[Track]:
+) -> list[BeatTrack]:
     """A track for each row of standardised `traces`, whose beats are about `heights` high.
 
     The model's time moves in steps of about `step_s`. `change` is the usual relative change of the interval.
@@ -82,7 +82,7 @@ def follow_beats(
     probability = np.repeat(in_step / steps / step, step, axis=1)[:, :length] * ratios
     shares = np.array([0, 0.1, 0.3, 0.6, 1, 1.5, 2.5], np.float32) * step / np.float32(rate_hz)
     evidence -= np.max([np.log1p(share * (steps - 1)).sum(axis=1) for share in shares], axis=0)
-    return [Track(*each) for each in zip(traces, probability, evidence.tolist(), strict=True)]
+    return [BeatTrack(*each) for each in zip(traces, probability, evidence.tolist(), strict=True)]
 
 
 def _transitions(intervals: np.ndarray, change: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sessionkit.postmortem.heart.beats import Track
+from sessionkit.postmortem.heart.beats import BeatTrack
 from sessionkit.postmortem.heart.filters import Prepared, filtered, prepare
 from sessionkit.postmortem.heart.search import candidates
 from sessionkit.recording import Recording
@@ -107,7 +107,7 @@ def _from_piece(recording: Recording, kind: str, centres_s: np.ndarray) -> Heart
     return HeartRate(None, why_not)
 
 
-def _least_evidence(signal: Prepared, track: Track) -> float:
+def _least_evidence(signal: Prepared, track: BeatTrack) -> float:
     """A search through noise finds more evidence the more channels it has, but it never finds tall beats."""
     return 10.0 if track.height > _TALL else 20 + len(signal.features) / 12
 

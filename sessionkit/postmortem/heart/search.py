@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sessionkit.postmortem.heart.beats import CLEAR_HEIGHT, Track, follow_beats, standardised, usual_height
+from sessionkit.postmortem.heart.beats import (
+    CLEAR_HEIGHT,
+    BeatTrack,
+    follow_beats,
+    standardised,
+    usual_height,
+)
 from sessionkit.postmortem.heart.filters import Prepared, filtered, matched_trace
 
 _SEARCHED_S = 180.0
@@ -18,7 +24,7 @@ _HOPELESS, _PLAIN = 5.0, 100.0
 """Of a track's promise."""
 
 
-def candidates(signal: Prepared) -> Iterator[Track]:
+def candidates(signal: Prepared) -> Iterator[BeatTrack]:
     """Tracks of the whole signal, the most promising first. Each is worked out only when it is asked for."""
     features, rate_hz, length = signal.features, signal.rate_hz, signal.features.shape[1]
     searched = min(length, round(_SEARCHED_S * rate_hz))
@@ -41,17 +47,17 @@ def _improved(
     rate_hz: float,
     step_s: float = _COARSE_S,
     change: float = _USUAL,
-) -> list[Track]:
+) -> list[BeatTrack]:
     """Learns a filter from each guess at the beats, and follows the beats in its output."""
     traces = np.array([matched_trace(features, each, rate_hz) for each in probabilities], np.float32)
     heights = np.array([usual_height(*pair) for pair in zip(traces, probabilities, strict=True)])
     return follow_beats(traces, heights, rate_hz, step_s, change)
 
 
-def _contest(features: np.ndarray, guesses: np.ndarray, rate_hz: float) -> Iterator[Track]:
+def _contest(features: np.ndarray, guesses: np.ndarray, rate_hz: float) -> Iterator[BeatTrack]:
     """The best guess, if it is plainly good. Then those that are left after rounds of improving and dropping."""
 
-    def followed(traces: np.ndarray) -> list[Track]:
+    def followed(traces: np.ndarray) -> list[BeatTrack]:
         return follow_beats(traces, np.percentile(traces, 99.3, axis=1), rate_hz, _COARSE_S, _USUAL)
 
     tracks = followed(guesses[:1])
@@ -64,12 +70,12 @@ def _contest(features: np.ndarray, guesses: np.ndarray, rate_hz: float) -> Itera
     yield from (track for track in _distinct(tracks, rate_hz) if _promise(track) > _HOPELESS)
 
 
-def _promise(track: Track) -> float:
+def _promise(track: BeatTrack) -> float:
     """Height counts too, since a heart that follows the breath has little evidence until that is allowed for."""
     return track.evidence + 30 * min(max(track.height - 3.5, 0.0), 2.0)
 
 
-def _distinct(tracks: list[Track], rate_hz: float) -> list[Track]:
+def _distinct(tracks: list[BeatTrack], rate_hz: float) -> list[BeatTrack]:
     """The best first, without those that have the beats of a better one."""
     from scipy.ndimage import uniform_filter1d
 

@@ -12,7 +12,7 @@ from sessionkit.postmortem.page.excerpt_figure import excerpt_figure
 from sessionkit.postmortem.page.feature_figures import clouds_figure
 from sessionkit.postmortem.page.timeline import timeline_data
 from sessionkit.postmortem.shifts import feature_shift
-from sessionkit.postmortem.verdict import GOOD
+from sessionkit.postmortem.verdict import GOOD, OPPOSITE
 from sessionkit.postmortem.what_ifs import side_by_side
 from sessionkit.reports.page import Bullets, Page, PageBlock, Section, Table, Tone, Widget, percent
 from sessionkit.reports.request import run_names
@@ -35,10 +35,10 @@ def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()
     of_focus = f" in {names[index]}" if several else ""
     sections = [
         Section("Run by run", list(_story(diagnoses, names, index)) if several else []),
+        Section("Over time", [Widget(Path(__file__).parent, "timeline", timeline_data(diagnoses, names))]),
         Section(
             f"The EEG itself{of_focus}", [excerpt_figure(each) for each in focus.excerpts[:_MOST_EXCERPTS]]
         ),
-        Section("Over time", [Widget(Path(__file__).parent, "timeline", timeline_data(diagnoses, names))]),
         Section("What would have helped", list(_what_ifs(diagnoses, names, focus, len(stems) < len(paths)))),
         Section("Where the features went", list(_features(diagnoses, names, index))),
         Section(f"What changed in the signals{of_focus}", list(_signals(focus))),
@@ -93,11 +93,11 @@ def _verdict(focus: Diagnosis, several: bool) -> tuple[str, list[str]]:
             *(focus.notes or [f"The checks covered {checked}."]),
             *uncued,
         ]
-    if not focus.findings or (result.bad and focus.findings[0].rank > SYMPTOM):
+    if not focus.findings or result.result == OPPOSITE or (result.bad and focus.findings[0].rank > SYMPTOM):
         return result.headline, [*focus.advice, *others]
     first = focus.findings[0]
     reasons = [
-        f"That is {first.sure}. {first.evidence}".strip(),
+        f"This finding is {first.sure}. {first.evidence}".strip(),
         first.remedy,
         *[result.headline] * (not result.bad),
         *focus.advice,
