@@ -76,9 +76,9 @@ def _trials(figures: Figures, model: Model) -> tuple[str, str]:
         Counter(t.label for t in trials),
         Counter(t.label for t in trials if t.predicted == t.label),
     )
-    accuracy = Accuracy(
-        float(np.mean([right[name] / count for name, count in counts.items()])), list(counts.values())
-    )
+    # With unequal classes, a bias can flatter either of the two shares.
+    balanced = float(np.mean([right[name] / count for name, count in counts.items()]))
+    accuracy = Accuracy(min(balanced, right.total() / len(trials)), list(counts.values()))
     said, guessed = f"{right.total()} of {len(trials)} trials were right", 1 / len(model.classes)
     expected = model.provenance.get("cv_accuracy", 0.0)
     if len(counts) > 1 and accuracy.above_chance:

@@ -100,12 +100,7 @@ class Carrier:
         for session in sessions:
             runs = readable_runs(session, self.excluded)
             chosen, reason = offered_runs(runs, self.include, self.like.simulated, self.pipeline, self.like)
-            cues = sum((Counter(run.cues) for run in chosen), Counter[str]())
-            if (
-                chosen
-                and wanted != session.name
-                and sum(cues[name] >= _LEAST_CUES for name in self.classes) < 2
-            ):
+            if chosen and wanted != session.name and self._has_too_few(chosen):
                 chosen, reason = [], "too few trials of today's classes"
             if not chosen:
                 passed[session.name] = reason
@@ -187,6 +182,12 @@ class Carrier:
             _MOST_OTHERS_TRIALS // (max(len(days), 1) * len(self.classes)),
         )
         return [replace(day, limit=limit) for day in days]
+
+    def _has_too_few(self, runs: Sequence[RunInfo]) -> bool:
+        """Classes that are plain markers, named by `--classes`, cannot be counted without reading the runs."""
+        cues = sum((Counter(run.cues) for run in runs), Counter[str]())
+        are_cues = len(self.like.cues.keys() & self.classes) > 1
+        return are_cues and sum(cues[name] >= _LEAST_CUES for name in self.classes) < 2
 
     def _sessions_of(self, workspace: Workspace, pilot: str) -> Iterator[SessionData]:
         for session in reversed(workspace.sessions(pilot)):

@@ -46,7 +46,10 @@ _NO_CHANNEL_REMEDY = "Check the electrodes, or leave a run out with --exclude."
 def fit_model(
     days: Sequence[SessionData], classes: tuple[str, ...], pipeline: Pipeline, assess: bool = True
 ) -> Model:
-    """`days` are at one rate: other pilots' first, then oldest first. Without `assess` there is no cross-validation and no summary."""
+    """`days` are at one rate: other pilots' first, then oldest first.
+
+    Without `assess` there is no cross-validation and no summary.
+    """
     _check_request(classes, pipeline)
     by_peaks = pipeline.kind.clicks and classes[0] not in pipeline.decision.threshold
     runs = [

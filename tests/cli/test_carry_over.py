@@ -218,3 +218,10 @@ def test_saved_choices_apply_only_where_they_fit(cli):
     assert sessions(cli("train", "--pipeline", "mirage91", *own)) == [FIRST, SECOND]
     assert sessions(cli("train", "--others", "none", "--include", "none", *own)) == [SECOND]
     assert any(row["carry_over"] for row in cli("compare", "--pipeline", "mirage91", *own).json["rows"])
+
+
+def test_classes_that_are_plain_markers_are_carried_too(cli):
+    for seed, day in enumerate((FIRST, SECOND)):
+        run = cued_run(seed)
+        add(day, replace(run, events=tuple(replace(marker, cue=False) for marker in run.markers)))
+    assert sessions(cli("train", "--classes", "left,right", *QUICK)) == [FIRST, SECOND]
