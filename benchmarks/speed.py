@@ -90,6 +90,7 @@ def commands(root, paths, long_path):
         peak = peak_mb("replay", path, "--verify-only")
         inside_s = best_s(lambda path=path: replay(path, verify_only=True), 3)
         print(f"verifying {name}: {inside_s:.2f} s without start-up, {peak} MB at the peak")
+    print(f"post-mortem of 100 min: {peak_mb('replay', long_path)} MB at the peak")
     shutil.rmtree(many)
 
 
