@@ -1,7 +1,8 @@
 """Our pipelines beside MNE's CSP and pyRiemann's tangent space, on the same real splits, in one run.
 
 Ours are causal and scored as `replay` scores. The peers are offline: zero-phase 8–30 Hz, 0.5–4 s after the cue.
-They get the trials that the default gets. Every figure is pooled over trials. The control trains on labels that are shuffled within each run.
+They get the trials that the default gets. Every figure is pooled over trials.
+The control trains on labels that are shuffled within each run.
 """
 
 import logging

@@ -145,7 +145,8 @@ def print_more_trials(pipeline):
             if cases := [split for split in splits(name) if (split.person in TUNED_ON) == tuned]:
                 helped = [
                     replace(split, days=[
-                        *(replace(own, name=who, carried=True, other_pilot=True) for who, own in everyone.items() if who != split.person),
+                        *(replace(own, name=who, carried=True, other_pilot=True)
+                          for who, own in everyone.items() if who != split.person),
                         *split.days,
                     ])
                     for split in cases

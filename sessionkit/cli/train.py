@@ -31,7 +31,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="RUN",
-            help="Add the trials of a run, or of: feedback, races, all. A kind of run is taken from the carried session too.",
+            help="Add the trials of a run, or of: feedback, races, all. "
+            "A kind of run is taken from the carried session too.",
         ),
     ] = None,
     others: common.Others = None,

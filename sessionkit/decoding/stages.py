@@ -200,7 +200,10 @@ class GuardStage:
         self._done = 0
 
     def run(self, tile: Tile, eyes: np.ndarray | None) -> np.ndarray:
-        """The `Block` bits of each hop, with those of the `EyeStage`. A broken signal blocks even where the guard is switched off."""
+        """The `Block` bits of each hop, with those of the `EyeStage`.
+
+        A broken signal blocks even where the guard is switched off.
+        """
         bits, settings, hop = np.zeros(len(tile.activity), dtype=np.uint8), self._settings, self._grid.hop
         judge_signal(
             tile.activity, tile.broken, self._watched, self._flat, self._patience, self._still_and_age, bits

@@ -134,7 +134,8 @@ def _figure(comparison: CalibrationComparison, chance: float) -> Figure:
         aside = 0.15 * (further + 3 if extra else 2 * carry + scaling) - 0.45
         places = [score.condition.new_trials + aside for score in scores]
         panels[name].errorbar(
-            places, accuracies, errors, color=PALETTE[1 + further if extra else not carry], linestyle="-" if scaling else "--",
+            places, accuracies, errors, color=PALETTE[1 + further if extra else not carry],
+            linestyle="-" if scaling else "--",
             marker="o" if scaling else "s", markersize=3.5, elinewidth=0.6,
             label=f"with {extra}" if extra else f"carry-over {_ON[carry]}, rest scaling {_ON[scaling]}",
         )  # fmt: skip

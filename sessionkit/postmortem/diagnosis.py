@@ -1,4 +1,4 @@
-"""The post-mortem of one run: how it went, what shifted, when, and what would have helped. It needs only the one file."""
+"""The post-mortem of one run: how it went, what shifted, when, and what would have helped."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -188,7 +188,8 @@ def _notes(
     seen = decoding.live if verdict.failed else decoding.fixed
     if (distance := seen.effect(*decoding.counted_s).distance) > 1:
         yield (
-            f"The signals differ from calibration's, with a drift of {distance:.1f}. No class took over, so it is not known whether that mattered."
+            f"The signals differ from calibration's, with a drift of {distance:.1f}. "
+            "No class took over, so it is not known whether that mattered."
             if verdict.failed
             else "The signals differ from calibration's, as they do from day to day. No harm from that shows."
         )

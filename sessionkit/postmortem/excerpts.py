@@ -12,7 +12,7 @@ from sessionkit.spectra import LARGEST_UV, bridged
 
 _SHOWN_KINDS = ("bad-channel", "gain", "line-noise", "shift", "lost-separation", "gap")
 _SHOWN_S, _APART_S, _SLOW_APART_S = 4.0, 1.0, 15.0
-"""Each of the two stretches is so long, and so far from the onset. A shift of the features has no sharp onset, and is shown at its middle."""
+"""Each of the two stretches is so long, and so far from the onset. A shift is shown at its middle."""
 _MOST_NAMED, _ROWS = 4, 6
 _COMPARED = ("C3", "Cz", "C4")
 

@@ -70,7 +70,10 @@ def listed(names: Sequence[str], most: int = 6) -> str:
 
 
 def gap_finding(recording: Recording, counted_s: tuple[float, float]) -> Finding | None:
-    """Samples that were lost, or that came with no number on any channel. Only those in the time that counts can be grave."""
+    """Samples that were lost, or that came with no number on any channel.
+
+    Only those in the time that counts can be grave.
+    """
     holes = [(gap.sample, gap.missing) for gap in recording.gaps] + _empty_stretches(recording)
     if not holes:
         return None

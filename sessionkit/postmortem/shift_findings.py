@@ -79,7 +79,8 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
         remedy = "There is nothing to change for that."
     else:
         if live.biased:
-            headline = f"{when(shift.onset_s, end_s)}, {_led(decoding.live.effect(shift.onset_s, shift.end_s), toward)}."
+            whole = decoding.live.effect(shift.onset_s, shift.end_s)
+            headline = f"{when(shift.onset_s, end_s)}, {_led(whole, toward)}."
             evidence.append(f"The {moved}")
         elif decoding.adapts:
             evidence.append(f"In spite of re-centring, {_led(live, toward)}.")

@@ -73,7 +73,10 @@ class Decoding:
         return self.tried[key] if key else self.performance
 
     def without(self, faults: Sequence[Fault]) -> Performance | None:
-        """With these taken out of the samples, or their channels dropped. None if the decoder cannot do without those."""
+        """With these taken out of the samples, or their channels dropped.
+
+        None if the decoder cannot do without those.
+        """
         names = [
             self.model.channels[at] for fault in faults if fault.what not in MENDS for at in fault.channels
         ]

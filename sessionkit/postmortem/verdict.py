@@ -99,10 +99,14 @@ def _trials(figures: Figures, model: Model) -> tuple[str, str]:
 def unexplained(
     verdict: Verdict, findings: Sequence[Finding], model: Model, checked: Sequence[str]
 ) -> list[str]:
-    """For a bad result that no finding explains: what was ruled out, and what to try. `checked` are kinds of finding."""
+    """For a bad result that no finding explains: what was ruled out, and what to try.
+
+    `checked` are kinds of finding.
+    """
     if verdict.result == OPPOSITE:
         return [
-            "The labels are likely swapped. To try: check --label, and that left and right electrodes are not exchanged."
+            "The labels are likely swapped. To try: check --label, "
+            "and that left and right electrodes are not exchanged."
         ]
     explained = any(finding.rank < SYMPTOM for finding in findings)
     if not verdict.failed or explained:
@@ -114,9 +118,11 @@ def unexplained(
     notes = model.provenance
     weak = notes.get("cv_accuracy", 1.0) <= notes.get("chance_level", 0.0) + _FAR_BELOW
     advice = (
-        f"The model was weak in calibration too ({notes['cv_accuracy']:.0%}). To try: more calibration runs, or other tasks"
+        f"The model was weak in calibration too ({notes['cv_accuracy']:.0%}). "
+        "To try: more calibration runs, or other tasks"
         if weak
-        else "To try: check that the cues' labels are those of calibration, and ask the pilot about tiredness and the way "
+        else "To try: check that the cues' labels are those of calibration, "
+        "and ask the pilot about tiredness and the way "
         "of doing the tasks. Then record a calibration run, and train again"
     )
     ruled_out = f" Ruled out as the cause: {', '.join(cleared)}." * bool(cleared)

@@ -15,7 +15,8 @@ def judge_wait(decoding: Decoding, shifted: bool) -> tuple[list[str], list[Findi
         return [], []
     early = sum(sample < span[0] * decoding.recording.rate for sample, _ in performance.figures.commands)
     notes = [
-        f"The race began after a wait of {clock(span[0])}. The figures leave out the wait, and its {counted(early, 'command')}."
+        f"The race began after a wait of {clock(span[0])}. The figures leave out the wait, "
+        f"and its {counted(early, 'command')}."
     ]
     if not decoding.adapts or span[1] - span[0] < LEAST_S:
         return notes, []

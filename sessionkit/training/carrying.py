@@ -215,5 +215,8 @@ class Carrier:
         names = [layout.names[index] for index in layout.of_kind("eeg")]
         if names and all(set(find_channels(names, run.channels)) == {None} for run in day.runs.values()):
             theirs = first_few(list(day.runs.values())[-1].channels, 3)
-            return f"{session.name} has another cap or other channel names ({theirs}) than today ({first_few(names, 3)})"
+            return (
+                f"{session.name} has another cap or other channel names "
+                f"({theirs}) than today ({first_few(names, 3)})"
+            )
         return day

@@ -133,7 +133,10 @@ def _search(
 
 
 def _with_channels(runs: Sequence[RunTrials], pipeline: Pipeline) -> tuple[Preprocessing, dict[str, str]]:
-    """What the model reads, and the channels set aside. The last session alone decides, and the runs are fitted to it."""
+    """What the model reads, and the channels set aside.
+
+    The last session alone decides, and the runs are fitted to it.
+    """
     today = by_day(runs)[-1]
     channels, bads = usable_channels(
         {run.title: run.recording for run in today}, pipeline, _NO_CHANNEL_REMEDY, fill_in=True

@@ -27,7 +27,10 @@ _NAMED_CHANNELS = 4
 
 
 def warn_of_channels(runs: Sequence[RunTrials], today: Sequence[RunTrials]) -> dict[str, str]:
-    """Say which channels were filled in for which runs. Returns those that only earlier days have, each with that reason."""
+    """Say which channels were filled in for which runs.
+
+    Returns those that only earlier days have, each with that reason.
+    """
     cases: dict[tuple[str, str, bool, bool], list[RunTrials]] = {}
     for run in (run for run in runs if not run.day.other_pilot):
         for fault in dict.fromkeys(run.faults.values()):
@@ -41,7 +44,8 @@ def warn_of_channels(runs: Sequence[RunTrials], today: Sequence[RunTrials]) -> d
             else " The likely cause is a dead or loose electrode."
         )
         warn(
-            f"{names} {'were' if several else 'was'} {fault} in {where}.{cause * (not is_today and fault != 'declared bad')} "
+            f"{names} {'were' if several else 'was'} {fault} in {where}."
+            f"{cause * (not is_today and fault != 'declared bad')} "
             + (
                 f"The model keeps {'them' if several else 'it'}, filled in there from the other channels."
                 if filled
@@ -110,7 +114,8 @@ def warn_of_misfits(
                         "Its electrodes also relate to each other in another way, so the likely cause is another cap, "
                         "one that sat differently, or channels in another order."
                         if change.other_cap
-                        else "No fault shows in its labels or its cap. The pilot may imagine the tasks in another way now."
+                        else "No fault shows in its labels or its cap. "
+                        "The pilot may imagine the tasks in another way now."
                     )
                 )
         if causes:

@@ -209,7 +209,10 @@ class DriftWatch:
             self.warning = ""
             return
         index = int(reference.bias(shares).argmax())
-        what = f"{self._model.classes[index]} leads {shares[index]:.0%} of decisions ({reference.share[index]:.0%} in calibration)"
+        what = (
+            f"{self._model.classes[index]} leads {shares[index]:.0%} of decisions "
+            f"({reference.share[index]:.0%} in calibration)"
+        )
         adapts = self._model.pipeline.adaptation.recentre
         remedy = "give the decoder a minute to adapt" if adapts else "restart with --set recentre=true"
         self.warning = f"{what}. Check the electrodes and the pilot, then {remedy}."

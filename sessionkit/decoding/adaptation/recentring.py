@@ -199,7 +199,10 @@ def _learn_bands(
     evidence: np.ndarray,
     scratch: np.ndarray,
 ) -> float:
-    """Move `covariances` toward this second's. Returns the typical channel's power over its usual, summed over bands."""
+    """Move `covariances` toward this second's.
+
+    Returns the typical channel's power over its usual, summed over bands.
+    """
     seen, precision, rows, spare = scratch[0], scratch[1], scratch[2], scratch[3]
     suspicion, levels = np.empty(len(dropped)), 0.0
     for b in range(len(covariances)):

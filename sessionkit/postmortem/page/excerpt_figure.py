@@ -46,6 +46,7 @@ def excerpt_figure(excerpt: Excerpt) -> Figure:
     calibration = " A model keeps no samples of its calibration." * (finding.side == CALIBRATION)
     return captioned(
         canvas,
-        f"{finding.headline} This finding is {finding.sure}. Rows are {row_uv:g} µV apart, slow drift is taken out, and "
+        f"{finding.headline} This finding is {finding.sure}. "
+        f"Rows are {row_uv:g} µV apart, slow drift is taken out, and "
         f"larger swings are cut off.{named}{calibration}",
     )

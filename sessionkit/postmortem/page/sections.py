@@ -194,7 +194,8 @@ def _what_ifs(
         return
     header, *rows = side_by_side(performances)
     caption = (
-        "The same samples through the same engine, with other settings or with a fault taken out. The pilot and the game reacted to "
+        "The same samples through the same engine, with other settings or with a fault taken out. "
+        "The pilot and the game reacted to "
         "the run as it was, so no new race time can be given."
     )
     yield Table(header, rows, caption)

@@ -10,7 +10,8 @@ def fit_lda(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weights (features × classes) and bias, whose softmax gives the probabilities. Classes count equally.
 
-    `counts` says how much each row counts within its class. Without them, this is what scikit-learn's LDA gives with `solver="lsqr"` and `shrinkage="auto"`, and a test holds it to
+    `counts` says how much each row counts within its class. Without them,
+    this is what scikit-learn's LDA gives with `solver="lsqr"` and `shrinkage="auto"`, and a test holds it to
     that. Its checks take several times as long as the arithmetic, and a screening fits thousands.
     """
     from scipy.linalg import lstsq

@@ -57,7 +57,8 @@ class Transfer:
         return round(pull / (2 - pull), 2)
 
     def agreement(self) -> dict[tuple[int, int], tuple[float, int]]:
-        """For each pair of classes, how today's trials correlate with what the earlier ones predict, and their number."""
+        """For each pair of classes, how today's trials correlate with what the earlier ones predict,
+        and their number."""
         found = {}
         for one, other in combinations(self._known.tolist(), 2):
             pair = np.isin(self._labels, (one, other))
