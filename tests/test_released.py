@@ -85,6 +85,7 @@ def test_every_default_is_the_released_one():
 
 
 @pytest.mark.usefixtures("rough_figures")
+@pytest.mark.long
 def test_every_command_keeps_its_json_keys_and_its_exit_status(cli):
     released, found = json.loads(RELEASED.read_text())["commands"], {}
     for name, result in run_every_command(cli):

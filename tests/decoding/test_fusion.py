@@ -192,6 +192,7 @@ def misbehave(switch, spells, seconds):
 
 
 @given(spells, st.integers(1, 4))
+@pytest.mark.long
 def test_no_input_brings_a_mode_back_sooner_than_its_quality_recovers(switch, spells, mode):
     decisions = fuse(switch, *misbehave(switch, spells, 100), start_mode=mode, recovery_per_s=2)
     failed_at = {}

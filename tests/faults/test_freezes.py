@@ -33,6 +33,7 @@ def freeze(recorder, seconds):
     recorder.popen.send_signal(signal.SIGCONT)
 
 
+@pytest.mark.long
 def test_the_trials_that_fell_due_in_a_freeze_are_spoiled_and_no_others(start, tmp_path):
     with Amplifier() as amplifier:
         settings = [word for setting in BRISK for word in ("--set", setting)]
@@ -60,6 +61,7 @@ def test_a_frozen_race_does_not_count(start, small_model):
     assert "does not count, as the recorder was frozen" in recorder.ends(3).json["trouble"][0]
 
 
+@pytest.mark.long
 def test_time_that_sender_and_recorder_both_slept_through_is_a_gap(start, tmp_path):
     """The sender's stamps go on as if nothing had happened, as they do when one computer sleeps."""
     with Amplifier() as amplifier:

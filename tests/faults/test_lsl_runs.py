@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from sessionkit.entries import ClockOffset
 from sessionkit.storage.runs import read_run
@@ -53,6 +54,7 @@ def test_a_timed_run_whose_amplifier_dies_ends_and_says_what_is_missing(start, t
     assert gap.missing > 0
 
 
+@pytest.mark.long
 def test_the_streamed_pilot_is_filed_as_simulated_and_no_cue_comes_back_doubled(start, tmp_path):
     name = unique("pilot")
     player = start("stream", "sim", "--name", name)

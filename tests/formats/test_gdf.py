@@ -3,7 +3,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sessionkit.channels import describe
@@ -182,6 +182,7 @@ TELLING = [
 
 @pytest.mark.filterwarnings("error")
 @settings(max_examples=600)
+@example(changes={503: 72}, length=972)
 @given(
     changes=st.dictionaries(st.sampled_from(TELLING) | st.integers(0, 971), st.integers(0, 255), max_size=6),
     length=st.just(972) | st.integers(0, 972),

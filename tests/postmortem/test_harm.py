@@ -234,6 +234,7 @@ def test_a_dead_electrode_that_no_what_if_can_judge_is_not_called_absorbed():
     assert flat.rank < ABSORBED and not flat.proven
 
 
+@pytest.mark.long
 def test_a_shift_that_beat_re_centring_is_not_called_absorbed():
     settings = (
         "race.wait_s=200",

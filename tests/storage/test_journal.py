@@ -65,6 +65,7 @@ def test_cut_at_any_byte_every_whole_block_is_kept_and_verifies(tmp_path_factory
 
 
 @given(share=st.floats(0, 0.99))
+@pytest.mark.long
 def test_one_damaged_byte_costs_one_entry_at_most(tmp_path_factory, content, share):
     harmed = bytearray(content)
     harmed[int(share * len(content))] ^= 0xFF

@@ -193,7 +193,8 @@ def _without_missing(
     ]
     rows = np.arange(len(stored))
     for column in columns:
-        rows = rows[stored[rows, column] == signals[column].missing]
+        with np.errstate(over="ignore"):  # A damaged scale can give more than the type holds.
+            rows = rows[stored[rows, column] == signals[column].missing]
     # One channel alone may as well be at its limit, and zeros are what a flat signal is stored as.
     if len(columns) < 2 or not 0 < len(rows) < len(stored) or not all(signals[i].missing for i in columns):
         return stored, events

@@ -64,6 +64,7 @@ def decisions_of(path):
 
 
 @pytest.mark.parametrize("mode", [1, 2, 3, 4])
+@pytest.mark.long
 def test_the_simulated_user_completes_the_buttons_in_each_mode(cli, model, mode):
     held = (f"--set=start_mode={mode}", "--set=start_held=true", "--set=gdf=false")
     result = cli("record", "hybrid", *SIM, "--model", model, *held, "--json").json
