@@ -36,7 +36,7 @@ from sessionkit.recording import Recording
 from sessionkit.running.replaying import Replayed, ReplayResult
 from sessionkit.times import clock
 
-ADAPTATION_DEEDS = {"freeze": "froze", "unfreeze": "unfroze", "reset": "reset"}
+_ADAPTATION_DEEDS = {"freeze": "froze", "unfreeze": "unfroze", "reset": "reset"}
 _OFTEN_BLOCKED = 0.3
 _NO_HEART = HeartRate(None, "")
 
@@ -202,8 +202,8 @@ def _operator_notes(recording: Recording) -> Iterator[str]:
         at = clock(action.sample / recording.rate)
         if action.name == "threshold":
             deeds[action.target] = f"set the threshold of {action.target} to {action.value:.2f} at {at}"
-        elif action.name in ADAPTATION_DEEDS:
-            deeds[f"{action.name} {at}"] = f"{ADAPTATION_DEEDS[action.name]} adaptation at {at}"
+        elif action.name in _ADAPTATION_DEEDS:
+            deeds[f"{action.name} {at}"] = f"{_ADAPTATION_DEEDS[action.name]} adaptation at {at}"
         elif action.name == "note":
             yield f"Note at {at}: {action.target}"
     if deeds:

@@ -20,7 +20,7 @@ from sessionkit.postmortem.harm import Gain, Span, fall_words
 from sessionkit.postmortem.mending import MENDS
 from sessionkit.postmortem.shift_findings import absorbed_words, harm_words
 from sessionkit.postmortem.trying import Decoding
-from sessionkit.postmortem.verdict import GOOD, Verdict
+from sessionkit.postmortem.verdict import GOOD, MUCH_BLOCKED, Verdict
 from sessionkit.postmortem.what_ifs import RECENTRE
 
 _KINDS = {"gain": "gain", "hum": "line-noise", "rhythm": "shift", "alpha": "shift"}
@@ -39,7 +39,6 @@ _RETRAIN = "Record a calibration run with that electrode sound, and train again.
 _GRAVEST_FIRST = ("flat", "noisy", "swapped", "weak", "gain", "rhythm", "hum", "alpha")
 _MOST_WEIGHED = 6
 _PLAIN_NOISE = 3.0
-_MUCH_BLOCKED = 0.4
 
 
 def fault_findings(
@@ -176,7 +175,7 @@ def _weighed(
         )
         return replace(finding, evidence=" ".join(filter(None, sentences)), remedy=remedy, proven=True)
     disturbed = verdict.result != GOOD and (
-        effect.biased or (effect.blocked > _MUCH_BLOCKED and finding.onset_s > 0)
+        effect.biased or (effect.blocked > MUCH_BLOCKED and finding.onset_s > 0)
     )
     lost = finding.kind == "bad-channel" or finding.onset_s > 0
     fall = fall_words(decoding.performance, span)

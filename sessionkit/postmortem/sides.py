@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sessionkit.quality import POSTMORTEM_LIMITS
-from sessionkit.training.baseline import Baseline, precision_of, spatial_covariance
+from sessionkit.training.baseline import Baseline, correlations_of, precision_of, spatial_covariance
 
 _ODD_DB, _FAR_DB = 7.0, 14.0
 _ALONE, _MORE_ALONE = 0.4, 1.5
@@ -50,5 +50,4 @@ class Sides:
 
 
 def _alone(covariance: np.ndarray) -> np.ndarray:
-    sizes = np.sqrt(covariance.diagonal() + 1e-30)
-    return 1 / precision_of(covariance / sizes / sizes[:, None]).diagonal()
+    return 1 / precision_of(correlations_of(covariance)).diagonal()

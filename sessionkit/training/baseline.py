@@ -52,6 +52,11 @@ def spatial_covariance(spectra: np.ndarray, usual_power: np.ndarray | None = Non
     return rows.T @ rows / len(spectra)
 
 
+def correlations_of(covariance: np.ndarray) -> np.ndarray:
+    sizes = np.sqrt(np.maximum(covariance.diagonal(), 1e-30))
+    return covariance / sizes / sizes[:, None]
+
+
 def precision_of(covariance: np.ndarray) -> np.ndarray:
     """Its inverse, which an average reference or a dead channel would otherwise leave undefined."""
     variances = covariance.diagonal().astype(np.float64)

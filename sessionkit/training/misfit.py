@@ -14,7 +14,7 @@ from sessionkit.training.dataset import RunTrials, by_day
 from sessionkit.training.filling import CANNOT_FILL
 from sessionkit.training.methods.weighing import Transfer
 from sessionkit.training.montage_change import MontageChange, montage_change
-from sessionkit.trials.channels import MISSING, channel_faults, channels_beyond
+from sessionkit.trials.channels import DECLARED_BAD, MISSING, channel_faults, channels_beyond
 
 CARRY_OVER = "carry-over"
 """The kind of these warnings."""
@@ -45,7 +45,7 @@ def warn_of_channels(runs: Sequence[RunTrials], today: Sequence[RunTrials]) -> d
         )
         warn(
             f"{names} {'were' if several else 'was'} {fault} in {where}."
-            f"{cause * (not is_today and fault != 'declared bad')} "
+            f"{cause * (not is_today and fault != DECLARED_BAD)} "
             + (
                 f"The model keeps {'them' if several else 'it'}, filled in there from the other channels."
                 if filled

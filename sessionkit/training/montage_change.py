@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sessionkit.training.baseline import correlations_of
 from sessionkit.training.methods.csp import shrunk
 from sessionkit.training.methods.tangent import matrix_power
 
@@ -35,7 +36,7 @@ def montage_change(earlier: np.ndarray, today: np.ndarray) -> MontageChange:
     if len(today) not in _CHANNELS:
         return MontageChange()
     centring = np.eye(len(today)) - 1 / len(today)
-    old_map, new_map = (_correlations(centring @ each @ centring) for each in (earlier, today))
+    old_map, new_map = (correlations_of(centring @ each @ centring) for each in (earlier, today))
     order = _best_order(old_map, new_map)
     moved = np.flatnonzero(order != np.arange(len(order)))
     before, after = (
@@ -45,7 +46,7 @@ def montage_change(earlier: np.ndarray, today: np.ndarray) -> MontageChange:
         order, moved = np.sort(order), moved[:0]
     in_order = np.ix_(order, order)
     as_recorded, as_maps = (
-        _misfit(_correlations(earlier)[in_order], _correlations(today)),
+        _misfit(correlations_of(earlier)[in_order], correlations_of(today)),
         _misfit(old_map[in_order], new_map),
     )
     return MontageChange(
@@ -63,7 +64,7 @@ def is_swap(earlier: np.ndarray, today: np.ndarray, one: int, other: int) -> boo
     exchange, and about as well as the other channels fit their own places.
     """
     rest = np.setdiff1d(np.arange(len(today)), (one, other))
-    maps = [_correlations(each) for each in (earlier, today)]
+    maps = [correlations_of(each) for each in (earlier, today)]
     whitener = matrix_power(shrunk((maps[0] + maps[1])[np.ix_(rest, rest)], _RELATION_SHRINKAGE), -0.5)
     then, now = (each[[one, other]][:, rest] @ whitener for each in maps)
     cosines = (now @ then.T) / np.maximum(
@@ -71,11 +72,6 @@ def is_swap(earlier: np.ndarray, today: np.ndarray, one: int, other: int) -> boo
     )
     stayed, exchanged = 1 - cosines.diagonal(), 1 - np.fliplr(cosines).diagonal()
     return bool((stayed > _SWAP_FITS_BETTER * exchanged).all() and exchanged.max() < _SWAP_MISFIT)
-
-
-def _correlations(covariance: np.ndarray) -> np.ndarray:
-    sizes = np.sqrt(np.maximum(covariance.diagonal(), 1e-30))
-    return covariance / sizes / sizes[:, None]
 
 
 def _misfit(one: np.ndarray, other: np.ndarray) -> float:

@@ -9,7 +9,7 @@ from sessionkit.errors import SessionkitError
 from sessionkit.quality import bad_channels
 from sessionkit.recording import Recording
 
-MISSING, _DECLARED = "missing", "declared bad"
+MISSING, DECLARED_BAD = "missing", "declared bad"
 
 
 def usable_channels(
@@ -62,11 +62,11 @@ def _is_sound_now(faults: Mapping[str, str], titles: Sequence[str], pipeline: Pi
     What the user or the source declared bad stays out.
     """
     may_be_back = pipeline.adaptation.recentre and 2 * len(faults) <= len(titles)
-    return _DECLARED not in faults.values() and (titles[-1] not in faults or may_be_back)
+    return DECLARED_BAD not in faults.values() and (titles[-1] not in faults or may_be_back)
 
 
 def _declared_fault(layout: Layout, index: int) -> str:
-    return _DECLARED if layout.names[index] in layout.bads else "no EEG" * (layout.kinds[index] != "eeg")
+    return DECLARED_BAD if layout.names[index] in layout.bads else "no EEG" * (layout.kinds[index] != "eeg")
 
 
 def bad_channel_notes(bads: Mapping[str, str], fill_in: bool = False) -> list[str]:
