@@ -26,6 +26,7 @@ LABELS = {
     "whi": ["773=hands", "771=feet"],
 }
 BCI4ALS_CHANNELS = ("C3", "C4", "Cz", "FC1", "FC2", "FC5", "FC6", "CP1", "CP2", "CP5", "CP6")
+WHI_CHANNELS = "Fz FC3 FC1 FCz FC2 FC4 C3 C1 Cz C2 C4 CP3 CP1 CPz CP2 CP4".split()  # noqa: SIM905
 SETS = ("eegmmidb", "ds003810", "bci4als 30 + 30", "bci4als overnight", "bciciv2b", "whi")
 TUNED_ON = ("S001", "S005", "S009", "S013", "sub-02", "sub-06", "B02", "B06", "one")
 """The people on whom the default pipeline's settings were chosen. Choose none on the others."""

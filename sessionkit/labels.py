@@ -13,6 +13,9 @@ from sessionkit.errors import SessionkitError
 TASKS = ("hand", "feet", "word", "sub", "aud", "spatnav", "rot", "rest", "left", "right", "hands", "tongue")
 CUE_CODES = {"left": 0x301, "right": 0x302, "feet": 0x303, "tongue": 0x304, "hands": 0x305, "rest": 0x30F}
 """The Graz and CNBI event codes that name a class."""
+TRIAL_START, BEEP, TRIAL_END = "trial-start", "beep", "trial-end"
+RACE_START, PAD_END, RACE_FINISH = "race-start", "pad-end", "race-finish"
+HIT, MISS = "hit", "miss"
 _ECHO_S = 0.2
 
 
@@ -46,6 +49,8 @@ _KNOWN = {str(code): name for name, code in CUE_CODES.items()} | {name: name for
 def labelled(marker: Marker, labels: Mapping[str, str], texts: Container[str] = ()) -> Marker:
     """`marker` as a cue, if `labels` name its class. With no labels, standard codes and task names do.
 
+    One that `labels` call `trial-end` gets that name, and is no cue.
+
     Where a marker has a text and a code, the text wins. So a code counts for nothing if it is one of `texts`, the
     keys of all the texts of its source.
     """
@@ -55,7 +60,7 @@ def labelled(marker: Marker, labels: Mapping[str, str], texts: Container[str] = 
         raw, by_raw = marker.label if by_text != marker.label and by_text != by_raw else raw, None
     if (name := by_raw or by_text) is None:
         return marker
-    return replace(marker, label=name, cue=True, raw="" if raw == name else raw)
+    return replace(marker, label=name, cue=name != TRIAL_END, raw="" if raw == name else raw)
 
 
 def as_plain(marker: Marker) -> Marker:

@@ -46,6 +46,8 @@ class RunDetails(TypedDict, total=False):
     """The path of the model that ran, as it was then."""
     sealed_for: str
     """The pilot that a moved run was recorded under."""
+    played: bool
+    """Whether its samples came from a file, also by way of `sessionkit stream`."""
     own_cues: bool
     """Whether the protocol showed the cues, so that no other program's marker is one."""
 
@@ -65,6 +67,11 @@ class About:
     protocol: dict[str, Any] = field(default_factory=dict)
     """The protocol as it ran, with every setting; empty for an import."""
     details: RunDetails = field(default_factory=lambda: RunDetails())
+
+    @property
+    def rehearsal(self) -> bool:
+        """Whether it was recorded from a file, with no pilot there. An import has no protocol, and is none."""
+        return bool(self.protocol) and (self.source.startswith("file:") or bool(self.details.get("played")))
 
 
 class RunLog:

@@ -1,8 +1,10 @@
-"""Times, counts and lists, as people read them. Private."""
+"""Times, counts, lists and tables, as people read them. Private."""
 
 import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
+
+from sessionkit.errors import printable
 
 
 def clock(seconds: float) -> str:
@@ -35,3 +37,10 @@ def start_time(started: str) -> datetime | None:
         return datetime.fromisoformat(started)
     except ValueError:
         return None
+
+
+def table(rows: Sequence[Sequence[object]], indent: str = "  ") -> list[str]:
+    """Rows as lines with aligned columns."""
+    cells = [[printable(str(cell)) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

@@ -42,6 +42,13 @@ def cued_run(seed=0, labels=CLASSES * 10, rate=RATE, names=NAMES, kind="calibrat
     return Recording(samples, describe(rate, names), events, About(kind))
 
 
+def spaced_run(seed, trials=20, kind="calibration"):
+    """Trials of left and right that say that they last 5 s, with 7 s between them."""
+    labels = np.random.default_rng(seed).permutation(CLASSES[:2] * (trials // 2))
+    run = cued_run(seed, [each for label in labels for each in (label, "rest")], kind=kind, shuffle=False)
+    return replace(run, events=tuple(replace(cue, duration=5 * RATE) for cue in run.events[::2]))
+
+
 def rest_run(seed=50, **options):
     return replace(cued_run(seed, ("rest",) * 9, kind="rest", **options), events=())
 

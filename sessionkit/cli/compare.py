@@ -6,13 +6,26 @@ import typer
 from sessionkit.cli import options as common
 from sessionkit.cli.defaults import saved_options
 from sessionkit.cli.places import check_page
-from sessionkit.cli.printing import progress_bar, show, table
+from sessionkit.cli.printing import progress_bar, show
 from sessionkit.errors import SessionkitError
 from sessionkit.text_files import split_names
+from sessionkit.times import table
 
 
 def command(
     ctx: typer.Context,
+    runs: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[RUN]...", help="For --model. Default: the cued runs that no model has seen."
+        ),
+    ] = None,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--model", metavar="MODEL", help=f"Compare saved models. Give it for each. {common.MODEL_FORMS}"
+        ),
+    ] = None,
     pipeline: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME|PATH", help="Repeatable. Default: filterbank, adaptive and mirage91."),
@@ -29,12 +42,38 @@ def command(
     force: common.Force = False,
     classes: common.Classes = None,
     changes: common.Changes = None,
+    label: common.Labels = None,
+    channels: common.ChannelNames = None,
+    unit: common.Unit = None,
+    stream: common.StreamName = None,
+    markers: common.MarkerSource = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
     session: common.SessionName = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Find how little calibration the pilot needs, from the pilot's own sessions."""
+    """Compare saved models on unseen trials, or find how little calibration the pilot needs."""
+    check_page(out, "--out", force)
+    of_training = {
+        "pipeline": pipeline,
+        "others": others,
+        "classes": classes,
+        "set": changes,
+        "include": include,
+    }
+    if model:
+        if given := [name for name, value in of_training.items() if value and name not in saved_options(ctx)]:
+            raise SessionkitError(
+                f"--{given[0]} is for training anew, and --model compares saved models. Leave one out."
+            )
+        from sessionkit.cli.compare_models import compare_saved
+
+        options = common.read_options(label, channels, unit, stream, markers)
+        compare_saved(model, runs or [], last, options, (workspace, pilot, session), out, force, as_json)
+        return
+    if any((runs, label, channels, unit, stream, markers)):
+        raise SessionkitError("Runs can be named only to compare saved models. Add --model A --model B.")
+
     from sessionkit.evaluation.comparison import compare
     from sessionkit.evaluation.comparison_report import comparison_report, comparison_table
     from sessionkit.protocols.files import load_pipeline
@@ -44,7 +83,6 @@ def command(
     from sessionkit.training.run_selection import DEFAULT_PIPELINE
     from sessionkit.training.session_runs import is_kind_of_run
 
-    check_page(out, "--out", force)
     place = Workspace(workspace)
     newest = place.session(pilot, session)
     names = dict.fromkeys(pipeline or (DEFAULT_PIPELINE, "adaptive", "mirage91"))
@@ -72,9 +110,8 @@ def command(
         )
     report = comparison_report(comparison, newest.pilot)
     page = write_page(report.page, out or newest.path / "compare.html", force)
-    label = ["SIMULATED pilot."] * comparison.simulated
     lines = [
-        *label,
+        *["SIMULATED pilot."] * comparison.simulated,
         *table(comparison_table(comparison)),
         *report.lines,
         f"Of: {newest.pilot}, up to {newest.name}",

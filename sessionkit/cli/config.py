@@ -6,10 +6,11 @@ import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.defaults import as_text, checked, is_repeatable, meaning
-from sessionkit.cli.printing import show, table
+from sessionkit.cli.printing import show
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.storage.saved_settings import Saved, plain_key, save, saved_in, settings_file
 from sessionkit.text_files import split_names
+from sessionkit.times import table
 
 if TYPE_CHECKING:
     from sessionkit.storage.workspace import Workspace

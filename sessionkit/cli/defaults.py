@@ -39,6 +39,18 @@ _USED, _HINTED = "sessionkit.saved", ".config-hinted"
 class WithDefaults(TyperCommand):
     """Fills in the options that were not given, and says which."""
 
+    def parse_args(self, ctx: Any, args: list[str]) -> Any:
+        """Of an option that takes one value, the last is used. To drop another in silence would mislead."""
+        for key, option in _options_of(self).items():
+            given = [
+                word.partition("=")[2] if "=" in word else after
+                for word, after in zip(args, [*args[1:], ""], strict=False)
+                if word.partition("=")[0] == f"--{key}"
+            ]
+            if len(set(given)) > 1 and not (option.multiple or option.is_flag):
+                warn(f"--{key} takes one value, so only the last is used: {given[-1]}")
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: Any) -> Any:
         if self.name in (*_SAVING, *_ALSO_TAKEN):
             self._fill_in(ctx)

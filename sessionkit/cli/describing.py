@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sessionkit.cli.printing import table
 from sessionkit.cli.train import accuracy_json, accuracy_lines, runs_trained_on
 from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
@@ -19,7 +18,7 @@ from sessionkit.storage import hdf
 from sessionkit.storage.files import is_hdf5, is_journal
 from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import RunFile
-from sessionkit.times import clock, first_few
+from sessionkit.times import clock, first_few, table
 from sessionkit.trials.marks import spoiled_by_us
 from sessionkit.units import UnitUnclearError
 
@@ -82,7 +81,7 @@ def _run_json(path: Path, format_name: str, run: RunLog) -> dict[str, object]:
         "notes": [{"sample": a.sample, "text": a.target} for a in run.actions if a.name == "note"],
         **{
             key: getattr(run.about, key)
-            for key in ("kind", "pilot", "session", "started", "source", "simulated")
+            for key in ("kind", "pilot", "session", "started", "source", "simulated", "rehearsal")
         },
     }
 
@@ -105,7 +104,8 @@ def _model_json(model: Model) -> dict[str, object]:
 
 def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -> Iterator[str]:
     about, ours = run.about, format_name in ("recording", "journal")
-    yield f"{path}: {f'{about.kind} ' * ours}{format_name}{', simulated' * about.simulated}"
+    marks = ", simulated" * about.simulated + ", rehearsal" * about.rehearsal
+    yield f"{path}: {f'{about.kind} ' * ours}{format_name}{marks}"
     if ours:
         yield f"Pilot {about.pilot}, session {about.session}, from {about.source}"
     if about.started:

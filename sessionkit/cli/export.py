@@ -15,7 +15,10 @@ def command(
         typer.Argument(metavar="FILE", help="A recording. With --bids also a folder, or nothing."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Argument(metavar="OUT", help="Ends in .gdf, .edf, .bdf or .fif.")
+        Path | None,
+        typer.Argument(
+            metavar="OUT", help="Ends in .gdf, .edf, .bdf, .fif, or .h5 for a copy that still verifies."
+        ),
     ] = None,
     bids: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Add FILE, or the pilot's runs, to this BIDS dataset.")

@@ -3,8 +3,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sessionkit.cli import options as common
-from sessionkit.cli.printing import show, table
-from sessionkit.times import clock, trials_per_class
+from sessionkit.cli.printing import show
+from sessionkit.times import clock, table, trials_per_class
 
 if TYPE_CHECKING:
     from sessionkit.storage.session import RunInfo, Session
@@ -55,6 +55,7 @@ def _run(run: "RunInfo") -> dict[str, object]:
         "source",
         "cut_off",
         "simulated",
+        "rehearsal",
         "samples",
         "cues",
         "results",
@@ -94,6 +95,7 @@ def _row(run: "RunInfo") -> tuple[str, ...]:
         "cut off by a crash" if run.cut_off else "",
         f"from {run.source.removeprefix('file:')}" if run.source and not run.protocol else "",
         "simulated" if run.simulated else "",
+        "rehearsal" if run.rehearsal else "",
         *run.marks.phrases[run.marks.excluded :],
     ]
     shape = f"{run.channels} × {run.rate_hz:g} Hz"

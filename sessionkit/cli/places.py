@@ -72,6 +72,22 @@ def runs_meant(
     return list({path.resolve(): path for path in paths}.values())
 
 
+def runs_or_files(
+    names: Iterable[str], root: Path, pilot: str | None, session: str | None
+) -> tuple[Path, ...]:
+    """As `distinct`, where a run of the session may also be given by its number or its name."""
+    from sessionkit.storage.workspace import Workspace
+
+    return distinct(
+        Path(name)
+        if Path(name).suffix
+        or len(Path(name).parts) > 2
+        or any(each.exists() for each in expanded([Path(name)]))
+        else Workspace(root).session(pilot, session).run_named(name)
+        for name in names
+    )
+
+
 def mention_models(runs: Iterable[Path]) -> None:
     """For runs that no longer count as they did."""
     from sessionkit.storage.marking import models_trained_on

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import is_dataclass
 from typing import Any
@@ -29,13 +29,6 @@ def tell(message: str) -> None:
     """Progress or trouble, on standard error."""
     with suppress(OSError):  # the terminal may have been closed, and a run must still be sealed
         print("\n".join(printable(line) for line in message.split("\n")), file=sys.stderr, flush=True)
-
-
-def table(rows: Sequence[Sequence[object]], indent: str = "  ") -> list[str]:
-    """Rows as lines with aligned columns."""
-    cells = [[printable(str(cell)) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 @contextmanager

@@ -156,6 +156,7 @@ def _result(run: "Recorded") -> dict[str, object]:
         "gaps": [{"sample": gap.sample, "missing": gap.missing, "reason": gap.reason} for gap in run.gaps],
         "cues": run.cues,
         "simulated": run.simulated,
+        "rehearsal": run.rehearsal,
         "trouble": run.trouble,
     }
 
@@ -164,6 +165,8 @@ def _lines(run: "Recorded") -> Iterator[str]:
     gaps = counted(len(run.gaps), "gap") if run.gaps else "no gaps"
     simulated = " Simulated pilot." if run.simulated else ""
     yield f"Recorded {run.path}: {clock(run.samples / run.rate_hz)}, {run.samples} samples, {gaps}.{simulated}"
+    if run.rehearsal:
+        yield "It is a rehearsal, recorded from a file. Reports and tune leave it out unless it is named."
     if run.model:
         yield f"Model: {run.model}"
     yield from run.channel_lines

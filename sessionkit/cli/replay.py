@@ -1,4 +1,5 @@
 import math
+import shlex
 from collections.abc import Sequence
 from contextlib import closing, nullcontext
 from pathlib import Path
@@ -9,7 +10,7 @@ import typer
 from sessionkit.cli import options as common
 from sessionkit.cli.places import check_page, expanded, hint_at_journals, model_meant
 from sessionkit.cli.printing import DIFFERENCE, INCOMPLETE, progress_bar, show, tell
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, printable, warn
 
 if TYPE_CHECKING:
     from sessionkit.postmortem.batch import Failure, Job, Result
@@ -21,7 +22,7 @@ def command(
         list[Path], typer.Argument(metavar="FILE...", help="Recordings, or other programs' files.")
     ],
     model: Annotated[
-        str | None,
+        list[str] | None,
         typer.Option("--model", metavar="MODEL", help=f"What if this model had run? {common.MODEL_FORMS}"),
     ] = None,
     changes: Annotated[
@@ -34,6 +35,15 @@ def command(
         Path | None, typer.Option(metavar="PAGE.html", help="Write the post-mortem's page.")
     ] = None,
     verify_only: Annotated[bool, typer.Option("--verify-only", help="Skip the diagnosis.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 unless every file was verified.")
+    ] = False,
+    baseline: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="OLD.json", help="Exit with 1 where a digest differs from this earlier --json output."
+        ),
+    ] = None,
     block: Annotated[int | None, typer.Option(metavar="N", help="Feed N samples at a time.")] = None,
     outputs: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every decision.")] = None,
     force: common.Force = False,
@@ -52,11 +62,18 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Verify a recording bit for bit, and say what shifted, when, and what would have helped."""
-    from sessionkit.cli.replay_lines import result_lines
+    from sessionkit.cli.replay_lines import result_lines, unverified, verification_line
     from sessionkit.formats.decision_table import is_decision_table
     from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.postmortem.as_json import replay_json
     from sessionkit.postmortem.batch import Job, Result
+    from sessionkit.running.baseline import (
+        ReplayRecord,
+        against_baseline,
+        baseline_lines,
+        has_failed,
+        read_baseline,
+    )
     from sessionkit.running.sweeps import combinations
     from sessionkit.settings import parse_changes
     from sessionkit.storage.files import check_replaceable
@@ -75,16 +92,32 @@ def command(
     if watch or speed is not None:
         _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
     options = common.read_options(label, channels, unit, stream, markers)
-    other = model_meant(model, workspace, pilot, session, files[0]) if model else None
-    attempts = _replayed(
-        [Job(PARADIGMS, file, sweep, other, options, block, not verify_only) for file in files],
-        outputs,
-        force,
-    )
+    old = read_baseline(baseline.expanduser()) if baseline else []
+    others = [model_meant(name, workspace, pilot, session, files[0]) for name in dict.fromkeys(model or ())]
+    if model and len(others) > 1:
+        both = shlex.join(word for name in model for word in ("--model", name))
+        warn(
+            f"replay takes one --model, and uses only the last, {model[-1]}. To compare them: sessionkit compare {both}"
+        )
+    other = others[list(dict.fromkeys(model)).index(model[-1])] if model else None
+    jobs = [Job(PARADIGMS, file, sweep, other, options, block, not verify_only) for file in files]
+    attempts = _replayed(jobs, outputs, force, is_check=strict or bool(baseline))
     results = [attempt for attempt in attempts if isinstance(attempt, Result)]
     runs, lines = [replay_json(attempt) for attempt in attempts], list(result_lines(results, len(sweep) > 1))
-    whole: dict[str, object] = runs[0] if len(runs) == 1 else {"runs": runs}
-    if report:
+    whole: dict[str, object] = (
+        runs[0] if len(runs) == 1 else {"runs": runs, "not_verified": len(unverified(attempts))}
+    )
+    # Of a sweep, and beside a baseline, it is no news that what-ifs are not verified.
+    summary = [verification_line(attempts)] * (
+        strict or (not baseline and len(sweep) == 1 and (verify_only or len(files) > 1))
+    )
+    checks = against_baseline(old, [ReplayRecord.of(run) for run in runs]) if baseline else []
+    if baseline:
+        whole, summary = (
+            whole | {"baseline": [each.for_json() for each in checks]},
+            [*summary, *baseline_lines(checks, baseline)],
+        )
+    if report and results:
         from sessionkit.postmortem.page.sections import postmortem_page
         from sessionkit.reports.page import write_page
 
@@ -92,14 +125,20 @@ def command(
         names = [", ".join(result.settings) for result in diagnosed]
         write_page(postmortem_page([r.diagnosis for r in diagnosed if r.diagnosis], names), report, force)
         whole, lines = whole | {"page": report}, [*lines, f"Page: {report}"]
-    show(whole, lines, as_json)
-    if any(result.replay.verified is False for result in results):
+    show(whole, [*lines, *summary], as_json)
+    failed = (strict and unverified(attempts)) or has_failed(checks)
+    for line in summary if failed and as_json else ():
+        tell(printable(line))
+    if failed or any(result.replay.verified is False for result in results):
         raise typer.Exit(DIFFERENCE)
     if len(results) < len(attempts):
         raise typer.Exit(INCOMPLETE)
 
 
-def _replayed(jobs: "list[Job]", outputs: Path | None, force: bool) -> "Sequence[Result | Failure]":
+def _replayed(
+    jobs: "list[Job]", outputs: Path | None, force: bool, is_check: bool
+) -> "Sequence[Result | Failure]":
+    """To a check, a file that cannot be read is a result like any other."""
     from sessionkit.formats.decision_table import decision_table
     from sessionkit.postmortem.batch import Failure, run_job, run_jobs
 
@@ -111,12 +150,12 @@ def _replayed(jobs: "list[Job]", outputs: Path | None, force: bool) -> "Sequence
                     f"Nothing was decoded in {jobs[0].path}, so --outputs has nothing to write. Add --model."
                 )
         return results
-    if len(jobs) == len(jobs[0].changes) == 1:
+    if len(jobs) == len(jobs[0].changes) == 1 and not is_check:
         return list(run_job(jobs[0]))
     with progress_bar("Replaying") as progress:
         attempts = run_jobs(jobs, progress)
     errors = list(dict.fromkeys(attempt.error for attempt in attempts if isinstance(attempt, Failure)))
-    if all(isinstance(attempt, Failure) for attempt in attempts):
+    if not is_check and all(isinstance(attempt, Failure) for attempt in attempts):
         raise SessionkitError("\n".join(errors))
     for error in errors:
         tell(f"Skipped: {error}")

@@ -6,16 +6,17 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
+from pathlib import Path
 
-from sessionkit.cli.printing import table
 from sessionkit.errors import printable
-from sessionkit.postmortem.batch import Result
+from sessionkit.postmortem.batch import Failure, Result
 from sessionkit.postmortem.diagnosis import Diagnosis
 from sessionkit.postmortem.findings import ABSORBED
 from sessionkit.postmortem.verdict import OPPOSITE, UNCLEAR
 from sessionkit.postmortem.what_ifs import side_by_side
 from sessionkit.running.replaying import ReplayResult
-from sessionkit.times import clock
+from sessionkit.times import clock, counted, table
+from sessionkit.trials.control import control_lines
 
 _WIDEST = 110
 
@@ -31,6 +32,29 @@ def result_lines(results: Sequence[Result], swept: bool) -> Iterator[str]:
         own = list(group)
         yield f"{_title(own[0].replay)}: {len(own)} what-ifs."
         yield from table(side_by_side([(", ".join(result.settings), result.performance) for result in own]))
+
+
+def unverified(attempts: Sequence[Result | Failure]) -> dict[Path, str]:
+    """The files that were not verified, each with the reason."""
+    reasons = {}
+    for attempt in attempts:
+        if isinstance(attempt, Failure):
+            reasons[attempt.path] = "could not be replayed"
+        elif attempt.replay.verified is False:
+            reasons[attempt.replay.path] = "different or damaged"
+        elif not attempt.replay.verified:
+            decoded = attempt.replay.figures.digest
+            reasons[attempt.replay.path] = "replayed as a what-if" if decoded else "without live outputs"
+    return reasons
+
+
+def verification_line(attempts: Sequence[Result | Failure]) -> str:
+    count = len({each.path if isinstance(each, Failure) else each.replay.path for each in attempts})
+    if not (reasons := Counter(unverified(attempts).values())):
+        return f"Verified: {count} of {counted(count, 'file')}."
+    why = ", ".join(f"{number} {reason}" for reason, number in reasons.most_common())
+    verb = "was" if reasons.total() == 1 else "were"
+    return f"{reasons.total()} of {counted(count, 'file')} {verb} not verified: {why}."
 
 
 def diagnosis_lines(diagnosis: Diagnosis) -> Iterator[str]:
@@ -74,7 +98,8 @@ def _wrapped(text: str, first: str) -> list[str]:
 
 
 def _title(replay: ReplayResult) -> str:
-    return f"{replay.path} ({clock(replay.duration_s)}{', simulated pilot' * replay.about.simulated})"
+    marks = ", simulated pilot" * replay.about.simulated + ", rehearsal" * replay.about.rehearsal
+    return f"{replay.path} ({clock(replay.duration_s)}{marks})"
 
 
 def _run_lines(result: Result) -> Iterator[str]:
@@ -98,6 +123,8 @@ def _run_lines(result: Result) -> Iterator[str]:
             yield f"  Trials right: {figures.score}{': too few trials to tell' * few}"
         if verdict and verdict.result == UNCLEAR and not verdict.bad:
             yield f"  {verdict.headline}"
+        for line in control_lines(figures.control.note()) if figures.control else ():
+            yield from _wrapped(line, "  ")
         if reasons := Counter(trial.left_out for trial in figures.trials if trial.left_out):
             yield "  Trials left out: " + ", ".join(
                 f"{count} ({reason})" for reason, count in reasons.most_common()

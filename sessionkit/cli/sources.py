@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options
-from sessionkit.cli.printing import show, table, tell
+from sessionkit.cli.printing import show, tell
 from sessionkit.devices.table import open_source, source_type, source_usage
 from sessionkit.errors import SessionkitError, printable, warn
-from sessionkit.times import counted
+from sessionkit.times import counted, table
 
 if TYPE_CHECKING:
     from sessionkit.devices.checking import SourceCheck

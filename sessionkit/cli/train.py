@@ -8,13 +8,23 @@ import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.defaults import mention_saved_model, saved_changes, saved_options
-from sessionkit.cli.printing import show, table, tell
+from sessionkit.cli.printing import show, tell
 from sessionkit.text_files import split_names
+from sessionkit.times import table
 
 if TYPE_CHECKING:
     from sessionkit.decoding.model import Model
 
-_FIGURES = ("trials", "cv_accuracy", "chance_level", "class_accuracy", "bias", "channels_aside", "simulated")
+_FIGURES = (
+    "trials",
+    "cv_accuracy",
+    "chance_level",
+    "class_accuracy",
+    "bias",
+    "channels_aside",
+    "simulated",
+    "control",
+)
 
 
 def command(
@@ -117,8 +127,8 @@ def _lines(model: "Model") -> Iterator[str]:
     yield from _rejected_lines(model)
     if model.kind.clicks and "search" not in notes:
         yield f"A trial is right if the switch clicks for {model.classes[0]}, and does not for {model.classes[1]}."
-    yield from accuracy_lines(model)
     yield f"An unbiased class has a mean probability of {1 / len(model.classes):.2f}."
+    yield from accuracy_lines(model)
     yield f"Model: {model.path}"
 
 
@@ -159,6 +169,7 @@ def accuracy_json(model: "Model") -> dict[str, object]:
 def accuracy_lines(model: "Model") -> Iterator[str]:
     """As `train` and `info` give them."""
     from sessionkit.trials.chance import Accuracy
+    from sessionkit.trials.control import control_lines
 
     notes, share = model.provenance, cast(float, accuracy_json(model)["cv_accuracy"])
     new, carried = ([counts[key] for counts in notes["trials"].values()] for key in ("new", "carried"))
@@ -181,3 +192,5 @@ def accuracy_lines(model: "Model") -> Iterator[str]:
         yield "That is no better than guessing, but there are too few trials to tell. Record another calibration run."
     elif not accuracy.above_chance:
         yield "That is no better than guessing. Check the electrodes, and record another calibration run."
+    if "control" in notes and "tuned" not in notes:
+        yield from control_lines(notes["control"], "held-out")

@@ -1,6 +1,6 @@
-"""`sessionkit tune`: better thresholds and dwell from recorded races."""
+"""`sessionkit tune`: better thresholds and dwell from recorded races and cued runs."""
 
-from collections.abc import Iterator, Sequence
+import math
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
@@ -10,86 +10,124 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sessionkit.cli import options
-from sessionkit.cli.places import distinct, model_meant
-from sessionkit.cli.printing import progress_bar, show, table, tell
+from sessionkit.cli.places import check_page, model_meant, runs_or_files
+from sessionkit.cli.printing import progress_bar, show, tell
 from sessionkit.decoding.provenance import TuningNote
-from sessionkit.errors import SessionkitError, printable, warn
+from sessionkit.errors import SessionkitError, each_warning_once, printable, warn
 from sessionkit.storage.files import workspace_of
-from sessionkit.times import in_seconds
+from sessionkit.times import table
 
 if TYPE_CHECKING:
     from sessionkit.decoding.model import Model
-    from sessionkit.paradigms.race.statistics import CommandScore
-    from sessionkit.paradigms.race.tuning import Tuning
-
-_OPEN_LOOP = (
-    "This is open loop: the pads stay as recorded and the pilot cannot react. It promises no race time."
-)
 
 
 def command(
     runs: Annotated[
-        list[Path] | None, typer.Argument(metavar="[RUN]...", help="Default: the session's races.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[RUN]...", help="Default: the session's races, or else its cued and rest runs."
+        ),
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option("--model", metavar="MODEL", help="Default: the one that ran in the last race."),
+        typer.Option(
+            "--model", metavar="MODEL", help="Default: the one that ran last, or else the one in use."
+        ),
     ] = None,
+    max_wrong: Annotated[
+        str | None, typer.Option(metavar="SHARE", help="Limit on wrong first commands, such as 10% or 0.1.")
+    ] = None,
+    max_idle: Annotated[
+        float | None, typer.Option(metavar="N", help="Limit on commands per minute while the pilot is idle.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="PAGE.html", help="Default: beside the last run.")
+    ] = None,
+    force: options.Force = False,
     workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
     pilot: options.PilotName = None,
     session: options.SessionName = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Search thresholds and dwell on recorded races, and write a new model beside them."""
-    from sessionkit.paradigms.race.runs import replayed_races
+    """Search thresholds and dwell on recorded races or cued runs, and write a new model beside them."""
     from sessionkit.paradigms.race.tuning import tune
-    from sessionkit.reports.request import ReportRequest
+    from sessionkit.paradigms.race.tuning_costs import Limits
+    from sessionkit.paradigms.race.tuning_report import TuningReport
+    from sessionkit.paradigms.race.tuning_runs import offered_paths, tuning_runs
+    from sessionkit.reports.page import write_page
+    from sessionkit.reports.request import ReportRequest, run_names
+    from sessionkit.storage.session import run_info
+    from sessionkit.trials.rest_run import opening_of
 
-    request = ReportRequest(workspace, pilot, session, distinct(runs or ()))
-    paths = request.paths("game", remedy="sessionkit record race")
-    named = model_meant(model, workspace, pilot, session, paths[-1]) if model else None
-    with progress_bar("Tuning") as progress:
-        old, races, simulated = replayed_races(paths, named)
-        tuning = tune(old, list(races.values()), progress)
-    before, after, held_out = (
-        _figures(score) if score else None for score in (tuning.before, tuning.after, tuning.held_out)
+    if max_idle is not None and not 0 <= max_idle < math.inf:
+        raise SessionkitError(f"--max-idle is a number of commands per minute, 0 or more, not {max_idle:g}.")
+    limits = Limits(None if max_wrong is None else _share(max_wrong), max_idle)
+    check_page(out, "--out", force)
+    with each_warning_once(), progress_bar("Tuning") as progress:
+        request = ReportRequest(
+            workspace, pilot, session, runs_or_files(runs or (), workspace, pilot, session)
+        )
+        paths = offered_paths(request)
+        named = model_meant(model, workspace, pilot, session, paths[-1]) if model else None
+        old, used = tuning_runs(paths, named, bool(runs))
+        tuning = tune(old, list(used.values()), limits, progress)
+    if max_idle is not None and tuning.before.control.idle_per_min is None:
+        raise SessionkitError(
+            "These runs have no idle time, so --max-idle cannot be checked. Name a rest run too."
+        )
+    report, paths = TuningReport(tuning, old, limits, list(used.values())), list(used)
+    last = [path for path, run in used.items() if len(run.cues)][-1]
+    simulated = any(run_info(path).simulated for path in paths)
+    page = write_page(
+        report.page(request.subject(paths), simulated), out or last.with_name("tune.html"), force
     )
-    note = TuningNote(runs=[path.stem for path in races], before=before, after=after, held_out=held_out)
-    notes = old.provenance | {"tuned": note}
+    before, after, held_out = map(report.figures, (tuning.before, tuning.after, tuning.held_out))
+    note = TuningNote(runs=[path.stem for path in paths], before=before, after=after, held_out=held_out)
+    seen = {
+        *map(opening_of, paths),
+        *(old.provenance["tuned"].get("openings", ()) if "tuned" in old.provenance else ()),
+    }
+    notes = old.provenance | {"tuned": note | {"openings": sorted(seen)}}
     path = _store(
-        replace(tuning.new.applied_to(old), provenance=notes),
-        list(races)[-1],
-        model is None,
-        use=not tuning.worse,
+        replace(tuning.new.applied_to(old), provenance=notes), last, model is None, not report.refusal
     )
+    in_use = bool(workspace_of(path.parent) and not report.refusal)
     settings = {
         "thresholds": dict(zip(old.classes, tuning.new.thresholds, strict=True)),
         "dwell_s": tuning.new.dwell_s,
     }
-    about = {"model": path, "runs": list(races), "simulated": simulated, "open_loop": True}
-    title = f"Tuned on {', '.join(run.stem for run in races)}{' of the simulated pilot' * simulated}."
-    show(
-        {**note, **about, **settings},
-        [title, *_lines(tuning, old.classes), f"Of: {request.subject(paths)}", f"Model: {path}"],
-        as_json,
-    )
-    if workspace_of(path.parent) and not (tuning.worse or as_json):
-        print(printable(f"{path.stem} is now in use. To go back: sessionkit use MODEL"))
-    if tuning.worse:
-        kept = "It did worse in the held-out races, so the old model stays in use."
+    about = {
+        "model": path,
+        "runs": paths,
+        "simulated": simulated,
+        "open_loop": True,
+        "page": page,
+        "in_use": in_use,
+    }
+    tuned_on = ", ".join(run_names(paths)) + " of the simulated pilot" * simulated
+    lines = [
+        f"Tuned {old.path or 'the model that ran'} on {tuned_on}.",
+        *table(report.rows()),
+        *report.notes(),
+        f"Of: {request.subject(paths)}",
+        f"Page: {page}",
+        f"Model: {path}",
+        *[f"{path.stem} is now in use. To go back: sessionkit use MODEL"] * in_use,
+    ]
+    show({**note, **about, **settings}, lines, as_json)
+    if report.refusal:
+        kept = f"{report.refusal}, so the old model stays in use."
         (tell if as_json else print)(
             printable(f"{kept} To try the tuned one: sessionkit record race --model {path}")
         )
 
 
-def _figures(score: "CommandScore") -> dict[str, object]:
-    return {
-        "right": score.right,
-        "wrong": score.wrong,
-        "triggered": score.triggered,
-        "missed": score.missed,
-        "time_to_command_s": score.median_s if score.times_s else None,
-    }
+def _share(text: str) -> float:
+    with suppress(ValueError):
+        share = float(text.strip().removesuffix("%").replace(",", ".")) / (100 if "%" in text else 1)
+        if 0 <= share < 1:
+            return share
+    raise SessionkitError(f"--max-wrong is a share of the trials, such as 10% or 0.1, not {text!r}.")
 
 
 def _store(model: "Model", run: Path, as_raced: bool, use: bool) -> Path:
@@ -119,31 +157,3 @@ def _store(model: "Model", run: Path, as_raced: bool, use: bool) -> Path:
     )
     save_model(model, path)
     return path
-
-
-def _lines(tuning: "Tuning", classes: Sequence[str]) -> Iterator[str]:
-    columns = [("before", tuning.old, tuning.before), ("after", tuning.new, tuning.after)]
-    names = ("right commands", "wrong commands", "pads triggered", "pads missed", "time to command")
-    cells = [("", *(f"threshold {name}" for name in classes), "dwell", *names)]
-    for title, choice, score in columns:
-        cells.append(
-            (title, *(f"{value:.3f}" for value in choice.thresholds), f"{choice.dwell_s:g} s", *_cells(score))
-        )
-    if tuning.held_out:
-        cells.append(("held out", *[""] * (len(classes) + 1), *_cells(tuning.held_out)))
-    yield from table(list(zip(*cells, strict=True)))
-    if tuning.new == tuning.old:
-        yield "No other setting did better, so the new model decides as the old one did."
-    if tuning.held_out:
-        yield "Held out: each race under settings that were tuned without it. Trust that column most."
-    else:
-        yield (
-            "One race flatters the result. With two or more, it is checked on races that the search did "
-            "not see."
-        )
-    yield _OPEN_LOOP
-
-
-def _cells(score: "CommandScore") -> list[str]:
-    counts = (score.right, score.wrong, score.triggered, score.missed)
-    return [*map(str, counts), in_seconds(score.median_s)]

@@ -4,7 +4,8 @@ import typer
 
 from sessionkit.cli import options as common
 from sessionkit.cli.defaults import mention_saved_model
-from sessionkit.cli.printing import show, table
+from sessionkit.cli.printing import show
+from sessionkit.times import table
 
 
 def command(

@@ -32,8 +32,23 @@ class SearchNote(TypedDict):
     nested_accuracy: float
 
 
+class ControlNote(TypedDict):
+    """The figures of `trials.control.Control`."""
+
+    right: int
+    wrong: int
+    missed: int
+    time_to_command_s: float | None
+    idle_commands_per_min: float | None
+    idle_commands: int
+    idle_s: float
+    assumed: list[str]
+
+
 class TuningNote(TypedDict):
     runs: list[str]
+    openings: NotRequired[list[str]]
+    """A hash of the first samples of each run that this or an earlier tuning has seen."""
     before: Mapping[str, object] | None
     after: Mapping[str, object] | None
     held_out: Mapping[str, object] | None
@@ -62,5 +77,7 @@ class Provenance(TypedDict, total=False):
     class_accuracy: dict[str, float | None]
     bias: dict[str, dict[str, float]]
     """For each class, the mean and the SD of its probability."""
+    control: ControlNote
+    """Of the same trials as `cv_accuracy`, under the thresholds that training proposed."""
     search: SearchNote
     tuned: TuningNote

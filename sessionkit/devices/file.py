@@ -34,6 +34,7 @@ class FileSource(PacedSource):
             RunDetails,
             {k: v for k, v in recording.about.details.items() if k in ("format", "stream", "not_eeg")},
         )
+        self.details["played"] = True
         self.chosen_markers = [m.source for m in recording.markers if m.cue and options.markers][:1]
         inputs = [e for e in recording.events if isinstance(e, Marker | Gap | Mouse | ClockOffset)]
         # The markers that were a run's own are another program's here.

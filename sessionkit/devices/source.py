@@ -68,6 +68,11 @@ class Source:
         self.delivered = 0
         self._arrivals: deque[tuple[float, int]] = deque(maxlen=64)
 
+    @property
+    def played(self) -> bool:
+        """Whether its samples come from a file."""
+        return self.details.get("played", False)
+
     def start(self) -> None:
         """The run begins now: what came earlier is not part of it."""
 

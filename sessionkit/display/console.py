@@ -85,7 +85,10 @@ class PlainConsole:
         due_s, last, said = None, False, ""
         while not last:
             last, status = self._closing.wait(_LOOK_EVERY_S), self._status
-            if status is not None and (title := status.title + " (SIMULATED)" * status.simulated) != said:
+            if (
+                status is not None
+                and (title := status.title + "".join(f" ({word})" for word in status.badges)) != said
+            ):
                 due_s, said = time.monotonic() + _LINE_EVERY_S, title
                 self._say(title + ": press Enter to start." * status.waiting)
             if status is not None and self._take_keys(status) and not status.waiting:

@@ -91,8 +91,8 @@ def _bar(share: float, width: int, style: str, mark: float | None = None) -> Tex
 
 def _title(status: Status, width: int) -> Text:
     labels = [(" PAUSED ", _CAUTION)] * status.paused + [
-        (" SIMULATED ", "bold white on magenta")
-    ] * status.simulated
+        (f" {word} ", "bold white on magenta") for word in status.badges
+    ]
     badges = Text(" ").join(Text(*label) for label in labels)
     return _fitted(Text(printable(status.title), "bold"), max(1, width - len(badges))) + badges
 

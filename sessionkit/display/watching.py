@@ -60,7 +60,9 @@ class Playback:
         if run.model:
             warm_up(run.model, run.layout, run.header.dtype)
             self._engine = Engine(run.model, run.layout, run.start)
-        self._monitor = Monitor(Status(title, run.layout, run.about.simulated), self._engine, run.path.parent)
+        self._monitor = Monitor(
+            Status(title, run.layout, run.about.simulated, run.about.rehearsal), self._engine, run.path.parent
+        )
 
     def play_to(self, sample: int) -> Scene:
         for entry in self.log.until(sample):

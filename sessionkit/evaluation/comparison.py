@@ -13,7 +13,7 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import OnProgress, SessionkitError, each_warning_once, warn
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.session import RunInfo, Session, not_excluded, without_rehearsals
+from sessionkit.storage.session import RunInfo, Session, counting, real_if_any
 from sessionkit.storage.workspace import Workspace
 from sessionkit.training.carrying import MOST_SESSIONS, Carrier, offered_runs, warn_of_passed_over
 from sessionkit.training.dataset import SessionData
@@ -200,12 +200,12 @@ def _splits(
     listed = [
         (session, runs, [run for run in runs if run in chosen])
         for session in sessions
-        for runs in [not_excluded(session.runs())]
-        for chosen in [calibration_runs(runs, pipeline) + without_rehearsals(runs_of_kinds(include, runs))]
+        for runs in [counting(session.runs())]
+        for chosen in [calibration_runs(runs, pipeline) + real_if_any(runs_of_kinds(include, runs))]
     ]
     warn_of_passed_over(
         {
-            session.name: offered_runs(runs, (), runs[-1].simulated, pipeline)[1]
+            session.name: offered_runs(runs, (), runs[-1].origin, pipeline)[1]
             for session, runs, chosen in listed
             if runs and not chosen
         }

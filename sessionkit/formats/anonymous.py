@@ -3,7 +3,7 @@
 import platform
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -22,15 +22,22 @@ class AnonymousRecording(Recording):
     """It knows the words that were taken out, so that its files can be searched for them."""
 
     private: PrivateWords
+    labels: Mapping[str, str]
+    """The new text of each marker and class."""
 
 
-def anonymized(recording: Recording, source: Path, pilot: str = "") -> AnonymousRecording:
-    """Without notes, and with an X for each private word. `pilot` is a further name of its pilot."""
+def anonymized(
+    recording: Recording, source: Path, pilot: str = "", classes: Iterable[str] = ()
+) -> AnonymousRecording:
+    """Without notes, and with an X for each private word.
+
+    `pilot` is a further name of its pilot, and `classes` are those of its model.
+    """
     about, layout = recording.about, recording.layout
     private = _private_words(about, source, pilot)
-    events = [event for event in recording.events if not _is_remark(event)]
+    events = [event for event in recording.events if not is_remark(event) and not isinstance(event, Action)]
     codes = about.protocol.get("codes", {})
-    classes = [*about.protocol.get("classes", ()), *codes]
+    classes = [*about.protocol.get("classes", ()), *codes, *classes]
     texts = {event.label for event in events if isinstance(event, Marker)}
     labels = _distinct([*classes, *sorted(texts)], private.replaced)
     raw_texts = {event.raw for event in events if isinstance(event, Marker)}
@@ -57,6 +64,7 @@ def anonymized(recording: Recording, source: Path, pilot: str = "") -> Anonymous
         ),
         About(private.replaced(about.kind), simulated=about.simulated, protocol=protocol),
         private=private,
+        labels=labels,
     )
 
 
@@ -80,10 +88,11 @@ def _private_words(about: About, source: Path, pilot: str) -> PrivateWords:
     )
 
 
-def _is_remark(event: Event) -> bool:
+def is_remark(event: Event) -> bool:
+    """Whether somebody typed it freely."""
     if isinstance(event, Marker):
         return not event.cue and event.label.startswith(("note: ", "Comment/"))
-    return isinstance(event, Action)
+    return isinstance(event, Action) and event.name == "note"
 
 
 def _distinct(texts: Iterable[str], change: Callable[[str], str]) -> dict[str, str]:

@@ -14,12 +14,13 @@ from sessionkit.formats.common.raw_file import ReadOptions, no_samples
 from sessionkit.formats.common.staging import check_room, move_in, not_written, staging_folder
 from sessionkit.formats.leaks import check_files, check_name
 from sessionkit.formats.reading import AS_IT_IS, read
+from sessionkit.formats.run_copy import write_copy
 from sessionkit.formats.table import FORMATS
 from sessionkit.identity import OPENING_SAMPLES, identity_of
 from sessionkit.labels import in_one_list
 from sessionkit.recording import Recording
 from sessionkit.storage.files import check_replaceable, first_bytes, is_hdf5
-from sessionkit.storage.runs import live_outputs
+from sessionkit.storage.runs import RunFile, live_outputs, write_run
 from sessionkit.storage.session import mention_if_excluded
 from sessionkit.times import first_few
 
@@ -45,9 +46,11 @@ def export_run(
     `pilot` is a name to anonymize, where the file does not say whose it is.
     """
     suffix = out.suffix.casefold()
+    if suffix == ".h5":
+        return _copy_run(source, out, outputs, anonymize, options, pilot)
     if suffix not in _WRITERS:
         raise SessionkitError(
-            f"{out.name} names no format. End it in {', '.join(_WRITERS)}, or use --bids DIR."
+            f"{out.name} names no format. End it in {', '.join(_WRITERS)} or .h5, or use --bids DIR."
         )
     check_replaceable(out, _is_export, force, [source])
     recording = prepared(source, options, outputs, hybrid=suffix == ".gdf")
@@ -78,6 +81,39 @@ def export_run(
         warn(f"{out.name} cannot say that {first_few(recording.layout.bads)} is bad. FIF and BIDS can.")
     if of_another_run:
         warn(f"{out} was the export of another run. That export has been replaced.")
+    return out
+
+
+def _copy_run(
+    source: Path, out: Path, outputs: bool, anonymize: bool, options: ReadOptions, pilot: str
+) -> Path:
+    check_replaceable(out, None)
+    recording = read(source, options)
+    if not is_hdf5(source):
+        raise SessionkitError(
+            f"Only sessionkit's own runs can be written as .h5. First: sessionkit import {source}"
+        )
+    if options != AS_IT_IS or outputs:
+        raise SessionkitError(
+            "An .h5 copy holds the run and its outputs as they were, so that it still verifies. "
+            "Leave out --outputs, --label, --channels, --unit and --markers, or export to another format."
+        )
+    with RunFile(source) as stored:
+        classes = stored.model.classes if stored.model else ()
+        anonymous = anonymized(recording, source, pilot, classes) if anonymize else None
+        if anonymous:
+            check_name(out.stem, out, anonymous.private)
+        try:
+            with staging_folder(out.parent) as folder:
+                write_copy(stored, recording, folder / out.name, anonymous)
+                if anonymous:
+                    check_files(
+                        folder, anonymous.private, lambda run, place: write_run(place / out.name, run)
+                    )
+                check_replaceable(out, None)
+                move_in(folder, {Path(out.name): folder / out.name})
+        except OSError as error:
+            raise not_written(out, error) from None
     return out
 
 

@@ -148,7 +148,7 @@ class Importer:
     def _would_count_twice(self, run: RunInfo) -> bool:
         """One rest run may serve several sessions, and a run that nobody trains on may be imported as trials."""
         elsewhere = run.path.parent != self._session.path and "rest" in (run.kind, self._kind)
-        return not elsewhere and bool(
+        return not (elsewhere or run.rehearsal) and bool(
             run.fingerprint or run.kind == self._kind or (run.calibrates and run.cues)
         )
 

@@ -5,6 +5,7 @@ import json
 import re
 import struct
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,11 @@ from sessionkit.formats.common.staging import staging_folder
 from sessionkit.formats.gdf import layout as gdf
 from sessionkit.formats.private_words import PrivateWords
 from sessionkit.recording import About, Recording
+from sessionkit.storage.hdf import Reader
 from sessionkit.text_files import decoded
 
 _FIF_STRING, _FIF_CHANNEL = 10, 30
-_HASH = re.compile(r"\b[0-9a-f]{32}\b|sub-[0-9a-f]{6}(?![^\W_])")
+_HASH = re.compile(r"\b(?:[0-9a-f]{16}){1,2}\b|sub-[0-9a-f]{6}(?![^\W_])")
 """A fingerprint or a subject's code, whose digits can spell a name such as Ed."""
 
 
@@ -62,7 +64,10 @@ def _search(folder: Path, private: PrivateWords) -> list[tuple[Path, str, bool]]
     for path in sorted(each for each in folder.rglob("*") if each.is_file()):
         place = path.relative_to(folder)
         name = re.sub(
-            r"\.(gdf|edf|bdf|fif|json|tsv|vhdr|vmrk|eeg)\b|\bses-|README", " ", place.as_posix(), flags=re.I
+            r"\.(gdf|edf|bdf|fif|h5|json|tsv|vhdr|vmrk|eeg)\b|\bses-|README",
+            " ",
+            place.as_posix(),
+            flags=re.I,
         )
         found += [(place, word, True) for word in _words_in(name, private)]
         found += [(place, word, False) for word in _words_in(_text_of(path), private)]
@@ -84,10 +89,27 @@ def _text_of(path: Path) -> str:
     suffix = path.suffix.casefold()
     if suffix == ".eeg":
         return ""
+    if suffix == ".h5":
+        return "\n".join(_h5_texts(path))
     if reader := {".gdf": _gdf_texts, ".edf": _edf_texts, ".bdf": _edf_texts, ".fif": _fif_texts}.get(suffix):
         return html.unescape("\n".join(decoded(b" " * 2 + piece)[0] for piece in reader(path)))
     text = decoded(path.read_bytes())[0]
     return json.dumps(json.loads(text), ensure_ascii=False) if suffix == ".json" else text
+
+
+def _h5_texts(path: Path) -> Iterator[str]:
+    """Without the keys of its JSON, which are our own words but for classes and channels."""
+
+    def texts(value: object) -> Iterator[str]:
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, dict | list):
+            for each in value.values() if isinstance(value, dict) else value:
+                yield from texts(each)
+
+    with closing(Reader(path, None)) as reader:
+        for value in reader.values.values():
+            yield from texts(json.loads(value) if isinstance(value, str) and value.startswith("{") else value)
 
 
 def _gdf_texts(path: Path) -> Iterator[bytes]:

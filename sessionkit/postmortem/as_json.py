@@ -20,6 +20,7 @@ def replay_json(result: Result | Failure) -> dict[str, object]:
         "path": str(replay.path),
         "model": replay.model_path,
         "simulated": replay.about.simulated,
+        "rehearsal": replay.about.rehearsal,
         "duration_s": replay.duration_s,
         "verified": replay.verified,
         "verified_until": replay.verified_until,
@@ -43,6 +44,7 @@ def replay_json(result: Result | Failure) -> dict[str, object]:
 def _shares(figures: Figures) -> dict[str, object]:
     return {
         "accuracy": figures.accuracy,
+        "control": figures.control.note() if figures.control else None,
         "class_share": figures.class_share,
         "blocked_share": figures.blocked_share,
     }

@@ -35,6 +35,8 @@ from sessionkit.protocols.paradigm import ParadigmTable, Timeline
 from sessionkit.recording import Recording
 from sessionkit.running.replaying import Replayed, ReplayResult
 from sessionkit.times import clock
+from sessionkit.trials.cutting import starting_cues
+from sessionkit.trials.ends import trial_ends
 
 _ADAPTATION_DEEDS = {"freeze": "froze", "unfreeze": "unfroze", "reset": "reset"}
 _OFTEN_BLOCKED = 0.3
@@ -56,6 +58,8 @@ class Diagnosis:
     """What could not be checked, and what is worth a word without being a finding."""
     timeline: Timeline
     markers: Sequence[Marker]
+    trials: Sequence[tuple[Marker, int]]
+    """Each cue, and the sample at which its trial ends."""
     actions: Sequence[Action]
     gaps_s: Sequence[float]
     change: SpectralChange | None
@@ -117,6 +121,7 @@ def diagnose(
         *["shift"] * bool(decoding and decoding.live.effect(*decoding.counted_s).distance <= 1),
         *["bad-channel", "gain", "line-noise"] * bool(signals.seconds),
     ]
+    cues = starting_cues(recording, model.classes if model else ())
     return Diagnosis(
         replayed.result,
         verdict,
@@ -126,6 +131,7 @@ def diagnose(
         [*notes, *_notes(replayed, signals, decoding, findings, verdict), *_operator_notes(recording)],
         paradigms.timeline(recording),
         recording.markers,
+        list(zip(cues, trial_ends(recording, cues).samples, strict=True)),
         [*recording.actions, *(Action("bad channel", name) for name in recording.layout.bads)],
         [gap.sample / recording.rate for gap in recording.gaps],
         spectral_change(recording, signals, findings),

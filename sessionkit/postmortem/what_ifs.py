@@ -13,6 +13,7 @@ from sessionkit.postmortem.shifts import DriftSeries
 from sessionkit.protocols.paradigm import Outcome, ParadigmTable
 from sessionkit.recording import Recording, RunLog
 from sessionkit.running.tally import Figures, Tally
+from sessionkit.trials.control import CONTROL_HEADER, control_cells
 
 RECENTRE = "recentre=true"
 FIXED = "recentre=false"
@@ -97,10 +98,12 @@ def side_by_side(named: Sequence[tuple[str, Performance]]) -> list[list[str]]:
     """A header and then a row for each, for the terminal and the page alike. No name means the run as it was."""
     first = named[0][1]
     commands = "commands right" if first.outcome.commands else "commands"
+    controlled = 3 * any(control_cells(each.result.control) != control_cells(None) for _, each in named)
     rows = [
         [
             "what if",
             "trials right",
+            *CONTROL_HEADER[:controlled],
             commands,
             *(f"{name} led" for name in first.figures.class_share),
             "blocked",
@@ -112,6 +115,7 @@ def side_by_side(named: Sequence[tuple[str, Performance]]) -> list[list[str]]:
             [
                 name or "as it was",
                 "–" if figures.accuracy is None else f"{figures.accuracy:.0%} of {figures.counted}",
+                *control_cells(figures.control)[:controlled],
                 str(sent) if right is None else f"{right} of {sent}",
                 *(f"{share:.0%}" for share in (*figures.class_share.values(), figures.blocked_share)),
             ]

@@ -17,8 +17,9 @@ from pydantic import create_model, model_validator
 from sessionkit.decoding.kinds import ModelKind
 from sessionkit.decoding.model import Model
 from sessionkit.errors import SessionkitError
+from sessionkit.labels import BEEP, TRIAL_END, TRIAL_START
 from sessionkit.protocols.files import locate, read_versioned
-from sessionkit.protocols.protocol import BEEP, TRIAL_END, TRIAL_START, Protocol
+from sessionkit.protocols.protocol import Protocol
 from sessionkit.protocols.scenario import Scenario, SideInput
 from sessionkit.recording import Recording, RunLog
 
@@ -43,14 +44,10 @@ class Outcome:
 class Timeline:
     """How the post-mortem's time axis shows a run's markers."""
 
-    ends: tuple[str, ...] = (TRIAL_END,)
-    """The labels of the markers that end a trial."""
     routine: tuple[str, ...] = (TRIAL_START, BEEP, TRIAL_END)
     """The labels of those that come with every trial, and are not drawn."""
     bounds_s: tuple[float, ...] = ()
     """When the part that counts began, and when it ended."""
-    back_to_back: bool = False
-    """Whether each trial lasts until the next."""
 
 
 class Paradigm(Generic[OwnProtocol]):

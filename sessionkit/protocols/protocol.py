@@ -19,7 +19,6 @@ from sessionkit.text_files import flattened
 COMMANDS = (1, 2, 3)
 SILENT = 0
 _MAX_CLASSES = 32
-TRIAL_START, BEEP, TRIAL_END = "trial-start", "beep", "trial-end"
 
 
 def _colour(text: str) -> str:

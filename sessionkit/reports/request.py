@@ -13,10 +13,11 @@ from sessionkit.reports.page import Page
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.session import (
     Session,
+    counting,
     mention_if_excluded,
-    not_excluded,
+    mention_if_rehearsal,
+    real_if_any,
     run_info,
-    without_rehearsals,
 )
 from sessionkit.storage.workspace import Workspace
 from sessionkit.trials.overlap import without_copies
@@ -48,6 +49,7 @@ class ReportRequest:
     def __post_init__(self) -> None:
         for path in self.runs:
             mention_if_excluded(path)
+            mention_if_rehearsal(path)
 
     @cached_property
     def workspace(self) -> Workspace:
@@ -70,8 +72,8 @@ class ReportRequest:
             return _each_recording_once(self.runs)
         runs = self.session.runs()
         for kind in kinds:
-            if found := not_excluded([run for run in runs if run.kind == kind]):
-                return _each_recording_once([run.path for run in without_rehearsals(found)])
+            if found := counting([run for run in runs if run.kind == kind]):
+                return _each_recording_once([run.path for run in real_if_any(found)])
         raise SessionkitError(
             f"No {' or '.join(kinds)} run in {self.session.name}. Name other runs or another --session, "
             f"or record one: {remedy or f'sessionkit record {kinds[0]}'}"

@@ -18,8 +18,8 @@ def steps_done(paradigms: ParadigmTable, session: Session) -> tuple[list[str], d
 
 def _shortfall(paradigms: ParadigmTable, run: RunInfo) -> str:
     """An import has no protocol, and so no planned end."""
-    if run.marks.excluded or not run.protocol:
-        return "excluded" * run.marks.excluded
+    if run.marks.excluded or run.rehearsal or not run.protocol:
+        return "excluded" if run.marks.excluded else "rehearsal" * run.rehearsal
     with suppress(SessionkitError), RunFile(run.path) as file:
         protocol = paradigms.protocol.of_run(file.about)
         return "" if paradigms[protocol.paradigm].is_whole(protocol, file) else "stopped early"

@@ -30,7 +30,7 @@ from sessionkit.storage.models import adaptation_values, model_values, start_val
 from sessionkit.storage.runs import Header
 from sessionkit.storage.schema import Values
 from sessionkit.storage.sealing import EmptyJournalError, seal
-from sessionkit.storage.session import Session
+from sessionkit.storage.session import Origin, Session
 from sessionkit.storage.workspace import Workspace
 from sessionkit.times import counted
 
@@ -49,6 +49,7 @@ class Recorded:
     """What this run lost or had to do without."""
     channel_lines: Sequence[str] = ()
     model: Path | None = None
+    rehearsal: bool = False
 
 
 def record(
@@ -106,6 +107,7 @@ def record(
         trouble,
         [] if source.simulated else _channel_lines(source),
         setup.model.path if setup.model else None,
+        source.played,
     )
 
 
@@ -116,6 +118,7 @@ def _blank(workspace: Workspace, session: Session, run: str, setup: Setup, parts
         f"{session}/{run}{model}",
         parts.source.layout,
         parts.source.simulated,
+        rehearsal=parts.source.played,
         caution=guess * bool(workspace.guessed),
     )
 
@@ -142,7 +145,7 @@ def _open_parts(
         warm_up(model, source.layout, source.dtype)
         if model.provenance.get("simulated") and not source.simulated:
             warn("This model was trained on the simulated pilot. It cannot decode a person.")
-        start = start_state(session, model, source.simulated)
+        start = start_state(session, model, Origin(source.simulated, source.played))
         parts.engine = Engine(model, source.layout, start)
         decoder = under("model", model_values(model)) | under("start", start_values(start))
     parts.inputs = open_inputs(request, setup, source, seed, stack)

@@ -16,7 +16,7 @@ from sessionkit.protocols.paradigm import Paradigm, ParadigmTable
 from sessionkit.protocols.protocol import Protocol
 from sessionkit.storage.model_choice import LAST, find_model, model_in_use
 from sessionkit.storage.runs import RunFile
-from sessionkit.storage.session import RunInfo, Session
+from sessionkit.storage.session import Origin, RunInfo, Session
 from sessionkit.storage.workspace import Workspace
 from sessionkit.trials.rest_run import choose_rest, rest_runs
 
@@ -106,10 +106,10 @@ def set_up(paradigms: ParadigmTable, workspace: Workspace, session: Session, req
     return Setup(protocol, paradigm, paradigm.model_for(protocol, model), simulation)
 
 
-def start_state(session: Session, model: Model, simulated: bool) -> InitialState:
+def start_state(session: Session, model: Model, origin: Origin) -> InitialState:
     """The session's own rest, and the adaptation of its last run with this model. Failing those, the model's."""
     runs = session.runs()
-    candidates = rest_runs(runs, simulated, model)
+    candidates = rest_runs(runs, origin, model)
     rest = choose_rest(candidates, model.preprocessing, model.pipeline, model.start.rest)
     if (
         not rest
@@ -117,7 +117,7 @@ def start_state(session: Session, model: Model, simulated: bool) -> InitialState
         and model.provenance["runs"][-1]["session"] != session.name
     ):
         warn(f"No rest run in {session.name}, so an older one is used. Record one: sessionkit record rest")
-    alike = [run for run in reversed(runs) if run.simulated == simulated and not run.marks.excluded]
+    alike = [run for run in reversed(runs) if origin.takes(run) and not run.marks.excluded]
     return InitialState(rest or model.start.rest, _last_adaptation(alike, model) or model.start.adaptation)
 
 

@@ -11,6 +11,7 @@ from sessionkit.decoding.decisions import GUARD, NO_COMMAND
 from sessionkit.decoding.model import Model
 from sessionkit.recording import RunLog
 from sessionkit.trials.chance import Accuracy
+from sessionkit.trials.control import Control, ControlScorer
 from sessionkit.trials.scoring import UNSEEN, TrialScorer, predicted_class
 
 
@@ -34,6 +35,8 @@ class Figures:
     class_share: Mapping[str, float] = field(default_factory=dict)
     """The share of decisions in which each class led."""
     blocked_share: float = 0.0
+    control: Control | None = None
+    """None for a model that sends no commands."""
 
     @property
     def counted(self) -> int:
@@ -59,8 +62,9 @@ class Tally:
         self._classes, self._rate_hz, self._scorer = model.classes, run.rate, TrialScorer(run, model)
         self._evidence = np.zeros((len(self._scorer.trials), len(model.classes)))
         self._led, self._blocked = np.zeros(len(model.classes), np.int64), 0
-        self._commands: list[tuple[int, str]] = []
-        self._hash = hashlib.sha256()
+        self._commands: list[tuple[int, int]] = []
+        self._control = ControlScorer(run, model) if model.kind.thresholds_on else None
+        self._hash, self._idle_s = hashlib.sha256(), 0.0
 
     def add(self, decisions: np.ndarray) -> Self:
         self._hash.update(decisions.tobytes())
@@ -68,7 +72,8 @@ class Tally:
         self._led += np.bincount(decisions["probabilities"].argmax(axis=1), minlength=len(self._classes))
         self._blocked += int(np.count_nonzero(decisions["blocked"] & int(GUARD)))
         sent = decisions[["sample", "command"]][decisions["command"] != NO_COMMAND]
-        self._commands += [(sample, self._classes[index]) for sample, index in sent.tolist()]
+        self._commands += sent.tolist()
+        self._idle_s += self._control.idle_s(decisions) if self._control else 0.0
         return self
 
     def figures(self) -> Figures:
@@ -82,4 +87,7 @@ class Tally:
         ]
         count = max(int(self._led.sum()), 1)
         shares = dict(zip(self._classes, (self._led / count).tolist(), strict=True))
-        return Figures(self._hash.hexdigest()[:32], trials, self._commands, shares, self._blocked / count)
+        commands = [(sample, self._classes[index]) for sample, index in self._commands]
+        samples, sent = np.array(self._commands, np.int64).reshape(-1, 2).T
+        control = self._control.score(samples, sent, self._idle_s) if self._control else None
+        return Figures(self._hash.hexdigest()[:32], trials, commands, shares, self._blocked / count, control)

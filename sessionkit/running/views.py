@@ -44,6 +44,7 @@ class Status:
     title: str
     layout: Layout
     simulated: bool = False
+    rehearsal: bool = False
     elapsed_s: float = 0.0
     progress: Progress = field(default_factory=Progress)
     paused: bool = False
@@ -77,6 +78,11 @@ class Status:
     drift: float | None = None
     """Distance from the training data; 1 is the limit of what is usual."""
     drift_warning: str = ""
+
+    @property
+    def badges(self) -> list[str]:
+        """The words that say that no pilot is behind this run."""
+        return ["SIMULATED"] * self.simulated + ["REHEARSAL"] * self.rehearsal
 
 
 class Console(Protocol):

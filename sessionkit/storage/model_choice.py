@@ -29,6 +29,13 @@ def model_in_use(session: Session, kind: ModelKind | None) -> Model | None:
     )
 
 
+def model_serving(session: Session, kind: ModelKind) -> Model | None:
+    """The one in use in this session, or else in the latest earlier one that has any."""
+    return next(
+        filter(None, (model_in_use(each, kind) for each in (session, *reversed(session.earlier())))), None
+    )
+
+
 def models_in_use(session: Session) -> dict[ModelKind, Model]:
     """The kind that was trained last comes first."""
     newest: dict[ModelKind, Model] = {}

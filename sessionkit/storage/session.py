@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from sessionkit.decoding.kinds import KIND_OF_RULE
 from sessionkit.errors import SessionkitError, suggestion, warn
@@ -52,14 +52,44 @@ class RunInfo:
     model: str
     """The identity of the model that ran live, if any."""
     marks: RunMarks = RunMarks()  # noqa: RUF009
+    rehearsal: bool = False
+
+    @property
+    def origin(self) -> "Origin":
+        return Origin(self.simulated, self.rehearsal)
 
 
-def without_rehearsals(runs: Sequence[RunInfo]) -> list[RunInfo]:
+class Origin(NamedTuple):
+    """Where a run's samples come from, which decides what it may take over from other runs."""
+
+    simulated: bool
+    rehearsal: bool = False
+
+    def takes(self, run: RunInfo) -> bool:
+        """A rehearsal may build on a live run, but never a live run on a rehearsal."""
+        return run.simulated == self.simulated and run.rehearsal <= self.rehearsal
+
+
+def real_if_any(runs: Sequence[RunInfo]) -> list[RunInfo]:
     """Where there are real runs, simulated ones must not count toward a person's model or figures."""
     real = [run for run in runs if not run.simulated]
     if real and len(real) < len(runs):
         warn(f"{real[0].path.parent.name} has both real and simulated runs. The simulated ones are left out.")
     return real or list(runs)
+
+
+def without_rehearsals(runs: Sequence[RunInfo]) -> list[RunInfo]:
+    for run in runs:
+        if run.rehearsal:
+            warn(
+                f"{run.path.parent.name}/{run.path.stem} is left out, as it is a rehearsal, recorded from a file."
+            )
+    return [run for run in runs if not run.rehearsal]
+
+
+def counting(runs: Sequence[RunInfo]) -> list[RunInfo]:
+    """Those that count toward a pilot's figures without being named."""
+    return without_rehearsals(not_excluded(runs))
 
 
 def not_excluded(runs: Sequence[RunInfo]) -> list[RunInfo]:
@@ -83,16 +113,31 @@ def mention_if_excluded(path: Path) -> bool:
     return excluded
 
 
+def mention_if_rehearsal(path: Path) -> None:
+    with suppress(SessionkitError):
+        if is_hdf5(path) and run_info(path).rehearsal:
+            warn(
+                f"{path} is a rehearsal, recorded from a file. It is taken all the same, because it was named."
+            )
+
+
 def run_info(path: Path, as_sealed: bool = False) -> RunInfo:
+    from sessionkit.recording import About, RunDetails
     from sessionkit.storage.hdf import RECORDING, content_id, damage_reported, open_file, read_text
     from sessionkit.storage.upgrades import upgraded
 
     file, _, version = open_file(path, RECORDING)
     with file, damage_reported(path):
         values = upgraded({"listing": read_text(file["listing"])}, version)
+        listing = json.loads(str(values["listing"]))
+        # Only the header says whether an LSL stream was a played file.
+        streamed = listing["source"].startswith("lsl:") and "header" in file
+        details: RunDetails = json.loads(read_text(file["header"]))["about"]["details"] if streamed else {}
+        protocol = {"name": listing["protocol"]} if listing["protocol"] else {}
         return RunInfo(
             path,
-            **json.loads(str(values["listing"])),
+            **listing,
+            rehearsal=About(source=listing["source"], protocol=protocol, details=details).rehearsal,
             marks=RunMarks() if as_sealed else marks_of(path, lambda: content_id(file)),
         )
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from sessionkit.channels import find_channels
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, no_warnings, warn
-from sessionkit.storage.session import RunInfo, Session
+from sessionkit.storage.session import Origin, RunInfo, Session
 from sessionkit.storage.workspace import Workspace
 from sessionkit.times import first_few
 from sessionkit.training.dataset import SessionData
@@ -39,12 +39,12 @@ def candidates(earlier: Sequence[Session], wanted: str | None) -> list[Session]:
 def offered_runs(
     runs: Sequence[RunInfo],
     include: Sequence[str],
-    simulated: bool,
+    origin: Origin,
     pipeline: Pipeline,
     like: RunInfo | None = None,
 ) -> tuple[list[RunInfo], str]:
     """The runs of an earlier session that may be carried, or why there are none."""
-    own = [run for run in runs if run.simulated == simulated]
+    own = [run for run in runs if origin.takes(run)]
     chosen = calibration_runs([run for run in own if not like or are_alike(run, like)], pipeline)
     chosen += runs_of_kinds(include, own)
     if chosen:
@@ -52,7 +52,9 @@ def offered_runs(
     if not any(run.cues for run in runs):
         return [], NO_CUES
     if not any(run.cues for run in own):
-        return [], "real runs, and today's are simulated" if simulated else "only simulated runs"
+        if any(run.cues and run.simulated == origin.simulated for run in runs):
+            return [], "only rehearsals"
+        return [], "real runs, and today's are simulated" if origin.simulated else "only simulated runs"
     if any(run.calibrates for run in own):
         return [], "calibration runs for another kind of model"
     kinds = list(dict.fromkeys(run.kind for run in own if run.cues))
@@ -99,7 +101,7 @@ class Carrier:
         sessions = iter(candidates(earlier, wanted))
         for session in sessions:
             runs = readable_runs(session, self.excluded)
-            chosen, reason = offered_runs(runs, self.include, self.like.simulated, self.pipeline, self.like)
+            chosen, reason = offered_runs(runs, self.include, self.like.origin, self.pipeline, self.like)
             if chosen and wanted != session.name and self._has_too_few(chosen):
                 chosen, reason = [], "too few trials of today's classes"
             if not chosen:
@@ -192,7 +194,7 @@ class Carrier:
     def _sessions_of(self, workspace: Workspace, pilot: str) -> Iterator[SessionData]:
         for session in reversed(workspace.sessions(pilot)):
             runs = [run for run in session.runs() if not run.marks.excluded and run.path not in self.excluded]
-            chosen, _ = offered_runs(runs, self.include, self.like.simulated, self.pipeline, self.like)
+            chosen, _ = offered_runs(runs, self.include, self.like.origin, self.pipeline, self.like)
             if {name for run in chosen for name in run.cues} >= set(self.classes):
                 day = self._loaded(session, chosen, runs)
                 if not isinstance(day, str):

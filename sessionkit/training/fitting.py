@@ -7,6 +7,7 @@ import numpy as np
 import xxhash
 
 from sessionkit.decoding.adjusting import check_settings
+from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import ARITHMETIC, Model, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.provenance import Provenance, RunNote, TrialNote
@@ -24,6 +25,7 @@ from sessionkit.training.days import States, all_examples
 from sessionkit.training.design import band_passes, design_preprocessing
 from sessionkit.training.examples import needed_window_s
 from sessionkit.training.filling import fill_in
+from sessionkit.training.held_out_control import fold_models, held_out_control
 from sessionkit.training.methods.classifiers import OTHER_PILOTS, TrainingSet
 from sessionkit.training.methods.search import search_cells
 from sessionkit.training.methods.threshold import with_peak_threshold
@@ -68,7 +70,7 @@ def fit_model(
     if assess:
         warn_of_misfits(runs, trials.transfers, notes["carried_weights"], classes, preprocessing.channels)
     classifier, _ = trials.fit(np.arange(len(labels)))
-    factor = 1.0
+    factor, asked = 1.0, pipeline
     if assess:
         scored = basis = trials.cross_validate(trials.groups == 0)
         if np.bincount(scored.labels, minlength=len(classes)).min() < MIN_TRIALS:
@@ -103,7 +105,12 @@ def fit_model(
     )
     if by_peaks:
         model = with_peak_threshold(model, [(run.signal, run.used) for run in runs if run.used])
-    del trials  # The summary of a long run needs its memory.
+    folds = None
+    if assess and model.kind == DISCRETE:
+        folds = fold_models(model, asked, trials, basis.scaled(factor), factor)
+    del trials  # The engine's passes over a long run need its memory.
+    if folds:
+        model.provenance["control"] = held_out_control(*folds, states.started).note()
     return replace(model, summary=summarise(model, states.started)) if assess else model
 
 

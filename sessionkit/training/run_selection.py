@@ -11,8 +11,9 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, each_warning_once, warn
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.session import Session
+from sessionkit.storage.session import Origin, Session
 from sessionkit.storage.workspace import Workspace, is_abandoned
+from sessionkit.times import first_few
 from sessionkit.training.carrying import ALL, NONE, Carrier, candidates, offered_runs, warn_of_passed_over
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
@@ -100,6 +101,8 @@ def _select(
     check_one_rate({run.path.stem: run.rate_hz for run in today}, "Leave one out with --exclude.")
     if not today:
         return _carried_alone(workspace, session, request, excluded, passed)
+    if rehearsals := [run.path.stem for run in today if run.rehearsal]:
+        warn(f"This model is trained on a rehearsal, recorded from a file: {first_few(rehearsals)}.")
     day = load_day(session, today, runs, anew=True)
     classes = choose_classes(day, request.classes, workspace.pilot_classes(session.pilot), pipeline)
     pipeline = pipeline.changed(request.changes_for(classes))
@@ -115,10 +118,10 @@ def _carried_alone(
 ) -> tuple[list[SessionData], tuple[str, ...], Pipeline]:
     """For a session without a calibration run: the trials that it would have carried over."""
     todays = readable_runs(session, excluded)
-    simulated = min({run.simulated for run in todays} or {False})
+    origin = Origin(min({run.simulated for run in todays} or {False}))
     for other in candidates(session.earlier(), request.carry_over):
         runs, passed[other.name] = offered_runs(
-            readable_runs(other, excluded), request.include, simulated, Pipeline()
+            readable_runs(other, excluded), request.include, origin, Pipeline()
         )
         if runs:
             del passed[other.name]
@@ -128,9 +131,7 @@ def _carried_alone(
             )
             if limit := pipeline.training.carried_trials:
                 rate_hz = next(iter(days[-1].runs.values())).rate
-                own = [
-                    run for run in todays if run.simulated == simulated and same_rate(run.rate_hz, rate_hz)
-                ]
+                own = [run for run in todays if origin.takes(run) and same_rate(run.rate_hz, rate_hz)]
                 own = [run for run in own if run.samples >= _WITNESS_S * rate_hz]
                 witness = read_run(min(own, key=lambda run: run.samples).path) if own else None
                 alone = (

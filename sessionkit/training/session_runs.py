@@ -12,7 +12,14 @@ from sessionkit.protocols.files import load_pipeline, shipped_names
 from sessionkit.storage.model_choice import model_in_use
 from sessionkit.storage.run_marks import marks_in
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.session import RunInfo, Session, not_excluded, run_info, without_rehearsals
+from sessionkit.storage.session import (
+    RunInfo,
+    Session,
+    not_excluded,
+    real_if_any,
+    run_info,
+    without_rehearsals,
+)
 from sessionkit.training.dataset import SessionData
 from sessionkit.trials.rest_run import rest_runs
 
@@ -31,11 +38,13 @@ def readable_runs(session: Session, excluded: set[Path]) -> list[RunInfo]:
 
 
 def calibration_runs(runs: Sequence[RunInfo], pipeline: Pipeline) -> list[RunInfo]:
-    """Those made for this kind of model, if there are any. Real runs put simulated ones out of the question."""
+    """Those made for this kind of model, if there are any. Simulated runs and rehearsals serve only alone."""
     calibrating = [run for run in runs if run.calibrates]
+    if not all(run.rehearsal for run in calibrating):
+        calibrating = without_rehearsals(calibrating)
     suited = [run for run in calibrating if _kind_trained_by(run.pipeline) == pipeline.kind] or calibrating
     # Screening cues other tasks, often through another cap. Its runs serve only where there are no others.
-    return without_rehearsals([run for run in suited if run.kind not in _SCREENING] or suited)
+    return real_if_any([run for run in suited if run.kind not in _SCREENING] or suited)
 
 
 def load_day(
@@ -50,7 +59,7 @@ def load_day(
     recordings, model = {run.path.stem: read_run(run.path) for run in chosen}, None
     with suppress(SessionkitError):  # A damaged model is no reason to lose the session's trials.
         model = None if anew else model_in_use(session, None)
-    return SessionData(session.name, recordings, rest_runs(runs, chosen[-1].simulated, model), carried, limit)
+    return SessionData(session.name, recordings, rest_runs(runs, chosen[-1].origin, model), carried, limit)
 
 
 def is_kind_of_run(name: str) -> bool:
@@ -61,7 +70,7 @@ def is_kind_of_run(name: str) -> bool:
 def runs_of_kinds(names: Sequence[str], runs: Sequence[RunInfo]) -> list[RunInfo]:
     """Those with cues that `--include` means by these words."""
     kinds = {_INCLUDED_KINDS.get(name) for name in names}
-    return [run for run in runs if run.cues and kinds & {"all", run.kind}]
+    return without_rehearsals([run for run in runs if run.cues and kinds & {"all", run.kind}])
 
 
 def named_run(name: str, session: Session) -> Path:

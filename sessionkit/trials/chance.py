@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from sessionkit.times import counted
 
 ALPHA = 0.05
 """The level of every test of significance."""
+_Z = NormalDist().inv_cdf(1 - ALPHA / 2)
+_POWER, _LEAST_DIFFERENCE = 0.8, 0.05
 _ENOUGH_TRIALS = 20
 """With fewer, even a decoder that is right three times in four often fails to beat chance."""
 
@@ -32,10 +35,17 @@ def chance_level(trials: int, classes: float, looks: int = 1) -> float:
 
 def interval(share: float, trials: int) -> tuple[float, float]:
     """Wilson's, at 95%."""
-    z = NormalDist().inv_cdf(1 - ALPHA / 2)
-    middle = (share * trials + z * z / 2) / (trials + z * z)
-    half = z * math.sqrt(trials * share * (1 - share) + z * z / 4) / (trials + z * z)
+    middle = (share * trials + _Z**2 / 2) / (trials + _Z**2)
+    half = _Z * math.sqrt(trials * share * (1 - share) + _Z**2 / 4) / (trials + _Z**2)
     return max(0.0, middle - half), min(1.0, middle + half)
+
+
+def rate_interval(count: int, time: float) -> tuple[float, float]:
+    """Of events per unit of `time`, at 95%. It is Poisson's exact one, so too narrow for events that come in bursts."""
+    from scipy.special import gammaincinv
+
+    low = float(gammaincinv(count, ALPHA / 2)) if count else 0.0
+    return low / time, float(gammaincinv(count + 1, 1 - ALPHA / 2)) / time
 
 
 @dataclass(frozen=True)
@@ -88,3 +98,52 @@ class Accuracy:
 
     def __str__(self) -> str:
         return f"{self.share:.1%} of {counted(self.trials, 'trial')} (95% interval {self.interval_text})"
+
+
+@dataclass(frozen=True)
+class PairedDifference:
+    """How much more often one decoder was right than another, on the same trials."""
+
+    won: int
+    """The trials in which only the first was right."""
+    lost: int
+    trials: int
+
+    @classmethod
+    def of(cls, first: Sequence[bool], second: Sequence[bool]) -> Self:
+        pairs = list(zip(first, second, strict=True))
+        return cls(pairs.count((True, False)), pairs.count((False, True)), len(pairs))
+
+    @property
+    def share(self) -> float:
+        return (self.won - self.lost) / self.trials
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Tango's score interval (1998) at 95%, corrected for continuity. It holds 0 where McNemar's test does."""
+        n, delta = self.trials, np.linspace(-1, 1, 2001).round(3)
+        b = (2 * n - self.won + self.lost) * delta - self.won - self.lost
+        lost = (np.sqrt(np.maximum(b * b + 8 * n * self.lost * delta * (1 - delta), 0)) - b) / (4 * n)
+        spread = np.sqrt(np.maximum(n * (2 * lost + delta * (1 - delta)), 0))
+        held = delta[np.abs(self.won - self.lost - n * delta) - 1 <= _Z * spread]
+        return float(held.min(initial=self.share)), float(held.max(initial=self.share))
+
+    @property
+    def is_clear(self) -> bool:
+        return self.interval[0] > 0 or self.interval[1] < 0
+
+    @property
+    def worth_finding(self) -> float:
+        """The difference that was seen, or five points if that is more."""
+        return max(abs(self.share), _LEAST_DIFFERENCE)
+
+    @property
+    def more_trials(self) -> int:
+        """So many more would show `worth_finding` four times in five, if it is true (Connor 1987)."""
+        size = self.worth_finding
+        differing = max((self.won + self.lost + 1) / (self.trials + 2), size)
+        power = NormalDist().inv_cdf(_POWER)
+        needed = (
+            (_Z * math.sqrt(differing) + power * math.sqrt(differing - size * size)) / size
+        ) ** 2 + 2 / size
+        return max(10, 10 * math.ceil((needed - self.trials) / 10))

@@ -38,7 +38,7 @@ def cue_trials(
     `window_s` is the time from the cue that will be read. The run must last to its end, or to `least_s`.
     """
     length, rate = recording.length, recording.rate
-    cues = without_echoes(_starting_trials(recording, classes), rate)
+    cues = starting_cues(recording, classes)
     starts = [cue.sample for cue in cues]
     pauses = sorted(action.sample for action in recording.actions if action.name == "pause")
     gaps = sorted((gap.sample, gap.missing) for gap in recording.gaps)
@@ -65,6 +65,11 @@ def cue_trials(
         reason = spoiled.get(cue.sample) or next((why for why, so in reasons.items() if so), "")
         trials.append(Trial(cue.sample, cue.label, span, reason))
     return trials
+
+
+def starting_cues(run: RunLog, classes: Sequence[str]) -> list[Marker]:
+    """The markers that start a trial, of any class, in order."""
+    return without_echoes(_starting_trials(run, classes), run.rate)
 
 
 def _starting_trials(run: RunLog, classes: Sequence[str]) -> list[Marker]:

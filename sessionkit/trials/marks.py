@@ -5,15 +5,13 @@ import re
 from collections.abc import Sequence
 
 from sessionkit.entries import Marker
-from sessionkit.labels import marker_key
+from sessionkit.labels import TRIAL_START, marker_key
 from sessionkit.recording import RunLog
 
 _BAD_TEXT = re.compile(r"(Comment/)?(BAD|[Bb]ad(?![a-z]))")
 """How MNE and BrainVision mark a stretch that is not to be used."""
-_REJECTED, _TRIAL_START = (
-    ("1023", "ovtk_gdf_rejection_of_whole_trial"),
-    ("768", "trial-start", "ovtk_gdf_start_of_trial"),
-)
+_REJECTED = ("1023", "ovtk_gdf_rejection_of_whole_trial")
+TRIAL_STARTS = ("768", TRIAL_START, "ovtk_gdf_start_of_trial")
 _BY_SOURCE = "marked bad by the source"
 
 
@@ -29,7 +27,7 @@ def marked_bad(run: RunLog, cues: Sequence[Marker], window: tuple[int, int]) -> 
 
     others = [marker for marker in run.markers if not marker.cue]
     keys = {text: marker_key(text) for text in {text for m in others for text in (m.label, m.raw)}}
-    trial_starts = [m.sample for m in others if keys[m.label] in _TRIAL_START or keys[m.raw] in _TRIAL_START]
+    trial_starts = [m.sample for m in others if keys[m.label] in TRIAL_STARTS or keys[m.raw] in TRIAL_STARTS]
     for marker in others:
         later = bisect.bisect(starts, marker.sample)
         if marker.label == "bad-trial":  # Our own mark, as an export holds it.

@@ -11,7 +11,7 @@ from sessionkit.decoding.model import Model
 from sessionkit.decoding.provenance import RunNote
 from sessionkit.entries import Action
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.identity import OPENING_SAMPLES, RunIdentity, identity_of
+from sessionkit.identity import OPENING_SAMPLES, RunIdentity, fingerprint, identity_of
 from sessionkit.landmarks import SharedStretch
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
@@ -81,3 +81,17 @@ def _from_the_run_itself(model: Model, note: RunNote, noted: RunIdentity) -> Run
             if path.is_file() and (found := identity_of(read_run(path))).matches(noted):
                 return found
     return noted
+
+
+def has_seen(model: Model, recording: Recording, path: Path) -> bool:
+    """Whether it was trained or tuned on this run."""
+    if trained_on(model, recording):
+        return True
+    if not (tuned := model.provenance.get("tuned")):
+        return False
+    if "openings" in tuned:
+        return fingerprint([recording.samples[:OPENING_SAMPLES]]) in tuned["openings"]
+    # Older models have only the names, and lie beside those runs.
+    return bool(
+        model.path and model.path.resolve().parent == path.resolve().parent and path.stem in tuned["runs"]
+    )

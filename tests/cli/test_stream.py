@@ -1,6 +1,7 @@
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -9,6 +10,9 @@ import pytest
 from sessionkit.devices.lsl.source import LslSource
 from sessionkit.entries import Gap, Marker
 from sessionkit.formats.common.raw_file import ReadOptions
+from sessionkit.storage.runs import write_run
+from sessionkit.storage.session import run_info
+from tests.building import cued_run
 from tests.senders import Log, unique
 
 
@@ -42,6 +46,13 @@ def test_a_file_arrives_with_its_values_and_each_marker_at_its_sample(tmp_path):
     assert [marker.label for marker in markers] == [f"at {first + marker.sample}" for marker in markers]
     assert not log.of(Gap)
     assert not log.source.simulated
+
+
+def test_a_run_from_a_streamed_file_is_a_rehearsal(cli):
+    write_run(Path("run.h5"), cued_run())
+    with streaming("run.h5") as name:
+        result = cli("record", "free", f"--source=lsl:{name}", "--headless", "--duration=0.3", "--json").json
+    assert result["rehearsal"] and run_info(Path(result["path"])).rehearsal
 
 
 def test_the_simulated_pilot_says_that_it_is_simulated():

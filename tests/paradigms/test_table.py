@@ -53,7 +53,7 @@ SIM = "--source sim --fast --set sim.channels=AFz,FC3,FC4,C3,Cz,C4,CP3,CP4 --set
 COMMANDS = {
     "lamp": LAMP,
     "lamp replay": "replay sessions/pilot/2026-06-15/01-lamp.h5",
-    "lamp report": "report lamp",
+    "lamp report": "report lamp sessions/pilot/2026-06-15/01-lamp.h5",
     "format": "import numbers.npy --kind rest --workspace other",
     "source": "record free --source ramp --duration 2 --workspace other",
     "calibration": f"record calibration {SIM} --set classes=hand,feet",

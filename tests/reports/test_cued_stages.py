@@ -105,7 +105,6 @@ def test_real_runs_with_dead_unnamed_channels_and_gaps_are_a_go(cli, data):
     [
         (["screenin"], "Did you mean 'screening'"),
         (["races"], "sessionkit record race"),
-        (["progress"], "No race has a time"),
         (["feedback", "absent.h5"], "no file absent.h5"),
         (["feedback", "--out", "sessions/ann/2026-01-05/01-calibration.h5"], "ends in .html"),
         (["feedback", "--out", "absent/page.html"], "no folder absent"),

@@ -140,8 +140,8 @@ def test_a_race_copied_out_of_its_workspace_can_be_tuned_alone(races, cli):
         load_model(Path(cli("tune", "stick/arena.h5", "--json").json["model"])).identity
         == run_info(races[0]).model
     )
-    assert sorted(path.name for path in Path("stick").iterdir()) == ["arena.h5", "model-01.h5"]
-    assert "not a race" in cli("tune", DAY / "03-feedback.h5", status=2).err
+    assert sorted(path.name for path in Path("stick").iterdir()) == ["arena.h5", "model-01.h5", "tune.html"]
+    assert "needs a run with cues" in cli("tune", DAY / "01-rest.h5", status=2).err
 
 
 @pytest.mark.parametrize("command", [["tune"], ["report", "races"], ["report", "progress"]])

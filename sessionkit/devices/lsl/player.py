@@ -67,9 +67,8 @@ class Player:
         units = ["microvolts" if unit == MICROVOLT else unit for unit in layout.units]
         channels = list(zip(layout.names, types, units, strict=True))
         own_id = f"sessionkit-player-{name}"
-        self._signal = open_outlet(
-            name, "EEG", own_id, channels, layout.rate_hz, source.dtype, source.simulated
-        )
+        flags = ["simulated"] * source.simulated + ["played"] * source.played
+        self._signal = open_outlet(name, "EEG", own_id, channels, layout.rate_hz, source.dtype, flags)
         self._markers = open_outlet(f"{name}-markers", "Markers", f"{own_id}-markers") if markers else None
         self._raw = markers == "raw"
         self._source = source

@@ -95,6 +95,7 @@ class LslSource(LiveSource):
             link: self._reader(link, headers[link], chunks) for link in self._marking if link in headers
         }
         self.simulated = header.findtext("desc/simulated") == "true"
+        self.details |= {"played": True} if header.findtext("desc/played") == "true" else {}
         names = [self._source_of(link) for link in self._marking]
         self.details |= {"stream": ElementTree.tostring(header, encoding="unicode"), "marker_streams": names}
         self.chosen_markers = [

@@ -124,7 +124,7 @@ def open_outlet(
     channels: Sequence[tuple[str, str, str]] = (),
     rate_hz: float = 0.0,
     dtype: str = "float32",
-    simulated: bool = False,
+    flags: Sequence[str] = (),
 ) -> Any:
     """An outlet for `channels`, each a label, a type and a unit; with none, for one channel of text."""
     pylsl = library()
@@ -135,8 +135,8 @@ def open_outlet(
         element = listing.append_child("channel")
         for tag, text in zip(("label", "type", "unit"), channel, strict=True):
             element.append_child_value(tag, text)
-    if simulated:
-        info.desc().append_child_value("simulated", "true")
+    for flag in flags:
+        info.desc().append_child_value(flag, "true")
     try:
         return pylsl.StreamOutlet(info)
     except RuntimeError:

@@ -98,7 +98,7 @@ def as_cues(markers: Sequence[Marker], labels: Mapping[str, str], rate_hz: float
         kind: cue for kind, marker in kinds.items() if (cue := _cue(marker, keyed, texts)) is not marker
     }
     return [
-        replace(marker, label=meant.label, cue=True, raw=meant.raw)
+        replace(marker, label=meant.label, cue=meant.cue, raw=meant.raw)
         if (meant := meanings.get((marker.label, marker.raw, marker.cue)))
         and (not rate_hz or marker.sample >= _EARLIEST_CUE_S * rate_hz)
         else marker
@@ -138,8 +138,8 @@ def _cue(marker: Marker, labels: Mapping[str, str], texts: set[str]) -> Marker:
     if not labels and marker.label in _NAMELESS_CUES:
         return replace(marker, cue=True)
     for spelling in spellings(marker.label):
-        if (mapped := labelled(Marker(0, spelling), labels)).cue:
-            return replace(marker, label=mapped.label, cue=True, raw=marker.label)
+        if (mapped := labelled(plain := Marker(0, spelling), labels)) is not plain:
+            return replace(marker, label=mapped.label, cue=mapped.cue, raw=marker.label)
     return marker
 
 

@@ -12,10 +12,10 @@ from random import Random
 import numpy as np
 
 from sessionkit.entries import Marker
+from sessionkit.labels import HIT, MISS, TRIAL_END
 from sessionkit.paradigms.basket.settings import BasketProtocol, BasketSettings
-from sessionkit.paradigms.basket.statistics import FALL, HIT, MISS, score_landings
+from sessionkit.paradigms.basket.statistics import FALL, score_landings
 from sessionkit.paradigms.basket.view import BasketView
-from sessionkit.protocols.protocol import TRIAL_END
 from sessionkit.protocols.scenes import Scene
 from sessionkit.protocols.schedule import PlannedTrials, shuffled
 

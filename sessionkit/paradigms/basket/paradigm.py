@@ -4,11 +4,11 @@ import numpy as np
 
 from sessionkit.decoding.kinds import CONTINUOUS
 from sessionkit.decoding.model import Model
+from sessionkit.labels import TRIAL_END
 from sessionkit.paradigms.basket.game import BasketGame
 from sessionkit.paradigms.basket.settings import BasketProtocol
 from sessionkit.paradigms.basket.statistics import FALL, counted_balls
 from sessionkit.protocols.paradigm import Outcome, Paradigm, Timeline
-from sessionkit.protocols.protocol import TRIAL_END
 from sessionkit.protocols.scenario import Scenario
 from sessionkit.recording import Recording
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
+from sessionkit.labels import HIT, MISS
 from sessionkit.paradigms.basket.transfer_rate import bits_per_minute, mutual_information_bits, wolpaw_bits
 from sessionkit.recording import RunLog
 from sessionkit.trials.chance import Accuracy
 from sessionkit.trials.scoring import TrialScorer
 
-FALL, HIT, MISS = "fall", "hit", "miss"
+FALL = "fall"
 
 _STEP_S = 0.5
 _PATH_POINTS = 81

@@ -19,7 +19,7 @@ from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Ton
 from sessionkit.reports.request import Report, ReportRequest, load_runs, run_names
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import live_outputs
-from sessionkit.storage.session import not_excluded, without_rehearsals
+from sessionkit.storage.session import counting, real_if_any
 from sessionkit.times import counted
 from sessionkit.trials.cutting import MIN_TRIALS
 from sessionkit.trials.scoring import UNSEEN, TrialScorer, scored_span_s
@@ -87,10 +87,8 @@ def _facts(curves: dict[str, Curve]) -> list[tuple[str, str]]:
 def _paths(request: ReportRequest) -> list[Path]:
     if request.runs:
         return list(request.runs)
-    found = not_excluded([run for run in request.session.runs() if run.kind in ("feedback", "calibration")])
-    return (
-        [run.path for run in without_rehearsals(found)] if found else request.paths("feedback", "calibration")
-    )
+    found = counting([run for run in request.session.runs() if run.kind in ("feedback", "calibration")])
+    return [run.path for run in real_if_any(found)] if found else request.paths("feedback", "calibration")
 
 
 def _live(name: str, path: Path, recording: Recording, plan: AnalysisPipeline) -> _Live | None:

@@ -9,8 +9,8 @@ from random import Random
 import numpy as np
 
 from sessionkit.entries import Marker
+from sessionkit.labels import BEEP, TRIAL_END, TRIAL_START
 from sessionkit.paradigms.cued.settings import CuedProtocol
-from sessionkit.protocols.protocol import BEEP, TRIAL_END, TRIAL_START
 from sessionkit.protocols.scenes import CueView, Message, Scene
 from sessionkit.protocols.schedule import PlannedTrials, Prompts, shuffled
 

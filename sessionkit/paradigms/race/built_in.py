@@ -8,6 +8,7 @@ import numpy as np
 
 from sessionkit.devices.games.brainrunners import game_commands
 from sessionkit.entries import Marker
+from sessionkit.labels import PAD_END, RACE_FINISH, RACE_START
 from sessionkit.paradigms.race.opponents import as_runner, make_opponents
 from sessionkit.paradigms.race.rules import FINISH, START, Avatar, race_time, worst_time
 from sessionkit.paradigms.race.settings import RaceProtocol, RaceSettings
@@ -16,8 +17,6 @@ from sessionkit.protocols.protocol import SILENT
 from sessionkit.protocols.scenario import Progress, Scenario
 from sessionkit.protocols.scenes import Scene
 from sessionkit.protocols.schedule import Prompts, shuffled
-
-RACE_START, PAD_END, RACE_FINISH = "race-start", "pad-end", "race-finish"
 
 
 class BuiltInRace(Scenario):

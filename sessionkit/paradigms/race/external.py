@@ -9,7 +9,8 @@ import numpy as np
 
 from sessionkit.devices.games.brainrunners import game_commands, pad_name
 from sessionkit.entries import Marker
-from sessionkit.paradigms.race.built_in import PAD_END, RACE_FINISH, RACE_START, race_results
+from sessionkit.labels import PAD_END, RACE_FINISH, RACE_START
+from sessionkit.paradigms.race.built_in import race_results
 from sessionkit.paradigms.race.rules import FINISH, PAD_TYPES, Avatar
 from sessionkit.paradigms.race.settings import RaceProtocol
 from sessionkit.paradigms.race.view import RELAX

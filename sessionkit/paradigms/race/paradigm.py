@@ -6,7 +6,8 @@ from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import Model
 from sessionkit.errors import warn
-from sessionkit.paradigms.race.built_in import PAD_END, RACE_FINISH, RACE_START, BuiltInRace
+from sessionkit.labels import PAD_END, RACE_FINISH, RACE_START
+from sessionkit.paradigms.race.built_in import BuiltInRace
 from sessionkit.paradigms.race.external import ExternalRace
 from sessionkit.paradigms.race.settings import RaceProtocol
 from sessionkit.paradigms.race.statistics import RecordedRace, is_race, score
@@ -64,7 +65,7 @@ class Race(Paradigm[RaceProtocol]):
         bounds_s = tuple(m.sample / run.rate for m in run.markers if m.label in (RACE_START, RACE_FINISH))
         if not (bounds_s or is_race(run)):
             return None
-        return Timeline((PAD_END, RACE_FINISH), (PAD_END,), bounds_s, is_race(run))
+        return Timeline((PAD_END,), bounds_s)
 
 
 PARADIGM = Race()

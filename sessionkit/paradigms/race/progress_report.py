@@ -1,19 +1,31 @@
-"""Stage 4: are the pilot's races getting faster from session to session?"""
+"""Stage 4: is the pilot getting better from session to session, in races and in cued runs?"""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, each_warning_once, warn
+from sessionkit.evaluation.daily import session_figures
 from sessionkit.paradigms.race.figures import progress_boxes
+from sessionkit.paradigms.race.progress_sessions import (
+    sessions_json,
+    sessions_notes,
+    sessions_section,
+    sessions_table,
+    sessions_verdict,
+)
 from sessionkit.paradigms.race.runs import open_race
+from sessionkit.paradigms.race.statistics import is_race
 from sessionkit.paradigms.race.times import Landmarks, Track, Trend, time_of, trend
 from sessionkit.reports.page import Page, Section, Table, Tone
 from sessionkit.reports.request import Report, ReportRequest
-from sessionkit.storage.session import not_excluded
+from sessionkit.storage.session import counting, real_if_any
+from sessionkit.times import table
+
+_CUED_KINDS = ("calibration", "feedback", "free")
 
 
 @dataclass(frozen=True)
@@ -48,23 +60,53 @@ class _Series:
 
 def build(request: ReportRequest) -> Report:
     request.ignore_settings("progress")
-    runs = _runs(request)
-    series = _gather(request, runs)
-    times = [time_s for one in series for own in one.sessions.values() for time_s in own]
-    if not times:
+    with each_warning_once():
+        runs, cued = _runs(request)
+        series, sessions = _gather(request, runs), []
+        for done, (name, paths) in enumerate(cued.items()):
+            request.progress(done, len(cued))
+            sessions.append(session_figures(name, paths, may_train=not series))
+    sessions = [each for each in sessions if each.judged_by or each.hits or not series]
+    if not (series or any(each.judged_by or each.hits for each in sessions)):
         raise SessionkitError(
-            "No race has a time yet. One that was stopped, or whose game sent no triggers, has none. "
-            "Record one: sessionkit record race"
+            "No race has a time yet, and no session has cued trials enough. A race that was stopped, or whose game "
+            "sent no triggers, has no time. Record a run: sessionkit record race, or sessionkit record feedback"
         )
+    untimed = len(runs) - sum(len(own) for one in series for own in one.sessions.values())
+    reasons = [
+        f"{untimed} of {len(runs)} races are left out, because they have no race time. They were stopped, or "
+        "their game sent no triggers."
+    ] * bool(untimed)
+    names = sorted({*(name for one in series for name in one.sessions), *(each.session for each in sessions)})
+    subject = " to ".join(dict.fromkeys((names[0], names[-1])))
+    subject = subject if request.runs else f"{request.session.pilot} · {subject}"
+    sections = [*map(_section, series), *([sessions_section(sessions)] if sessions else [])]
+    simulated = any(one.simulated for one in series) or any(each.simulated for each in sessions)
+    page = Page(
+        "Progress", subject, sessions_verdict(sessions), sections, reasons=reasons, simulated=simulated
+    )
+    page = _with_races(page, series) if series else page
+    lines = [page.verdict, *(line for one in series for line in _lines(one)), *page.reasons]
+    if sessions:
+        lines += [
+            "Cued runs, with 95% intervals:",
+            *table(sessions_table(sessions)),
+            *sessions_notes(sessions),
+        ]
+    result = {
+        "tracks": [_result(one) for one in series],
+        "untimed": untimed,
+        "sessions": sessions_json(sessions),
+    }
+    return Report(lines, result, page)
+
+
+def _with_races(page: Page, series: Sequence[_Series]) -> Page:
+    """The races give the verdict."""
     newest, reasons = series[0], []
     verdict, tone = _verdict(newest)
     if len(series) > 1:
         reasons.append("That is on the track raced last. Races on other tracks are shown apart.")
-    if untimed := len(runs) - len(times):
-        reasons.append(
-            f"{untimed} of {len(runs)} races are left out, because they have no race time. They were stopped, or "
-            "their game sent no triggers."
-        )
     sessions = list(newest.sessions.values())
     facts = [
         ("median, first session", f"{np.median(sessions[0]):.1f} s"),
@@ -72,28 +114,31 @@ def build(request: ReportRequest) -> Report:
         ("best race", f"{min(map(min, sessions)):.1f} s"),
         ("random input (simulated)", f"{newest.landmarks.random_s:.0f} s"),
     ]
-    names = sorted({name for one in series for name in one.sessions})
-    subject = " to ".join(dict.fromkeys((names[0], names[-1])))
-    subject = subject if request.runs else f"{request.session.pilot} · {subject}"
-    simulated = any(one.simulated for one in series)
-    page = Page(
-        "Progress", subject, verdict, [_section(one) for one in series], tone, reasons, facts, simulated
-    )
-    lines = [verdict, *(line for one in series for line in _lines(one)), *reasons]
-    return Report(lines, {"tracks": [_result(one) for one in series], "untimed": untimed}, page)
+    return replace(page, verdict=verdict, tone=tone, reasons=[*reasons, *page.reasons], facts=facts)
 
 
-def _runs(request: ReportRequest) -> list[tuple[str, Path]]:
-    """Each with its session's name, oldest first: those named, or the pilot's up to the session asked for."""
-    if request.runs:
-        return sorted((path.resolve().parent.name, path) for path in request.runs)
-    last = request.session
-    sessions = [session for session in request.workspace.sessions(last.pilot) if session.name <= last.name]
-    return [
-        (session.name, run.path)
-        for session in sessions
-        for run in not_excluded([run for run in session.runs() if run.kind == "game"])
-    ]
+def _runs(request: ReportRequest) -> tuple[list[tuple[str, Path]], dict[str, list[Path]]]:
+    """The races, each with its session's name, and the other cued runs by session.
+
+    They are oldest first: those named, or the pilot's up to the session asked for.
+    """
+    races, cued = [], dict[str, list[Path]]()
+    for name, path in sorted((path.resolve().parent.name, path) for path in request.runs):
+        with open_race(path, "feedback or game") as run:
+            if is_race(run):
+                races.append((name, path))
+            elif any(marker.cue for marker in run.markers):
+                cued.setdefault(name, []).append(path)
+            else:
+                warn(f"{path.name} is left out, as it has no cues.")
+    for session in () if request.runs else (*request.session.earlier(), request.session):
+        runs = counting(
+            [run for run in session.runs() if run.kind == "game" or (run.cues and run.kind in _CUED_KINDS)]
+        )
+        races += [(session.name, run.path) for run in runs if run.kind == "game"]
+        if others := real_if_any([run for run in runs if run.kind != "game"]):
+            cued[session.name] = [run.path for run in others]
+    return races, cued
 
 
 def _gather(request: ReportRequest, runs: Sequence[tuple[str, Path]]) -> list[_Series]:

@@ -11,7 +11,7 @@ import numpy as np
 from sessionkit.decoding.decisions import GUARD, NO_COMMAND, Block
 from sessionkit.decoding.model import Model
 from sessionkit.entries import Marker
-from sessionkit.paradigms.race.built_in import PAD_END, RACE_FINISH, RACE_START
+from sessionkit.labels import PAD_END, RACE_FINISH, RACE_START
 from sessionkit.paradigms.race.settings import RaceProtocol, RaceSettings
 from sessionkit.recording import RunLog
 from sessionkit.trials.marks import marked_bad
@@ -153,6 +153,12 @@ class CommandScore:
     kept_silent: int
     times_s: tuple[float, ...]
     """From entering a pad to its first right command."""
+
+    @classmethod
+    def total(cls, parts: Sequence["CommandScore"]) -> Self:
+        names = ("right", "wrong", "triggered", "missed", "silent_pads", "kept_silent")
+        counts = {name: sum(getattr(part, name) for part in parts) for name in names}
+        return cls(**counts, times_s=tuple(time_s for part in parts for time_s in part.times_s))
 
     @property
     def right_share(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sessionkit.paradigms.race.built_in import RACE_START
+from sessionkit.labels import RACE_START
 from sessionkit.paradigms.race.rules import FINISH, PAD_TYPES, START, best_time, race_time, random_times
 from sessionkit.paradigms.race.settings import RaceProtocol, RaceSettings
 from sessionkit.protocols.protocol import SILENT

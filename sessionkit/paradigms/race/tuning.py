@@ -1,27 +1,33 @@
-"""A search for thresholds and dwell on recorded races, through the engine's own decision rule.
+"""A search for thresholds and dwell on recorded runs, through the engine's own decision rule.
 
-It is open loop: the pads stay where they were, and the pilot does not react to the other commands.
+It is open loop: the pads and trials stay where they were, and the pilot does not react to the other commands.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from sessionkit.decoding.model import Model
-from sessionkit.decoding.stages import DecisionRule
 from sessionkit.errors import OnProgress
-from sessionkit.paradigms.race.rules import race_time
-from sessionkit.paradigms.race.settings import RaceSettings
-from sessionkit.paradigms.race.statistics import CommandScore, Crossing, RecordedRace, score
-from sessionkit.protocols.protocol import COMMANDS, SILENT
+from sessionkit.paradigms.race.tuning_costs import Limits, RunScore, Span, TuningRun
+from sessionkit.trials.control import Control
 
 _THRESHOLDS = [round(0.025 * step, 3) for step in range(6, 40)]
-_DWELLS_S = (0.125, 0.25, 0.375, 0.5, 0.75, 1.0, 1.5)
+DWELLS_S = (0.125, 0.25, 0.375, 0.5, 0.75, 1.0, 1.5)
+_SHIFTS = [step / 2 for step in range(-6, 9)]
+"""Of all thresholds together, in log odds."""
 _LEAST_GAIN_S = 0.02
-"""For each pad. A smaller gain is not worth a change."""
-_CHECKS = 3
+"""For each pad or trial. A smaller gain is not worth a change."""
+_CHECKS, _LEAST_TRIALS_TO_CHECK = 3, 6
+_WHOLE = (0.0, math.inf)
+_NO_LIMITS = Limits()
+
+_Part = tuple[int, Span]
+"""The index of a run, and some of its samples."""
 
 
 @dataclass(frozen=True)
@@ -42,84 +48,114 @@ class Choice:
 class Tuning:
     old: Choice
     new: Choice
-    before: CommandScore
-    after: CommandScore
-    held_out: CommandScore | None
-    """Each race under a choice made without it; None for a single race."""
+    before: RunScore
+    after: RunScore
+    held_out: RunScore | None
+    """Each part of the runs under a choice made without it. None where they are too few to split."""
+    trade: Mapping[Choice, Control]
+    """The old thresholds, all raised or lowered together, at each dwell. None of these was fitted to the runs."""
     worse: bool = False
-    """Whether that had more errors than the old settings, or as many and was slower."""
+    """Whether the held-out parts did worse than under the old settings."""
 
 
-def tune(model: Model, races: Sequence[RecordedRace], progress: OnProgress = lambda *_: None) -> Tuning:
-    """The choice that crosses the pads fastest by each race's own rules, with no more errors."""
+def tune(
+    model: Model,
+    runs: Sequence[TuningRun],
+    limits: Limits = _NO_LIMITS,
+    progress: OnProgress = lambda *_: None,
+) -> Tuning:
+    """The choice that would cross the pads fastest within the limits. Without any, errors in races must not rise."""
 
     @cache
-    def outcome(choice: Choice, index: int) -> tuple[float, int]:
-        crossings = crossings_with(choice.applied_to(model), races[index])
-        counts = score(crossings)
-        return sum(
-            _crossing_s(crossing, races[index].rules) for crossing in crossings
-        ), counts.wrong + counts.missed
+    def scores(choice: Choice) -> dict[_Part, RunScore]:
+        changed, found = choice.applied_to(model), dict[_Part, RunScore]()
+        for index, run in enumerate(runs):
+            spans = [span for own, span in parts if own == index]
+            found |= {(index, s): score for s, score in zip(spans, run.scores(changed, spans), strict=True)}
+        return found
 
-    def search(indices: Sequence[int]) -> Choice:
-        least_gain_s = _LEAST_GAIN_S * sum(len(races[index].pads) for index in indices)
-        return _descend(
-            old, lambda choice: np.sum([outcome(choice, i) for i in indices], axis=0), least_gain_s
-        )
+    def total(choice: Choice, chosen: Sequence[_Part]) -> RunScore:
+        return RunScore.total([scores(choice)[part] for part in chosen])
 
-    def scored(choices: Sequence[Choice]) -> CommandScore:
-        pairs = zip(choices, races, strict=True)
-        return score([c for choice, race in pairs for c in crossings_with(choice.applied_to(model), race)])
+    def search(chosen: Sequence[_Part]) -> Choice:
+        return _descend(old, shifted, lambda choice: total(choice, chosen), limits)
 
-    old, count = Choice(tuple(model.thresholds.values()), model.pipeline.decision.dwell_s), len(races)
-    checks = min(_CHECKS, count) if count > 1 else 0
-    blind = []
-    for check in range(checks):
-        progress(check, checks + 1)
-        blind.append(search([index for index in range(count) if index % checks != check]))
-    progress(checks, checks + 1)
-    new = search(range(count))
-    held_out = scored([blind[index % checks] for index in range(count)]) if checks else None
-    unseen = [blind[index % checks] if checks else old for index in range(count)]
-    (old_s, old_errors), (new_s, new_errors) = (
-        np.sum([outcome(choice, index) for index, choice in enumerate(choices)], axis=0)
-        for choices in ([old] * count, unseen)
-    )
-    worse = bool((new_errors, new_s) > (old_errors, old_s))
-    return Tuning(old, new, scored([old] * count), scored([new] * count), held_out, worse)
+    old = Choice(tuple(model.thresholds.values()), model.pipeline.decision.dwell_s)
+    folds, shifted = _folds(runs), list(_shifted(old, model))
+    parts = [part for fold in folds for part in fold]
+    unseen = []
+    for done, fold in enumerate(folds if len(folds) > 1 else ()):
+        progress(done, len(folds) + 1)
+        unseen.append(total(search([part for part in parts if part not in fold]), fold))
+    progress(len(folds), len(folds) + 1)
+    new, before, held_out = search(parts), total(old, parts), RunScore.total(unseen) if unseen else None
+    trade = {choice: total(choice, parts).control for choice in shifted}
+    worse = held_out is not None and _rank(held_out, limits) > _rank(before, limits)
+    return Tuning(old, new, before, total(new, parts), held_out, trade, worse)
 
 
-def crossings_with(model: Model, race: RecordedRace) -> list[Crossing]:
-    """The race's pads, with the commands that `model`'s rule makes of its stored probabilities."""
-    decisions = race.decisions.copy()
-    DecisionRule(model).run(decisions)
-    return race.crossings(decisions["command"])
+def _folds(runs: Sequence[TuningRun]) -> list[list[_Part]]:
+    """Whole runs are held out where there are several. A single cued run is cut, and so is every rest run."""
+    cued = [index for index, run in enumerate(runs) if len(run.cues)]
+    only = runs[cued[0]]
+    if any(run.seen for run in runs) or (
+        len(cued) == 1 and (only.race or len(only.cues) < _LEAST_TRIALS_TO_CHECK)
+    ):
+        return [[(index, _WHOLE) for index in range(len(runs))]]
+    count = min(_CHECKS, len(cued)) if len(cued) > 1 else _CHECKS
+    folds: list[list[_Part]] = [[] for _ in range(count)]
+    for index, run in enumerate(runs):
+        if len(cued) > 1 and index in cued:
+            folds[cued.index(index) % count].append((index, _WHOLE))
+            continue
+        places = run.cues if index in cued else run.decisions["sample"]
+        edges = [0.0, *(float(places[len(places) * part // count]) for part in range(1, count)), math.inf]
+        for fold, span in zip(folds, pairwise(edges), strict=True):
+            fold.append((index, span))
+    return folds
 
 
-def _crossing_s(crossing: Crossing, rules: RaceSettings) -> float:
-    right, wrong = COMMANDS[:2]
-    commands = [(time_s, right if name == crossing.pad.task else wrong) for time_s, name in crossing.sent]
-    return race_time([right if crossing.wants_command else SILENT], commands, rules)
+def _rank(score: RunScore, limits: Limits) -> tuple[float, int, float]:
+    return limits.excess(score.control), 0 if limits else score.pad_errors, round(score.seconds, 6)
 
 
-def _descend(start: Choice, judge: Callable[[Choice], np.ndarray], least_gain_s: float) -> Choice:
-    """Take the best single move for as long as one helps. `judge` gives seconds and errors."""
-    best, (best_s, most_errors) = start, judge(start)
+def _descend(
+    start: Choice, jumps: Sequence[Choice], judge: Callable[[Choice], RunScore], limits: Limits
+) -> Choice:
+    """Take the best single move for as long as one helps. To get within the limits comes before any gain in time."""
+    best, first = start, judge(start)
+    least_gain_s = _LEAST_GAIN_S * first.size
+    best_excess, most_errors, best_s = _rank(first, limits)
     while True:
-        judged = [(*judge(move), move) for move in _moves(best)]
-        better = [row for row in judged if row[0] < best_s - least_gain_s and row[1] <= most_errors]
+        judged = ((move, *_rank(judge(move), limits)) for move in (*_moves(best), *jumps))
+        better = [
+            (excess, seconds, errors, _distance(move, start), move)
+            for move, excess, errors, seconds in judged
+            if (excess, seconds) < (best_excess, best_s - least_gain_s) and errors <= most_errors
+        ]
         if not better:
             return best
-        best_s, _, best = min(better, key=lambda row: (row[0], row[1], _distance(row[2], start)))
+        best_excess, best_s, *_, best = min(better, key=lambda row: row[:-1])
 
 
 def _moves(choice: Choice) -> Iterator[Choice]:
     """Another dwell, one threshold moved, or all set alike, which leads out of a hopeless start."""
     now = choice.thresholds
-    yield from (Choice(now, dwell_s) for dwell_s in _DWELLS_S)
+    yield from (Choice(now, dwell_s) for dwell_s in DWELLS_S)
     for value in _THRESHOLDS:
         yield Choice((value,) * len(now), choice.dwell_s)
         yield from (Choice((*now[:i], value, *now[i + 1 :]), choice.dwell_s) for i in range(len(now)))
+
+
+def _shifted(old: Choice, model: Model) -> Iterator[Choice]:
+    """From the boldest to the most careful. A class that sends nothing keeps its threshold."""
+    sends = np.array([name not in model.pipeline.decision.silent for name in model.classes])
+    shares = np.clip(old.thresholds, 0.01, 0.99)
+    for dwell_s in DWELLS_S:
+        for shift in _SHIFTS:
+            odds = shares / (1 - shares) * math.exp(shift)
+            moved = np.minimum(np.round(odds / (1 + odds), 3), 0.999)
+            yield Choice(tuple(np.where(sends & bool(shift), moved, old.thresholds).tolist()), dwell_s)
 
 
 def _distance(one: Choice, other: Choice) -> float:

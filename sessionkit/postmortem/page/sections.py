@@ -17,6 +17,7 @@ from sessionkit.postmortem.what_ifs import side_by_side
 from sessionkit.reports.page import Bullets, Page, PageBlock, Section, Table, Tone, Widget, percent
 from sessionkit.reports.request import run_names
 from sessionkit.times import clock, counted
+from sessionkit.trials.control import control_lines
 
 _MOST_EXCERPTS = 6
 
@@ -39,6 +40,7 @@ def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()
         Section(
             f"The EEG itself{of_focus}", [excerpt_figure(each) for each in focus.excerpts[:_MOST_EXCERPTS]]
         ),
+        Section(f"What the game got{of_focus}", _control(focus)),
         Section("What would have helped", list(_what_ifs(diagnoses, names, focus, len(stems) < len(paths)))),
         Section("Where the features went", list(_features(diagnoses, names, index))),
         Section(f"What changed in the signals{of_focus}", list(_signals(focus))),
@@ -125,6 +127,11 @@ def _facts(focus: Diagnosis) -> Iterator[tuple[str, str]]:
         )
     if focus.heart_rate:
         yield "heart rate, bpm", _heart(focus)
+
+
+def _control(focus: Diagnosis) -> list[str]:
+    control = focus.performance.result.control if focus.performance else None
+    return control_lines(control.note()) if control else []
 
 
 def _race_time_s(diagnosis: Diagnosis) -> float | None:

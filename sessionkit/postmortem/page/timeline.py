@@ -14,7 +14,6 @@ from sessionkit.reports.figures import class_colours
 _MOST_POINTS = 40_000
 _MOST_MARKERS = 5000
 _FINEST_S = 0.125
-_LONGEST_CUE_S = 5.0
 
 
 def timeline_data(diagnoses: Sequence[Diagnosis], names: Sequence[str]) -> dict[str, object]:
@@ -67,17 +66,11 @@ def _deed(action: Action) -> str:
 
 
 def _cues(diagnosis: Diagnosis, classes: list[str]) -> list[list[float]]:
-    """Each lasts until the next mark that ends it, or for a few seconds where there is none."""
-    marks = [m for m in diagnosis.markers if m.label in classes or m.label in diagnosis.timeline.ends]
-    cues = []
-    for mark, after in zip(marks, [*marks[1:], None], strict=False):
-        if mark.label in classes:
-            first_s = mark.sample / diagnosis.replay.rate_hz
-            end_s = after.sample / diagnosis.replay.rate_hz if after else diagnosis.replay.duration_s
-            if not diagnosis.timeline.back_to_back and not (after and after.label in diagnosis.timeline.ends):
-                end_s = min(end_s, first_s + (mark.duration / diagnosis.replay.rate_hz or _LONGEST_CUE_S))
-            cues.append([round(first_s, 2), round(end_s, 2), classes.index(mark.label)])
-    return cues
+    rate_hz, length_s = diagnosis.replay.rate_hz, diagnosis.replay.duration_s
+    return [
+        [round(cue.sample / rate_hz, 2), round(min(end / rate_hz, length_s), 2), classes.index(cue.label)]
+        for cue, end in diagnosis.trials
+    ]
 
 
 def _decoder(diagnosis: Diagnosis, classes: list[str], step_s: float) -> dict[str, object]:

@@ -47,6 +47,16 @@ class HeldOut:
     def scaled(self, factor: float) -> "HeldOut":
         return replace(self, scores=factor * self.scores, click_thresholds=factor * self.click_thresholds)
 
+    def only(self, trials: np.ndarray) -> "HeldOut":
+        return HeldOut(
+            self.scores[:, trials],
+            self.click_thresholds[:, trials],
+            self.labels[trials],
+            self.moments,
+            self.valid[trials],
+            self.fitted_on[trials],
+        )
+
 
 class TrainingSet:
     """`labels` are class indices, and `covariance` is that of the plain signals.
@@ -135,14 +145,7 @@ class TrainingSet:
                 first_s, last_s = peak_span_s(self._pipeline, CLICK_STEP_S)
                 peaks = outputs[:, (self.moments > first_s) & (self.moments <= last_s)].max(axis=1)
                 thresholds[place] = peak_threshold(peaks[np.isfinite(peaks)], self._pipeline)
-        return HeldOut(
-            scores[:, tested],
-            thresholds[:, tested],
-            self.labels[tested],
-            self.moments,
-            self.valid[tested],
-            self.fitted_on[tested],
-        )
+        return HeldOut(scores, thresholds, self.labels, self.moments, self.valid, self.fitted_on).only(tested)
 
     def _filters(self, chosen: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The filters, and the matrix that takes their features to what the LDA sees."""

@@ -31,3 +31,11 @@ def folds_testing(labels: np.ndarray, tested: np.ndarray, folds: int, repeats: i
         by_class = own[np.argsort(present, kind="stable")]
         tests = [by_class[fold::folds] for fold in range(min(folds, len(own)))] * repeats
     return [(np.setdiff1d(everything, unseen), unseen) for unseen in tests]
+
+
+def folds_in_time(labels: np.ndarray, folds: int) -> np.ndarray:
+    """The fold of each trial. A class's first trials are in the first, and its last in the last."""
+    numbers = np.zeros(len(labels), int)
+    for own in (labels == label for label in np.unique(labels)):
+        numbers[own] = np.arange(own.sum()) * folds // own.sum()
+    return np.unique(numbers, return_inverse=True)[1]

@@ -1,0 +1,110 @@
+"""How each session went in its cued runs: accuracy, commands, and the hits that the team's own system recorded."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from sessionkit.decoding.kinds import DISCRETE
+from sessionkit.decoding.model import Model
+from sessionkit.decoding.provenance import ControlNote
+from sessionkit.errors import SessionkitError, no_warnings
+from sessionkit.protocols.files import load_pipeline
+from sessionkit.recording import Recording
+from sessionkit.reports.request import load_runs, run_names
+from sessionkit.running.replaying import WhatIf, replay_file
+from sessionkit.running.tally import Figures, Tally
+from sessionkit.storage.files import is_hdf5, workspace_of
+from sessionkit.storage.model_choice import model_name, model_serving
+from sessionkit.storage.models import load_model
+from sessionkit.storage.runs import live_outputs
+from sessionkit.storage.session import Session
+from sessionkit.training.dataset import SessionData
+from sessionkit.training.fitting import fit_model
+from sessionkit.training.run_selection import DEFAULT_PIPELINE
+from sessionkit.trials.chance import Accuracy
+from sessionkit.trials.classes import cued_classes
+from sessionkit.trials.control import Control
+from sessionkit.trials.cutting import starting_cues
+from sessionkit.trials.ends import recorded_hits
+from sessionkit.trials.overlap import has_seen
+
+LIVE, CROSS_VALIDATED = "live", "cross-validation"
+
+
+@dataclass(frozen=True)
+class SessionFigures:
+    session: str
+    simulated: bool
+    hits: Accuracy | None
+    """As the recordings' own markers say."""
+    accuracy: Accuracy | None = None
+    control: ControlNote | None = None
+    judged_by: str = ""
+    """`LIVE`, a model's name, `CROSS_VALIDATED`, or empty where none of those can be had."""
+
+
+def session_figures(name: str, paths: Sequence[Path], may_train: bool) -> SessionFigures:
+    """The accuracy is that of the live outputs, or else of the session's model on the runs that it has not seen.
+
+    Failing both, and if it `may_train`, the session's runs are cross-validated.
+    """
+    runs = load_runs(paths)
+    places = {name: path for name, path in zip(run_names(paths), paths, strict=True) if name in runs}
+    hits = [hit for run in runs.values() for hit in recorded_hits(run, starting_cues(run, ()))]
+    known = (
+        name,
+        any(run.about.simulated for run in runs.values()),
+        Accuracy(sum(hits) / len(hits), [len(hits)]) if hits else None,
+    )
+    figures, judged_by = _live(list(places.values())), LIVE
+    home = Session(paths[-1].resolve().parent)
+    for model in () if figures or not workspace_of(home.path) else _models_of(home):
+        unseen = [path for name, path in places.items() if not has_seen(model, runs[name], path)]
+        if figures := _replayed(unseen, model):
+            judged_by = model_name(model, home)
+            break
+    if figures:
+        trials = sum(each.counted for each in figures)
+        right = sum(trial.predicted == trial.label for each in figures for trial in each.trials)
+        control = Control.total(each.control for each in figures).note()
+        return SessionFigures(*known, Accuracy(right / trials, [trials]), control, judged_by)
+    if may_train and (trained := _trained(name, runs)):
+        notes = trained.provenance
+        accuracy = Accuracy(notes["cv_accuracy"], list(notes["scored_trials"].values()))
+        return SessionFigures(*known, accuracy, notes["control"], CROSS_VALIDATED)
+    return SessionFigures(*known)
+
+
+def _live(paths: Sequence[Path]) -> list[Figures]:
+    lives = [live for path in paths if is_hdf5(path) and (live := live_outputs(path))]
+    figures = [Tally(live.run, live.model).add(live.decisions).figures() for live in lives]
+    return [each for each in figures if each.counted]
+
+
+def _models_of(session: Session) -> Iterator[Model]:
+    """The one that serves it, and then those from before it was tuned, which have seen fewer runs."""
+    if not (serving := model_serving(session, DISCRETE)):
+        return
+    yield serving
+    paths = [path for each in (*session.earlier(), session) for path in each.models()]
+    for path in reversed(paths if "tuned" in serving.provenance else []):
+        with suppress(SessionkitError):
+            if (model := load_model(path)).identity == serving.identity:
+                yield model
+
+
+def _replayed(paths: Sequence[Path], model: Model) -> list[Figures]:
+    figures = []
+    for path in paths:
+        with suppress(SessionkitError), no_warnings():  # The model may be for another cap, or other classes.
+            figures.append(replay_file(path, WhatIf(model)).result.figures)
+    return [each for each in figures if each.counted]
+
+
+def _trained(name: str, runs: dict[str, Recording]) -> Model | None:
+    """None where the trials are too few."""
+    with suppress(SessionkitError), no_warnings():
+        classes = cued_classes(list(runs.values()), (), name, ())
+        return fit_model([SessionData(name, runs)], classes, load_pipeline(DEFAULT_PIPELINE))
+    return None

@@ -1,0 +1,227 @@
+"""What `sessionkit tune` prints, and its page."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sessionkit.decoding.model import Model
+from sessionkit.paradigms.race.tuning import DWELLS_S, Choice, Tuning
+from sessionkit.paradigms.race.tuning_costs import Limits, RunScore, TuningRun
+from sessionkit.reports.figures import BLUE, GREEN, GREY, INK, RED, SKY, captioned, styled, subplots
+from sessionkit.reports.page import Figure, Page, Section, Table, Tone, percent
+from sessionkit.times import counted, in_seconds
+from sessionkit.trials.control import CONTROL_HEADER, Control, control_cells, control_lines
+
+_OPEN_LOOP = (
+    "This is open loop: the trials stay as recorded and the pilot cannot react. It promises no race time."
+)
+_CUT_SHORT = (
+    "A trial that ended at a hit leaves no time for a later command, so careful settings miss too many."
+)
+_DRAWN_DWELLS = {DWELLS_S[0]: (SKY, ":"), DWELLS_S[3]: (BLUE, "-"), DWELLS_S[5]: (GREY, "--")}
+_PANELS = (
+    "Right first command (% of trials)",
+    "Wrong first command (% of trials)",
+    "Time to a right command (s)",
+    "Commands per minute while idle",
+)
+_TICKS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.995)
+_OFTEN_BLOCKED, _FEW_TRIALS = 0.25, 40
+
+
+@dataclass(frozen=True)
+class TuningReport:
+    tuning: Tuning
+    model: Model
+    limits: Limits
+    runs: Sequence[TuningRun]
+
+    @property
+    def classes(self) -> Sequence[str]:
+        return self.model.classes
+
+    @property
+    def refusal(self) -> str:
+        """Why the tuned model is not to be put in use, if it is not."""
+        if self.limits.excess(self.tuning.after.control):
+            return f"No setting keeps to {self._limit_words}"
+        if self.tuning.worse:
+            return "Tuning did worse on the held-out trials"
+        return "The figures are of the model's own training trials" * all(
+            run.seen and not run.race for run in self.runs if len(run.cues)
+        )
+
+    @property
+    def _limit_words(self) -> str:
+        wrong, idle = self.limits.wrong_share, self.limits.idle_per_min
+        parts = [f"at most {100 * wrong:g}% wrong first commands"] if wrong is not None else []
+        return " and ".join(
+            parts + ([f"at most {idle:g} idle commands per minute"] if idle is not None else [])
+        )
+
+    def figures(self, score: RunScore | None) -> dict[str, object] | None:
+        """For JSON. Of races alone, the counts are of all commands and pads, and otherwise of first commands."""
+        if score is None:
+            return None
+        control, pads = score.control.note(), score.pads
+        if score.cued_trials:
+            return {**control, "triggered": control["right"], "control": control}
+        return {
+            "right": pads.right,
+            "wrong": pads.wrong,
+            "triggered": pads.triggered,
+            "missed": pads.missed,
+            "time_to_command_s": pads.median_s if pads.times_s else None,
+            "idle_commands_per_min": control["idle_commands_per_min"],
+            "control": control,
+        }
+
+    def rows(self) -> list[tuple[str, ...]]:
+        """A header, and then a row for each setting and figure."""
+        tuning, raced = self.tuning, bool(self.tuning.before.pad_count)
+        names = (
+            "right commands in races",
+            "wrong commands in races",
+            "pads triggered",
+            "pads missed",
+        ) * raced
+        columns = [("", *(f"threshold {name}" for name in self.classes), "dwell", *CONTROL_HEADER, *names)]
+        for title, choice, score in (
+            ("before", tuning.old, tuning.before),
+            ("after", tuning.new, tuning.after),
+            ("held out", None, tuning.held_out),
+        ):
+            if score:
+                pads = (score.pads.right, score.pads.wrong, score.pads.triggered, score.pads.missed) * raced
+                settings = _settings(choice) if choice else [""] * (len(self.classes) + 1)
+                columns.append((title, *settings, *control_cells(score.control), *map(str, pads)))
+        return list(zip(*columns, strict=True))
+
+    def notes(self) -> Iterator[str]:
+        tuning, held_out = self.tuning, self.tuning.held_out
+        if tuning.new == tuning.old:
+            yield "No other setting did better, so the new model decides as the old one did."
+        if held_out:
+            yield "Held out: each part of the runs under settings that were tuned without it. Trust those figures most."
+            yield control_lines(held_out.control.note())[1]
+        elif not any(run.seen for run in self.runs):
+            yield "One race or short run flatters the result. With two, it is checked on what the search did not see."
+        if self.limits and not self.limits.excess(tuning.after.control):
+            broken = held_out and self.limits.excess(held_out.control)
+            yield f"The new settings keep to {self._limit_words} on these runs" + (
+                ", but not on the held-out trials. Set a stricter limit, or tune on more runs."
+                if broken
+                else "."
+            )
+        if (trials := tuning.before.control.trials) < _FEW_TRIALS and tuning.before.cued_trials:
+            yield f"With only {counted(trials, 'trial')}, a small difference is luck. More runs make it surer."
+        blocked = np.concatenate([run.blocked_in_trials for run in self.runs])
+        if len(blocked) and blocked.mean() > _OFTEN_BLOCKED:
+            yield f"The artifact guard blocked {blocked.mean():.0%} of the trials' time, which no threshold can change."
+        yield from tuning.before.control.guesses
+        yield _OPEN_LOOP
+
+    def page(self, subject: str, simulated: bool) -> Page:
+        tuning, (header, *rows) = self.tuning, self.rows()
+        shown, before = (tuning.held_out or tuning.after).control, tuning.before.control
+        where = "On held-out trials" if tuning.held_out else "On the trials that it was tuned on"
+        verdict = (
+            f"{where}, tuning takes the right first commands from {before.right} to {shown.right} of {shown.trials}, "
+            f"and the wrong ones from {before.wrong} to {shown.wrong}."
+        )
+        tone: Tone = "warning" if self.refusal or not tuning.held_out else "neutral"
+        which = "held out" if tuning.held_out else "after"
+        facts = [
+            (f"right first, {which}", percent(shown.right / max(shown.trials, 1), 0)),
+            (f"wrong first, {which}", percent(shown.wrong / max(shown.trials, 1), 0)),
+            ("time to command", in_seconds(shown.time_to_command_s)),
+            ("idle commands per minute", control_cells(shown)[2]),
+        ]
+        trade = Table(
+            (*(f"threshold {name}" for name in self.classes), "dwell", *CONTROL_HEADER),
+            [(*_settings(choice), *control_cells(control)) for choice, control in tuning.trade.items()],
+            "Every setting of the lines, and of the other dwell times",
+            folded=True,
+        )
+        sections = [
+            Section("Speed against errors", [self._figure(), trade]),
+            Section(
+                "Before and after", [Table(header, rows), *[_CUT_SHORT] * bool(tuning.before.cued_trials)]
+            ),
+        ]
+        reasons = [*[f"{self.refusal}, so the old model stays in use."] * bool(self.refusal), *self.notes()]
+        return Page("Tuning", subject, verdict, sections, tone, reasons, facts, simulated)
+
+    @styled()
+    def _figure(self) -> Figure:
+        tuning = self.tuning
+        canvas, grid = subplots(5.2, 2, 2, sharex=True)
+        marks = [
+            ("before", tuning.old, tuning.before, "o", INK),
+            ("after", tuning.new, tuning.after, "s", GREEN),
+        ]
+        marks += [("held out", tuning.new, tuning.held_out, "D", RED)] if tuning.held_out else []
+        wrong_limit = None if self.limits.wrong_share is None else 100 * self.limits.wrong_share
+        for panel, (axes, title) in enumerate(zip(grid.flat, _PANELS, strict=True)):
+            for dwell_s, (colour, style) in _DRAWN_DWELLS.items():
+                line = [(choice, each) for choice, each in tuning.trade.items() if choice.dwell_s == dwell_s]
+                places = (
+                    [self._level(choice) for choice, _ in line],
+                    [_heights(each)[panel] for _, each in line],
+                )
+                axes.plot(*places, style, color=colour, label=f"dwell {dwell_s:g} s")
+            for name, choice, score, marker, colour in marks:
+                place = self._level(choice), _heights(score.control)[panel]
+                axes.plot(
+                    *place, marker, color=colour, mec="white", ms=7, label=name, clip_on=False, zorder=3
+                )
+            if (limit := (None, wrong_limit, None, self.limits.idle_per_min)[panel]) is not None:
+                axes.axhline(limit, color=INK, linewidth=0.7, label="limit")
+            axes.set(title=title, ylim=(0, 100 if panel < 2 else None))
+            axes.grid(True)
+        ticks = {_log_odds(share): f"{share:g}" for share in _TICKS}
+        low, high = grid[0, 0].get_xlim()
+        shown = {place: text for place, text in ticks.items() if low <= place <= high}
+        grid[0, 0].set_xticks(list(shown), list(shown.values()))
+        canvas.supxlabel("Mean threshold, from bold to careful")
+        named = {
+            name: handle
+            for axes in grid.flat
+            for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        canvas.legend(named.values(), named, loc="outside upper center", ncols=len(named), columnspacing=1.2)
+        unfitted = " No line was fitted to these runs." * (not any(run.seen for run in self.runs))
+        return captioned(
+            canvas,
+            f"Each line raises or lowers the model's thresholds together.{unfitted} Careful settings send fewer wrong "
+            "and idle commands, but later and fewer right ones. To choose, give tune --max-wrong or --max-idle.",
+        )
+
+    def _level(self, choice: Choice) -> float:
+        """The mean log odds of the thresholds that send a command."""
+        pairs = zip(self.classes, choice.thresholds, strict=True)
+        return float(
+            np.mean(
+                [_log_odds(value) for name, value in pairs if name not in self.model.pipeline.decision.silent]
+            )
+        )
+
+
+def _log_odds(share: float) -> float:
+    share = min(max(share, 0.001), 0.999)
+    return math.log(share / (1 - share))
+
+
+def _settings(choice: Choice) -> list[str]:
+    return [*(f"{value:.3f}" for value in choice.thresholds), f"{choice.dwell_s:g} s"]
+
+
+def _heights(control: Control) -> list[float]:
+    """For each of the panels."""
+    shares = (100 * count / max(control.trials, 1) for count in (control.right, control.wrong))
+    return [
+        math.nan if each is None else each
+        for each in (*shares, control.time_to_command_s, control.idle_per_min)
+    ]
