@@ -8,6 +8,7 @@ import numpy as np
 from sessionkit.channels import channel_key
 
 _MAX_NEIGHBOUR_M = 0.085
+_HEAD_CENTRE_M = np.array([0.0, -0.017, 0.0])
 
 
 @cache
@@ -39,3 +40,10 @@ def neighbours(site: str, names: Sequence[str]) -> list[int]:
 def laplacian_weights(centre: int, around: Sequence[int]) -> dict[int, float]:
     """The weight of each channel, by its index, in the centre less the mean of those around it."""
     return {centre: 1.0} | dict.fromkeys(around, -1.0 / max(len(around), 1))
+
+
+def flattened(places: np.ndarray) -> np.ndarray:
+    """Seen from above, with the angle from the vertex as the radius, which is 1 just below the ears."""
+    right, front, up = (places - _HEAD_CENTRE_M).T
+    radius, turn = np.arctan2(np.hypot(right, front), up) / np.radians(105), np.arctan2(front, right)
+    return np.column_stack([radius * np.cos(turn), radius * np.sin(turn)])

@@ -21,6 +21,8 @@ ADVICE = {
     "hum": "add gel, check the ground, and move power cables away",
 }
 MAINS_HZ = (50, 60)
+LIVE_SPAN_S = 2.0
+"""How much of the newest signal the console and the viewer judge."""
 
 _FLAT_UV = 0.1
 _FEWEST_SAMPLES = 16

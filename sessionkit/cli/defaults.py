@@ -25,7 +25,7 @@ _IN_A_SESSION = ("use", "mark", "move", "tune", "compare", "report")
 _ALSO_TAKEN: dict[str, tuple[str, ...]] = {"sources": ("source", "channels", "unit")} | dict.fromkeys(
     _IN_A_SESSION, ("session",)
 )
-_ALSO_TAKEN["compare"] = ("session", "include")
+_ALSO_TAKEN |= {"compare": ("session", "include"), "view": ("channels", "unit", "port", "browser")}
 _NEVER_SAVED = {
     "decoder": "it names code to run, and workspaces are passed around. Give it as an option",
     "workspace": "the settings are kept in it. Set SESSIONKIT_WORKSPACE instead",
@@ -86,6 +86,8 @@ class WithDefaults(TyperCommand):
             return False
         if key in ("headless", "fast"):
             return not given & {"fullscreen", "monitor"}
+        if self.name == "view" and key in ("channels", "unit"):
+            return "source" in given
         if self.name == "import":
             return not (key == "markers" and re.search("udp:|lsl:", as_text(value)))
         if (key, value) == ("carry-over", "last"):  # As a default, it is for where there is one.

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from sessionkit.cli import options as common
 from sessionkit.cli.printing import show
-from sessionkit.times import clock, table, trials_per_class
+from sessionkit.times import clock, table
 
 if TYPE_CHECKING:
     from sessionkit.storage.session import RunInfo, Session
@@ -86,17 +86,5 @@ def _lines(
 
 
 def _row(run: "RunInfo") -> tuple[str, ...]:
-    race_s = run.results.get("race_time_s")
-    notes = [
-        *run.marks.phrases[: run.marks.excluded],
-        trials_per_class(run.cues),
-        f"race {race_s:.1f} s" if race_s else "",
-        f"gaps: {run.gaps}" if run.gaps else "",
-        "cut off by a crash" if run.cut_off else "",
-        f"from {run.source.removeprefix('file:')}" if run.source and not run.protocol else "",
-        "simulated" if run.simulated else "",
-        "rehearsal" if run.rehearsal else "",
-        *run.marks.phrases[run.marks.excluded :],
-    ]
     shape = f"{run.channels} × {run.rate_hz:g} Hz"
-    return run.path.name, clock(run.samples / run.rate_hz), shape, "; ".join(filter(None, notes))
+    return run.path.name, clock(run.samples / run.rate_hz), shape, "; ".join(run.phrases)

@@ -17,7 +17,7 @@ from sessionkit.errors import SessionkitError, logger
 from sessionkit.version import __version__
 
 COMMANDS = (
-    "demo", "sources", "config", "record", "train", "use", "replay", "tune", "compare", "report",
+    "demo", "sources", "view", "config", "record", "train", "use", "replay", "tune", "compare", "report",
     "list", "mark", "move", "info", "check", "recover", "import", "export", "stream", "game",
 )  # fmt: skip
 _INTERRUPTED = 130

@@ -44,6 +44,10 @@ Force = Annotated[
     bool,
     typer.Option("--force", help="Replace a file that sessionkit did not write. Never a run or a model."),
 ]
+Port = Annotated[
+    int, typer.Option(min=0, max=65_535, metavar="N", help="The page's port. Default: a free one.")
+]
+Browser = Annotated[bool, typer.Option("--browser/--no-browser", help="Open the page in the browser.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. Repeatable.")

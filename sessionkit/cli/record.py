@@ -1,7 +1,8 @@
 import shlex
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -15,7 +16,7 @@ from sessionkit.times import clock, counted, trials_per_class
 
 if TYPE_CHECKING:
     from sessionkit.running.recorder import Recorded
-    from sessionkit.running.views import Screen
+    from sessionkit.running.views import Scope, Screen
     from sessionkit.storage.session import Session
 
 _LONGEST_S = 7 * 86_400
@@ -57,6 +58,9 @@ def command(
     gdf: Annotated[bool, _flag("gdf", help="Also write a GDF beside the recording.")] = False,
     publish: Annotated[bool, _flag("publish", help="Offer cues and decoder outputs over LSL.")] = False,
     wait: Annotated[bool, _flag("wait", help="Show what the cues ask for, and start at a key.")] = False,
+    view: Annotated[bool, _flag("view", help="Show the EEG and the decisions on a local page.")] = False,
+    port: common.Port = 0,
+    browser: common.Browser = True,
     plan: Annotated[str, typer.Option(metavar="NAME|PATH", help="The day's plan.")] = "day",
     label: common.Labels = None,
     channels: common.ChannelNames = None,
@@ -111,7 +115,8 @@ def command(
     headless = headless or request.fast
     if request.mouse == "window" and headless:
         raise SessionkitError("--mouse window needs the pilot's screen. Leave out --headless and --fast.")
-    run = record(PARADIGMS, place, today, request, None if headless else open_screen, open_console)
+    with _page(place.root, port, browser) if view else nullcontext() as scope:
+        run = record(PARADIGMS, place, today, request, None if headless else open_screen, open_console, scope)
     with suppress(OSError):  # a closed terminal is no failure: the run is sealed
         show(_result(run), _lines(run), as_json)
     if place.guessed:
@@ -123,6 +128,18 @@ def command(
         channels=channels,
     )
     finish(run.trouble)
+
+
+@contextmanager
+def _page(root: Path, port: int, browser: bool) -> Iterator["Scope"]:
+    from sessionkit.viewer.beside_a_run import PageProcess
+    from sessionkit.viewer.browser import open_browser
+
+    with closing(PageProcess(root, port)) as page:
+        tell(f"The page, until the run ends: {page.url}")
+        if browser:
+            open_browser(page.url)
+        yield page
 
 
 def _next_step(session: "Session", plan: str, as_json: bool) -> str | None:

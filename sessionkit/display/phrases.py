@@ -6,7 +6,7 @@ import numpy as np
 
 from sessionkit.channels import VOLTAGE_KINDS
 from sessionkit.entries import Action
-from sessionkit.quality import check_channels
+from sessionkit.quality import LIVE_SPAN_S, check_channels
 from sessionkit.running.views import Status
 from sessionkit.times import clock, counted
 
@@ -50,7 +50,7 @@ def judge(status: Status) -> dict[str, str]:
     if not status.recent:
         return {}
     layout = status.layout
-    checks = check_channels(np.concatenate(status.recent)[-round(2 * layout.rate_hz) :], layout)
+    checks = check_channels(np.concatenate(status.recent)[-round(LIVE_SPAN_S * layout.rate_hz) :], layout)
     return {check.name: check.quality for check in checks if check.kind in VOLTAGE_KINDS}
 
 

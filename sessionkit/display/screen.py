@@ -1,21 +1,19 @@
 """The pilot's screen as the loop sees it: a handle on the process that draws (`window.py`).
 
 Scenes go down that process's standard input and answers come up its standard output, each through a thread,
-so nothing here waits for it. They are pickles, which is safe because both ends are ours.
+so nothing here waits for it.
 """
 
-import os
-import pickle
 import subprocess
-import sys
 import threading
 from collections import deque
 from contextlib import suppress
 from typing import IO
 
-from sessionkit.display.messages import Opened, Refused, WindowRequest, receive
+from sessionkit.display.messages import Opened, Refused, WindowRequest
 from sessionkit.entries import Action, Mouse
 from sessionkit.errors import SessionkitError, undone_on_error, warn
+from sessionkit.processes import receive, send, start_module
 from sessionkit.protocols.scenes import Scene
 from sessionkit.running.views import Flip, Key
 
@@ -98,8 +96,7 @@ class PilotScreen:
         # Closing the pipe is what tells the window to go, and the system does that too if we are killed.
         with suppress(OSError), pipe:
             while not self._closed:
-                pickle.dump(message, pipe)
-                pipe.flush()
+                send(pipe, message)
                 with self._changed:
                     self._changed.wait_for(lambda: self._unsent or self._closed)
                     message, self._tags, self._unsent = (self._scene, self._tags), [], False
@@ -121,15 +118,6 @@ class PilotScreen:
 
 def _start_window(focus: bool) -> subprocess.Popen[bytes]:
     defaults = _SDL_SETTINGS | {"SDL_WINDOW_NO_ACTIVATION_WHEN_SHOWN": "0" if focus else "1"}
-    ours = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "SDL_VIDEO_X11_WMCLASS": "sessionkit"}
-    # Not multiprocessing: its spawn would run a user's script a second time. A group of its own keeps the
-    # terminal's Ctrl-C away, and -P keeps modules in the current folder from standing in for ours.
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "sessionkit.display.window"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=defaults | dict(os.environ) | ours,
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    return start_module(
+        "sessionkit.display.window", defaults=defaults | {"SDL_VIDEO_X11_WMCLASS": "sessionkit"}
     )

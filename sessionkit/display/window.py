@@ -1,7 +1,6 @@
 """The process behind the pilot's screen: takes scenes, draws them, and says when they were on show."""
 
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -12,8 +11,9 @@ from contextlib import suppress
 import numpy as np
 import pygame
 
+from sessionkit import processes
 from sessionkit.display.canvas import Canvas
-from sessionkit.display.messages import Opened, Refused, WindowRequest, receive
+from sessionkit.display.messages import Opened, Refused, WindowRequest
 from sessionkit.display.motion import Glide
 from sessionkit.entries import Action, Mouse
 from sessionkit.errors import SessionkitError
@@ -202,10 +202,9 @@ def main() -> None:
 
     def send(message: object) -> None:
         with suppress(OSError):
-            pickle.dump(message, answers)
-            answers.flush()
+            processes.send(answers, message)
 
-    messages, inbox = receive(sys.stdin.buffer), SceneInbox()
+    messages, inbox = processes.receive(sys.stdin.buffer), SceneInbox()
     request = next(messages)
     threading.Thread(target=inbox.fill, args=(messages,), daemon=True).start()
     try:

@@ -5,7 +5,8 @@ from dataclasses import asdict
 import numpy as np
 
 from sessionkit.evaluation.comparison import EXTRAS, CalibrationComparison, ConditionScore, TrainingCondition
-from sessionkit.reports.figures import GREY, PALETTE, captioned, label, styled, subplots
+from sessionkit.reports.colours import GREY, PALETTE
+from sessionkit.reports.figures import captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Page, Section, Table, percent
 from sessionkit.reports.request import Report
 

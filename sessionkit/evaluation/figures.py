@@ -7,20 +7,8 @@ from matplotlib.axes import Axes
 
 from sessionkit.evaluation.curves import Curve
 from sessionkit.evaluation.erds import Map
-from sessionkit.reports.figures import (
-    BLUE,
-    GREY,
-    INK,
-    PALE,
-    RED,
-    WIDTH_IN,
-    captioned,
-    class_colours,
-    draw_confusion,
-    label,
-    styled,
-    subplots,
-)
+from sessionkit.reports.colours import BLUE, GREY, INK, PALE, RED, class_colours
+from sessionkit.reports.figures import WIDTH_IN, captioned, draw_confusion, label, styled, subplots
 from sessionkit.reports.page import Figure
 
 _TIME = "Time from the cue (s)"

@@ -1,11 +1,10 @@
-"""One look for all figures: vector graphics, colours that the colour-blind can tell apart, no mathtext.
+"""One look for all figures: vector graphics, the colours of `colours.py`, no mathtext.
 
 Draw inside `styled()`, which also works as a decorator, and finish with `captioned`. As mathtext is off, a
 logarithmic axis needs a plain formatter.
 """
 
 import io
-import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,17 +16,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
 from sessionkit.errors import printable
+from sessionkit.reports.colours import INK, PALETTE
 from sessionkit.reports.page import Figure
 from sessionkit.text_files import NOT_XML
 
 WIDTH_IN = 7.2
 """The width of a page of text."""
-INK, GREY, PALE = "#1c2127", "#6f7780", "#eef1f4"
-# Okabe and Ito's palette.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
-PALETTE = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY, "#882255", "#999933")
-
-_PAD_COLOURS = {"hand": SKY, "feet": PURPLE, "sub": ORANGE, "rest": GREY}
 _LABEL_LENGTH = 24
 _STYLE: Any = {
     "font.family": "sans-serif",
@@ -87,13 +81,6 @@ def label(name: str) -> str:
     """A user's word, short enough for a figure."""
     text = printable(name)
     return text if len(text) <= _LABEL_LENGTH else text[: _LABEL_LENGTH - 1] + "…"
-
-
-def class_colours(classes: Sequence[str]) -> dict[str, str]:
-    """The race's tasks get colours near their pads', and other classes the rest of the palette."""
-    taken = {_PAD_COLOURS[name] for name in classes if name in _PAD_COLOURS}
-    free = itertools.cycle(colour for colour in PALETTE if colour not in taken)
-    return {name: _PAD_COLOURS.get(name) or next(free) for name in classes}
 
 
 def draw_confusion(

@@ -27,7 +27,7 @@ from sessionkit.running.missed_trials import MissedTrials
 from sessionkit.running.monitor import Monitor
 from sessionkit.running.outside_cues import OutsideCues
 from sessionkit.running.stalls import STALL_S, Stall, StallWatch, wall_clock_s
-from sessionkit.running.views import Console, Flip, Screen, Status, news_of
+from sessionkit.running.views import Console, Flip, Scope, Screen, Status, news_of
 from sessionkit.storage.journal import Journal
 
 _TURNS_PER_S = 16
@@ -46,6 +46,7 @@ class Parts:
     outputs: list[Output] = field(default_factory=list)
     screen: Screen | None = None
     console: Console | None = None
+    scope: Scope | None = None
     outside_cues: OutsideCues | None = None
     words: WordSettings = field(default_factory=WordSettings)
     briefing: Briefing | None = None
@@ -112,6 +113,8 @@ class Loop:
 
     def run(self) -> None:
         source = self._parts.source
+        if self._parts.scope:
+            self._show(self._status())
         self._guarded("source", source.start)
         self._began, self._heard_at = wall_clock_s(), time.monotonic()
         self._stalls = StallWatch(source.layout.rate_hz)
@@ -216,6 +219,12 @@ class Loop:
             self._journal.add_decisions(decisions)
             self._guarded("drift measure", self._monitor.decisions, decisions, np.concatenate(features))
             self._fresh += [] if self._paused else [decisions]
+            self._show(decisions)
+        self._show((self._journal.count - len(values), values))
+
+    def _show(self, news: tuple[int, np.ndarray] | np.ndarray | Event | Status) -> None:
+        if self._parts.scope:
+            self._guarded("viewer", self._parts.scope.add, news)
 
     def _log(self, event: Event) -> None:
         event = replace(event, arrived=self._journal.count)
@@ -223,6 +232,7 @@ class Loop:
         if is_signal_gap(event) or (isinstance(event, Marker) and event.cue):
             self.cues_and_gaps.append(event)
         self._guarded("count of trials and gaps", self._monitor.event, event)
+        self._show(event)
         if self._parts.engine:
             self._guarded("decoder", self._parts.engine.handle, event)
 
@@ -310,8 +320,11 @@ class Loop:
 
     def _report(self) -> None:
         self._status_at = time.monotonic()
-        if (console := self._parts.console) and (status := self._guarded("console's status", self._status)):
-            self._guarded("console", console.update, status)
+        console = self._parts.console
+        if (console or self._parts.scope) and (status := self._guarded("console's status", self._status)):
+            self._show(status)
+            if console:
+                self._guarded("console", console.update, status)
 
     def _status(self) -> Status:
         return self._monitor.status(self._progress(), self._paused, time.monotonic() - self._heard_at)

@@ -14,9 +14,8 @@ from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.entries import Action, Event, Gap, Marker, is_signal_gap
 from sessionkit.protocols.scenario import Progress
+from sessionkit.quality import LIVE_SPAN_S
 from sessionkit.running.views import Status
-
-_RECENT_S = 2.0
 
 
 class Monitor:
@@ -34,7 +33,7 @@ class Monitor:
     def samples(self, values: np.ndarray) -> None:
         self._recent.append(values)
         self._count, self._recent_count = self._count + len(values), self._recent_count + len(values)
-        while self._recent_count - len(self._recent[0]) >= _RECENT_S * self._blank.layout.rate_hz:
+        while self._recent_count - len(self._recent[0]) >= LIVE_SPAN_S * self._blank.layout.rate_hz:
             self._recent_count -= len(self._recent.popleft())
 
     def decisions(self, decisions: np.ndarray, features: np.ndarray) -> None:

@@ -19,7 +19,7 @@ from sessionkit.recording import About
 from sessionkit.running.loop import Loop, Parts, TimeLimits
 from sessionkit.running.setup import RecordRequest, Setup, set_up, start_state
 from sessionkit.running.stopping import stop_signals
-from sessionkit.running.views import Console, Screen, Status
+from sessionkit.running.views import Console, Scope, Screen, Status
 from sessionkit.running.waiting import wait_for_a_key
 from sessionkit.running.wiring import open_inputs, open_outputs, open_signal, outside_cues, shows_own_cues
 from sessionkit.storage.frames import sound_frames
@@ -59,6 +59,7 @@ def record(
     request: RecordRequest,
     open_screen: Callable[[], Screen] | None = None,
     open_console: Callable[[], Console] | None = None,
+    scope: Scope | None = None,
 ) -> Recorded:
     """Nothing is written until everything that the run needs has opened."""
     with ExitStack() as until_sealed:
@@ -67,7 +68,7 @@ def record(
             console = devices.enter_context(closing(open_console())) if open_console else None
             setup, seed = set_up(paradigms, workspace, session, request), _seed(session, request)
             parts, decoder = _open_parts(session, request, setup, seed, devices)
-            parts.console = console
+            parts.console, parts.scope = console, scope
             if open_screen and (setup.paradigm.has_screen or request.mouse == "window"):
                 parts.screen = open_screen()
                 devices.callback(parts.screen.close)

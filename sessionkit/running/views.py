@@ -7,7 +7,7 @@ import numpy as np
 
 from sessionkit.channels import Layout
 from sessionkit.decoding.kinds import DISCRETE, ModelKind
-from sessionkit.entries import Action, Mouse
+from sessionkit.entries import Action, Event, Mouse
 from sessionkit.protocols.scenario import Progress
 from sessionkit.protocols.scenes import Scene
 
@@ -99,6 +99,16 @@ class Console(Protocol):
         """What the operator did since the last call. The loop fills in the samples."""
 
     def close(self) -> None: ...
+
+
+class Scope(Protocol):
+    """Shows a run as it goes, such as the page of `record --view`. No call waits, and it may drop what it is given."""
+
+    def add(self, news: tuple[int, np.ndarray] | np.ndarray | Event | Status) -> None:
+        """A block after the index of its first sample, some decisions, an event as it was logged, or a status.
+
+        A status comes first.
+        """
 
 
 def news_of(screen: Screen, console: Console | None) -> list[Flip | Action | Mouse]:

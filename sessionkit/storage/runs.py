@@ -247,6 +247,14 @@ class RunFile(RunLog):
             self._check()
             yield block
 
+    def samples(self, first: int, end: int) -> np.ndarray:
+        """Any stretch, read against its checksums. Damage that is met again is listed once."""
+        start, stop = first - first % hdf.CHECKED_ROWS, end + -end % hdf.CHECKED_ROWS
+        rows = self._reader.rows("samples", start, stop)
+        self.damage[:] = dict.fromkeys(self.damage)
+        self._check()
+        return rows[first - start : end - start]
+
     def check(self, names: Iterable[str]) -> None:
         """Read those of these long datasets that the run has against their checksums."""
         self._reader.check(names)

@@ -14,6 +14,7 @@ from sessionkit.errors import SessionkitError, suggestion, warn
 from sessionkit.storage.files import is_hdf5, is_session_name, write_own_text
 from sessionkit.storage.run_marks import RunMarks, marks_in, marks_of
 from sessionkit.text_files import read_toml, wrong_key
+from sessionkit.times import trials_per_class
 
 if TYPE_CHECKING:
     import numpy as np
@@ -57,6 +58,23 @@ class RunInfo:
     @property
     def origin(self) -> "Origin":
         return Origin(self.simulated, self.rehearsal)
+
+    @property
+    def phrases(self) -> list[str]:
+        """Its trials, result and marks, as a list of runs gives them."""
+        race_s = self.results.get("race_time_s")
+        notes = [
+            *self.marks.phrases[: self.marks.excluded],
+            trials_per_class(self.cues),
+            f"race {race_s:.1f} s" if race_s else "",
+            f"gaps: {self.gaps}" if self.gaps else "",
+            "cut off by a crash" if self.cut_off else "",
+            f"from {self.source.removeprefix('file:')}" if self.source and not self.protocol else "",
+            "simulated" if self.simulated else "",
+            "rehearsal" if self.rehearsal else "",
+            *self.marks.phrases[self.marks.excluded :],
+        ]
+        return list(filter(None, notes))
 
 
 class Origin(NamedTuple):

@@ -101,8 +101,8 @@ def control_lines(note: ControlNote, trials_are: str = "") -> list[str]:
         figures.append(f"First command in {of}: {right} right, {wrong} wrong, {missed} missed.")
         figures += [f"Time to a right command: {in_seconds(note['time_to_command_s'])}."] * bool(right)
         meaning.append(
-            f"{right / trials:.0%} of a race's pads would get the right command first, {wrong / trials:.0%} a wrong one "
-            f"and {missed / trials:.0%} none"
+            f"{right / trials:.0%} of a race's pads would get the right command first, "
+            f"{wrong / trials:.0%} a wrong one and {missed / trials:.0%} none"
         )
     if rate is not None:
         outside = "While idle" if trials else "The run has no trial that asks for a command. Commands"
@@ -110,7 +110,7 @@ def control_lines(note: ControlNote, trials_are: str = "") -> list[str]:
             f"{outside}: {rate:.1f} commands per minute." if trials else f"{outside}: {rate:.1f} per minute."
         )
         meaning.append(
-            f"an idle pilot would send the game a command every {60 / rate:.{int(rate > 20)}f} s"
+            f"an idle pilot would send a command every {60 / rate:.{int(rate > 20)}f} s"
             if rate
             else f"an idle pilot would seldom send a command (none in {note['idle_s']:.0f} s)"
         )

@@ -3,7 +3,8 @@ import xml.etree.ElementTree as ElementTree
 import numpy as np
 import pytest
 
-from sessionkit.reports.figures import captioned, class_colours, draw_confusion, styled, subplots
+from sessionkit.reports.colours import class_colours
+from sessionkit.reports.figures import captioned, draw_confusion, styled, subplots
 from sessionkit.reports.page import Bullets, Page, Section, Table, render_page
 
 AWKWARD = ["<b>x</b>", r"$\frac{$", "手\x1b&"]

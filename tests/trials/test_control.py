@@ -138,7 +138,7 @@ def test_each_trial_counts_by_its_first_command_and_the_others_are_idle(batch):
     assert found.idle_per_min == pytest.approx(3 / (40 / 60))
     assert control_lines(found.note())[1] == (
         "At these rates, 50% of a race's pads would get the right command first, 25% a wrong one and 25% none, "
-        "and an idle pilot would send the game a command every 13 s."
+        "and an idle pilot would send a command every 13 s."
     )
 
 

@@ -17,7 +17,8 @@ from sessionkit.paradigms.basket.statistics import (
     by_fall,
     counted_balls,
 )
-from sessionkit.reports.figures import BLUE, GREY, INK, ORANGE, captioned, label, styled, subplots
+from sessionkit.reports.colours import BLUE, GREY, INK, ORANGE
+from sessionkit.reports.figures import captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Page, Section, Table, percent
 from sessionkit.reports.request import Report, ReportRequest, run_names
 from sessionkit.storage.runs import live_outputs

@@ -14,7 +14,8 @@ from sessionkit.evaluation.settings import AnalysisPipeline, load_analysis_pipel
 from sessionkit.evaluation.validation import cross_validate, held_out_curve
 from sessionkit.paradigms.cued import sections as shared
 from sessionkit.recording import Recording
-from sessionkit.reports.figures import BLUE, GREY, captioned, draw_confusion, styled, subplots
+from sessionkit.reports.colours import BLUE, GREY
+from sessionkit.reports.figures import captioned, draw_confusion, styled, subplots
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, load_runs, run_names
 from sessionkit.storage.files import is_hdf5

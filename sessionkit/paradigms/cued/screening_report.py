@@ -11,16 +11,8 @@ from sessionkit.evaluation.screening import Ranked, corrected_chance_level, scre
 from sessionkit.evaluation.settings import AnalysisPipeline
 from sessionkit.paradigms.cued import sections as shared
 from sessionkit.recording import Recording
-from sessionkit.reports.figures import (
-    BLUE,
-    GREY,
-    RED,
-    captioned,
-    class_colours,
-    label,
-    styled,
-    subplots,
-)
+from sessionkit.reports.colours import BLUE, GREY, RED, class_colours
+from sessionkit.reports.figures import captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest
 from sessionkit.text_files import split_names

@@ -10,7 +10,8 @@ from sessionkit.decoding.decisions import MODES, QUALITIES, stretches
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.paradigms.hybrid.buttons import LABELS, lay_out, middle
 from sessionkit.paradigms.hybrid.statistics import QUALITY_NAMES, Click, Cost, HybridRun, ModeChange, ModeUse
-from sessionkit.reports.figures import GREY, INK, PALE, PALETTE, RED, captioned, styled, subplots
+from sessionkit.reports.colours import GREY, INK, PALE, PALETTE, RED
+from sessionkit.reports.figures import captioned, styled, subplots
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table
 from sessionkit.reports.request import Report, ReportRequest, run_names
 from sessionkit.storage.runs import live_outputs

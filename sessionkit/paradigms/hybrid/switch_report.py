@@ -16,17 +16,8 @@ from sessionkit.paradigms.hybrid import switch_statistics as switch
 from sessionkit.paradigms.hybrid.switch_statistics import Clicks, Trace
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.recording import Recording
-from sessionkit.reports.figures import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    RED,
-    captioned,
-    label,
-    styled,
-    subplots,
-)
+from sessionkit.reports.colours import BLUE, GREEN, GREY, INK, RED
+from sessionkit.reports.figures import captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, load_runs
 from sessionkit.storage.model_choice import model_in_use

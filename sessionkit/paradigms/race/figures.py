@@ -14,20 +14,8 @@ from sessionkit.paradigms.race.statistics import (
     score,
 )
 from sessionkit.paradigms.race.times import Landmarks, Trend
-from sessionkit.reports.figures import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    PALE,
-    RED,
-    captioned,
-    class_colours,
-    draw_confusion,
-    label,
-    styled,
-    subplots,
-)
+from sessionkit.reports.colours import BLUE, GREEN, GREY, INK, PALE, RED, class_colours
+from sessionkit.reports.figures import captioned, draw_confusion, label, styled, subplots
 from sessionkit.reports.page import Figure
 
 _LANDMARKS = {

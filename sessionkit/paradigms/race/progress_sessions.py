@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sessionkit.evaluation.daily import CROSS_VALIDATED, LIVE, SessionFigures
-from sessionkit.reports.figures import BLUE, GREEN, GREY, RED, captioned, label, styled, subplots
+from sessionkit.reports.colours import BLUE, GREEN, GREY, RED
+from sessionkit.reports.figures import captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Section, Table
 from sessionkit.times import in_seconds
 from sessionkit.trials.chance import Accuracy, rate_interval

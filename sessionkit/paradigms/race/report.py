@@ -21,7 +21,7 @@ from sessionkit.paradigms.race.statistics import (
     score,
 )
 from sessionkit.paradigms.race.times import Landmarks, RaceTime, time_of
-from sessionkit.reports.figures import class_colours
+from sessionkit.reports.colours import class_colours
 from sessionkit.reports.page import Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, run_names
 from sessionkit.times import in_seconds

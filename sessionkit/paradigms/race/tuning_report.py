@@ -9,7 +9,8 @@ import numpy as np
 from sessionkit.decoding.model import Model
 from sessionkit.paradigms.race.tuning import DWELLS_S, Choice, Tuning
 from sessionkit.paradigms.race.tuning_costs import Limits, RunScore, TuningRun
-from sessionkit.reports.figures import BLUE, GREEN, GREY, INK, RED, SKY, captioned, styled, subplots
+from sessionkit.reports.colours import BLUE, GREEN, GREY, INK, RED, SKY
+from sessionkit.reports.figures import captioned, styled, subplots
 from sessionkit.reports.page import Figure, Page, Section, Table, Tone, percent
 from sessionkit.times import counted, in_seconds
 from sessionkit.trials.control import CONTROL_HEADER, Control, control_cells, control_lines

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sessionkit.montage import positions
+from sessionkit.montage import flattened, positions
 from sessionkit.postmortem.findings import listed
 from sessionkit.postmortem.signals import SpectralChange
-from sessionkit.reports.figures import BLUE, INK, RED, captioned, label, styled, subplots
+from sessionkit.reports.colours import BLUE, INK, RED
+from sessionkit.reports.figures import captioned, label, styled, subplots
 from sessionkit.reports.page import Figure
 from sessionkit.times import clock
 
 _BANDS_HZ = ((4, 8), (8, 16), (16, 30), (30, 45))
 _LEAST_DB, _MOST_DB = 3.0, 20.0
-_HEAD_CENTRE_M = np.array([0.0, -0.017, 0.0])
 _FEWEST_PLACES = 6
 _LEAST_POWER = 1e-6
 
@@ -37,7 +37,7 @@ def _decibels(change: SpectralChange) -> np.ndarray:
 @styled()
 def head_maps(change: SpectralChange, named: Sequence[str]) -> Figure:
     """A table of colours instead, where the channels' names do not give their places."""
-    decibels, places = _decibels(change), _flattened(positions(change.names))
+    decibels, places = _decibels(change), flattened(positions(change.names))
     limit, placed = max(_LEAST_DB, float(np.abs(decibels).max())), np.isfinite(places).all(axis=1)
     titles = [f"{low}–{high} Hz" for low, high in _BANDS_HZ]
     if placed.sum() >= max(_FEWEST_PLACES, 0.75 * len(placed)) and np.ptp(places[placed], axis=0).min() > 0.1:
@@ -66,13 +66,6 @@ def head_maps(change: SpectralChange, named: Sequence[str]) -> Figure:
     canvas.colorbar(image, ax=panels, label="change in power (dB)", shrink=0.8)
     before, after = _periods(change)
     return captioned(canvas, f"Power {after}, against that {before}. Red is more. {how}")
-
-
-def _flattened(places: np.ndarray) -> np.ndarray:
-    """Seen from above, with the angle from the vertex as the radius, which is 1 just below the ears."""
-    right, front, up = (places - _HEAD_CENTRE_M).T
-    radius, turn = np.arctan2(np.hypot(right, front), up) / np.radians(105), np.arctan2(front, right)
-    return np.column_stack([radius * np.cos(turn), radius * np.sin(turn)])
 
 
 def _draw_head(axes: Axes, values: np.ndarray, places: np.ndarray, limit: float) -> Any:

@@ -4,7 +4,8 @@ import numpy as np
 
 from sessionkit.postmortem.excerpts import Excerpt
 from sessionkit.postmortem.findings import CALIBRATION, listed
-from sessionkit.reports.figures import INK, RED, captioned, label, styled, subplots
+from sessionkit.reports.colours import INK, RED
+from sessionkit.reports.figures import captioned, label, styled, subplots
 from sessionkit.reports.page import Figure
 from sessionkit.times import clock
 

@@ -9,16 +9,8 @@ from sessionkit.decoding.adaptation.drift import trailing_means
 from sessionkit.decoding.model import Model
 from sessionkit.postmortem.diagnosis import Diagnosis
 from sessionkit.postmortem.findings import ABSORBED
-from sessionkit.reports.figures import (
-    BLUE,
-    GREEN,
-    INK,
-    captioned,
-    class_colours,
-    label,
-    styled,
-    subplots,
-)
+from sessionkit.reports.colours import BLUE, GREEN, INK, class_colours
+from sessionkit.reports.figures import captioned, label, styled, subplots
 from sessionkit.reports.page import Figure
 from sessionkit.times import clock
 

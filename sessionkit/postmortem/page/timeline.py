@@ -9,7 +9,7 @@ from sessionkit.entries import Action
 from sessionkit.errors import printable
 from sessionkit.postmortem.diagnosis import Diagnosis
 from sessionkit.postmortem.findings import ABSORBED
-from sessionkit.reports.figures import class_colours
+from sessionkit.reports.colours import class_colours
 
 _MOST_POINTS = 40_000
 _MOST_MARKERS = 5000
