@@ -6,10 +6,13 @@ with a datagram, and neither decodes nor records. Thresholds are so low that mos
 """
 
 import argparse
+import re
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 from pathlib import Path
 
 from benchmarks.rig import Amplifier, call, np, pylsl, result_of, start_recorder, train_model
@@ -61,7 +64,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def recorder_delays(folder, amplifier, game, seconds):
+def recorder_delays(folder, amplifier, game, seconds, view):
     eager = ["dwell_s=0", "refractory_s=0", "guard.enabled=false", f"limit_s={seconds + 10}"]
     eager += [f"threshold.{name}=0.01" for name in ("hand", "feet", "sub")]
     recorder = start_recorder(
@@ -69,14 +72,29 @@ def recorder_delays(folder, amplifier, game, seconds):
         *("race", *amplifier.options, "--markers", f"udp:{free_port()}", "--duration", seconds),
         *("--game", f"udp://127.0.0.1:{game.getsockname()[1]}", "--model", train_model(folder, RATE_HZ)),
         *(word for change in eager for word in ("--set", change)),
+        *(["--view", "--no-browser"] if view else []),
         program=("-c", TIMED_RECORDER, folder / "own.txt"),
     )
+    if view:
+        threading.Thread(target=watch, args=(folder / "race.err", recorder), daemon=True).start()
     heard = listen(game, recorder)
     path = result_of(recorder, folder / "race")["path"]
     counter = read_run(Path(path)).samples[:, 0]
     commands = call("replay", path, "--verify-only")["commands"]
     blocks = [int(counter[command["sample"] - 1]) // BLOCK for command in commands]
     return [at_s - amplifier.pushed_s[block] for block, (_, at_s) in zip(blocks, heard, strict=True)]
+
+
+def watch(messages, recorder):
+    """Keeps the run's page open in Chromium, on this same machine."""
+    from benchmarks.viewer import chromium_page
+
+    while not (found := re.search(r"http\S+(?=\n)", messages.read_text())) and recorder.poll() is None:
+        time.sleep(0.1)
+    with chromium_page() as page:
+        page.goto(found[0])
+        page.wait_for_selector("#state:has-text('Recording')")
+        recorder.wait()
 
 
 def relay_delays(amplifier, game, seconds):
@@ -88,7 +106,8 @@ def relay_delays(amplifier, game, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=120, help="for each of the two")
-    seconds = parser.parse_args().seconds
+    parser.add_argument("--view", action="store_true", help="with the page of record --view open")
+    seconds, view = vars(parser.parse_args()).values()
     with (
         tempfile.TemporaryDirectory() as name,
         socket.socket(type=socket.SOCK_DGRAM) as game,
@@ -97,7 +116,7 @@ def main():
         game.bind(("127.0.0.1", 0))
         game.settimeout(0.5)
         delays = {
-            "sessionkit record race": recorder_delays(Path(name), amplifier, game, seconds),
+            "sessionkit record race": recorder_delays(Path(name), amplifier, game, seconds, view),
             "bare pylsl relay": relay_delays(amplifier, game, seconds),
             "the recorder's own share": np.loadtxt(Path(name, "own.txt")),
         }

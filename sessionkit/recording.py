@@ -70,8 +70,8 @@ class About:
 
     @property
     def rehearsal(self) -> bool:
-        """Whether it was recorded from a file, with no pilot there. An import has no protocol, and is none."""
-        return bool(self.protocol) and (self.source.startswith("file:") or bool(self.details.get("played")))
+        """Whether it was recorded from a file, with no pilot there. Older runs say so only by their source."""
+        return bool(self.details.get("played") or (self.protocol and self.source.startswith("file:")))
 
 
 class RunLog:

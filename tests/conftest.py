@@ -163,3 +163,15 @@ def xdotool(x_server, program, monkeypatch):
         return subprocess.run(command, check=True, capture_output=True, text=True, timeout=30).stdout.strip()
 
     return call
+
+
+OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(scope="session")
+def browser(program):
+    executable = program("chromium")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=executable, args=OFFLINE)
+        yield chromium
+        chromium.close()

@@ -46,7 +46,7 @@ def command(
     from sessionkit.formats.bids.names import runs_at, runs_of
     from sessionkit.formats.bids.writing import export_bids
     from sessionkit.formats.export import export_run
-    from sessionkit.storage.session import is_excluded
+    from sessionkit.storage.session import is_excluded, is_rehearsal
     from sessionkit.storage.workspace import Workspace
 
     options = common.read_options(labels, channels, unit, stream, markers)
@@ -73,6 +73,11 @@ def command(
         )
     if not runs:
         raise SessionkitError("There is no run to export that is not excluded. See: sessionkit list")
+    if rehearsals := [str(run.source) for run in runs if is_rehearsal(run.source)]:
+        warn(
+            f"These are rehearsals, recorded from a file, and the dataset cannot say so: {first_few(rehearsals)}. "
+            "To leave one out: sessionkit mark RUN --exclude"
+        )
     with progress_bar("Exporting") as progress:
         paths, problems = export_bids(runs, bids, outputs, anonymize, options, progress)
     show({"path": bids, "paths": paths}, [*map(str, paths), f"Runs written to {bids}: {len(paths)}"], as_json)

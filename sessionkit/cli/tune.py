@@ -57,7 +57,6 @@ def command(
     from sessionkit.reports.page import write_page
     from sessionkit.reports.request import ReportRequest, run_names
     from sessionkit.storage.session import run_info
-    from sessionkit.trials.rest_run import opening_of
 
     if max_idle is not None and not 0 <= max_idle < math.inf:
         raise SessionkitError(f"--max-idle is a number of commands per minute, 0 or more, not {max_idle:g}.")
@@ -83,11 +82,9 @@ def command(
     )
     before, after, held_out = map(report.figures, (tuning.before, tuning.after, tuning.held_out))
     note = TuningNote(runs=[path.stem for path in paths], before=before, after=after, held_out=held_out)
-    seen = {
-        *map(opening_of, paths),
-        *(old.provenance["tuned"].get("openings", ()) if "tuned" in old.provenance else ()),
-    }
-    notes = old.provenance | {"tuned": note | {"openings": sorted(seen)}}
+    seen = [run.identity for run in used.values() if run.identity]
+    seen += old.provenance["tuned"].get("seen", []) if "tuned" in old.provenance else []
+    notes = old.provenance | {"tuned": note | {"seen": seen}}
     path = _store(
         replace(tuning.new.applied_to(old), provenance=notes), last, model is None, not report.refusal
     )

@@ -11,14 +11,18 @@ class TrialNote(TypedDict):
     """The reason, or an empty string."""
 
 
-class RunNote(TypedDict):
-    session: str
-    run: str
-    carried: bool
+class IdentityNote(TypedDict):
+    """A run's `RunIdentity`."""
+
     opening: str
     prefix_hashes: NotRequired[dict[str, str]]
     landmarks: NotRequired[list[list[int]]]
-    """With `opening` and `prefix_hashes`, the run's `RunIdentity`."""
+
+
+class RunNote(IdentityNote):
+    session: str
+    run: str
+    carried: bool
     trials: list[TrialNote]
 
 
@@ -38,6 +42,7 @@ class ControlNote(TypedDict):
     right: int
     wrong: int
     missed: int
+    wrong_early: int
     time_to_command_s: float | None
     idle_commands_per_min: float | None
     idle_commands: int
@@ -47,8 +52,8 @@ class ControlNote(TypedDict):
 
 class TuningNote(TypedDict):
     runs: list[str]
-    openings: NotRequired[list[str]]
-    """A hash of the first samples of each run that this or an earlier tuning has seen."""
+    seen: NotRequired[list[IdentityNote]]
+    """The runs of this tuning, and of those before it."""
     before: Mapping[str, object] | None
     after: Mapping[str, object] | None
     held_out: Mapping[str, object] | None

@@ -60,14 +60,18 @@ def session_figures(name: str, paths: Sequence[Path], may_train: bool) -> Sessio
     figures, judged_by = _live(list(places.values())), LIVE
     home = Session(paths[-1].resolve().parent)
     for model in () if figures or not workspace_of(home.path) else _models_of(home):
-        unseen = [path for name, path in places.items() if not has_seen(model, runs[name], path)]
+        unseen = [path for name, path in places.items() if not has_seen(model, runs[name])]
         if figures := _replayed(unseen, model):
             judged_by = model_name(model, home)
             break
     if figures:
         trials = sum(each.counted for each in figures)
         right = sum(trial.predicted == trial.label for each in figures for trial in each.trials)
-        control = Control.total(each.control for each in figures).note()
+        control = (
+            Control.total(each.control for each in figures).note()
+            if any(f.control for f in figures)
+            else None
+        )
         return SessionFigures(*known, Accuracy(right / trials, [trials]), control, judged_by)
     if may_train and (trained := _trained(name, runs)):
         notes = trained.provenance

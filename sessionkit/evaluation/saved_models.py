@@ -138,7 +138,7 @@ def _unseen(
     seen = []
     for path in paths:
         run = read(path, options)
-        if by := [str(model.path) for model in models if has_seen(model, run, path)]:
+        if by := [str(model.path) for model in models if has_seen(model, run)]:
             seen.append(path.stem)
             if named:
                 warn(f"{path} is left out, as it was used to train or tune {first_few(by)}.")

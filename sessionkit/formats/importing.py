@@ -122,6 +122,7 @@ class Importer:
             raise no_samples(source.name)
         details = recording.about.details.copy()
         details["fingerprint"] = details.get("fingerprint") or fingerprint(recording.blocks())
+        details |= {"played": True} if recording.about.rehearsal else {}
         about = replace(
             recording.about, kind=self._kind, source=f"file:{source.name}", protocol={}, details=details
         )
@@ -148,7 +149,7 @@ class Importer:
     def _would_count_twice(self, run: RunInfo) -> bool:
         """One rest run may serve several sessions, and a run that nobody trains on may be imported as trials."""
         elsewhere = run.path.parent != self._session.path and "rest" in (run.kind, self._kind)
-        return not (elsewhere or run.rehearsal) and bool(
+        return not (elsewhere or (run.rehearsal and run.protocol)) and bool(
             run.fingerprint or run.kind == self._kind or (run.calibrates and run.cues)
         )
 

@@ -14,8 +14,8 @@ from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.session import (
     Session,
     counting,
+    is_rehearsal,
     mention_if_excluded,
-    mention_if_rehearsal,
     real_if_any,
     run_info,
 )
@@ -49,7 +49,10 @@ class ReportRequest:
     def __post_init__(self) -> None:
         for path in self.runs:
             mention_if_excluded(path)
-            mention_if_rehearsal(path)
+            if is_rehearsal(path):
+                warn(
+                    f"{path} is a rehearsal, recorded from a file. It is taken all the same, because it was named."
+                )
 
     @cached_property
     def workspace(self) -> Workspace:

@@ -63,6 +63,10 @@ class BaselineCheck:
         return SAME if self.old.digest == self.new.digest else CHANGED
 
     @property
+    def is_scored_otherwise(self) -> bool:
+        return bool(self.status == SAME and self.old and self.new and self.old.accuracy != self.new.accuracy)
+
+    @property
     def name(self) -> str:
         own = self.new or self.old
         assert own
@@ -72,6 +76,8 @@ class BaselineCheck:
     def text(self) -> str:
         if self.status == CHANGED:
             return f"changed. {' '.join(self._changes())}"
+        if self.is_scored_otherwise:
+            return f"the same outputs, but its cues or marks differ. {' '.join(self._changes())}"
         return {
             SAME: "the same.",
             MISSING: "missing. It is in the baseline, but was not replayed now.",
@@ -172,5 +178,9 @@ def baseline_lines(checks: Sequence[BaselineCheck], path: Path) -> list[str]:
     ]
     return [
         f"Against the baseline {path}: {', '.join(counts)}.",
-        *(f"  {check.name}: {check.text}" for check in checks if check.status != SAME),
+        *(
+            f"  {check.name}: {check.text}"
+            for check in checks
+            if check.status != SAME or check.is_scored_otherwise
+        ),
     ]

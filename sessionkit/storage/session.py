@@ -131,12 +131,10 @@ def mention_if_excluded(path: Path) -> bool:
     return excluded
 
 
-def mention_if_rehearsal(path: Path) -> None:
+def is_rehearsal(path: Path) -> bool:
     with suppress(SessionkitError):
-        if is_hdf5(path) and run_info(path).rehearsal:
-            warn(
-                f"{path} is a rehearsal, recorded from a file. It is taken all the same, because it was named."
-            )
+        return is_hdf5(path) and run_info(path).rehearsal
+    return False
 
 
 def run_info(path: Path, as_sealed: bool = False) -> RunInfo:
@@ -148,9 +146,9 @@ def run_info(path: Path, as_sealed: bool = False) -> RunInfo:
     with file, damage_reported(path):
         values = upgraded({"listing": read_text(file["listing"])}, version)
         listing = json.loads(str(values["listing"]))
-        # Only the header says whether an LSL stream was a played file.
-        streamed = listing["source"].startswith("lsl:") and "header" in file
-        details: RunDetails = json.loads(read_text(file["header"]))["about"]["details"] if streamed else {}
+        # Only the header says whether an LSL stream or an import was a played file.
+        unsure = listing["source"].startswith(("lsl:", "file:")) and "header" in file
+        details: RunDetails = json.loads(read_text(file["header"]))["about"]["details"] if unsure else {}
         protocol = {"name": listing["protocol"]} if listing["protocol"] else {}
         return RunInfo(
             path,

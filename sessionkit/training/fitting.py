@@ -12,7 +12,6 @@ from sessionkit.decoding.model import ARITHMETIC, Model, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.provenance import Provenance, RunNote, TrialNote
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.identity import OPENING_SAMPLES, identity_of
 from sessionkit.training.dataset import (
     RunTrials,
     SessionData,
@@ -41,6 +40,7 @@ from sessionkit.trials.channels import bad_channel_notes, usable_channels
 from sessionkit.trials.classes import check_class_count
 from sessionkit.trials.cutting import MIN_TRIALS, require_trials
 from sessionkit.trials.dead_signal import with_dead_rejected
+from sessionkit.trials.overlap import identity_note
 
 _NO_CHANNEL_REMEDY = "Check the electrodes, or leave a run out with --exclude."
 
@@ -188,14 +188,10 @@ def _carry_over_notes(runs: Sequence[RunTrials], trials: TrainingSet) -> Provena
 
 
 def _run_note(run: RunTrials) -> RunNote:
-    identity = identity_of(run.recording)
-    hashes = dict(identity.prefix_hashes)
     return RunNote(
         session=run.day.name,
         run=run.name,
         carried=run.day.carried,
-        opening=hashes.pop(OPENING_SAMPLES),
-        prefix_hashes={str(count): value for count, value in hashes.items()},
-        landmarks=[np.diff(times, prepend=0).tolist() for times in identity.landmarks],
+        **identity_note(run.recording),
         trials=[TrialNote(sample=t.sample, label=t.label, rejected=t.rejected) for t in run.trials],
     )

@@ -19,7 +19,7 @@ from sessionkit.recording import RunLog
 from sessionkit.times import counted, in_seconds
 from sessionkit.trials.cutting import starting_cues
 from sessionkit.trials.ends import trial_ends
-from sessionkit.trials.scoring import TrialScorer
+from sessionkit.trials.scoring import SCORED_S, TrialScorer
 
 _IDLE_KINDS = ("rest", "free")
 """Without cues, only these are taken as idle. Nobody knows what the pilot meant in any other."""
@@ -39,6 +39,8 @@ class Control:
     idle_s: float = 0.0
     guesses: tuple[str, ...] = ()
     """Sentences on what the recordings left open."""
+    early: int = 0
+    """The wrong first commands that came before the trial's task could show."""
 
     @classmethod
     def total(cls, parts: Iterable["Control | None"]) -> Self:
@@ -50,6 +52,7 @@ class Control:
             sum(part.idle_commands for part in own),
             sum(part.idle_s for part in own),
             tuple(dict.fromkeys(guess for part in own for guess in part.guesses)),
+            sum(part.early for part in own),
         )
 
     @property
@@ -74,6 +77,7 @@ class Control:
             right=self.right,
             wrong=self.wrong,
             missed=self.missed,
+            wrong_early=self.early,
             time_to_command_s=self.time_to_command_s,
             idle_commands_per_min=self.idle_per_min,
             idle_commands=self.idle_commands,
@@ -114,9 +118,13 @@ def control_lines(note: ControlNote, trials_are: str = "") -> list[str]:
             if rate
             else f"an idle pilot would seldom send a command (none in {note['idle_s']:.0f} s)"
         )
-    return (
-        [" ".join(figures), f"At these rates, {', and '.join(meaning)}.", *note["assumed"]] if meaning else []
-    )
+    if not meaning:
+        return []
+    early = [
+        f"{note['wrong_early']} of the {wrong} wrong ones came within {SCORED_S[0]:g} s of the cue, before its task "
+        "could show. They come from what the pilot did just before."
+    ] * (2 * note["wrong_early"] > wrong > 2)
+    return [" ".join(figures), f"At these rates, {', and '.join(meaning)}.", *early, *note["assumed"]]
 
 
 class ControlScorer:
@@ -180,6 +188,7 @@ class ControlScorer:
             int(np.sum(self._is_idle(samples) & (samples >= span[0]) & (samples < span[1]))),
             idle_s,
             self._guesses,
+            int(np.sum(counted & answered & ~right & (at - self._firsts < SCORED_S[0] * self._rate_hz))),
         )
 
     def of_decisions(self, decisions: np.ndarray) -> Control:

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from sessionkit.decoding.model import Model
-from sessionkit.decoding.provenance import RunNote
+from sessionkit.decoding.provenance import IdentityNote, RunNote
 from sessionkit.entries import Action
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.identity import OPENING_SAMPLES, RunIdentity, fingerprint, identity_of
+from sessionkit.identity import OPENING_SAMPLES, RunIdentity, identity_of
 from sessionkit.landmarks import SharedStretch
-from sessionkit.recording import Recording
+from sessionkit.recording import Recording, RunLog
 from sessionkit.storage.runs import read_run
 from sessionkit.times import counted
 from sessionkit.trials.scoring import SCORED_S
@@ -61,37 +61,67 @@ def _cues_in(run: Recording, stretches: Sequence[SharedStretch]) -> list[int]:
     ]
 
 
+def identity_note(recording: Recording) -> IdentityNote:
+    """What a model keeps to know this run again."""
+    identity = identity_of(recording)
+    hashes = dict(identity.prefix_hashes)
+    return IdentityNote(
+        opening=hashes.pop(OPENING_SAMPLES),
+        prefix_hashes={str(count): value for count, value in hashes.items()},
+        landmarks=[np.diff(times, prepend=0).tolist() for times in identity.landmarks],
+    )
+
+
 def trained_on(model: Model, recording: Recording) -> RunNote | None:
     """The model's note on this run, if it was trained on any part of it."""
     identity = identity_of(recording)
     for note in model.provenance.get("runs", ()):
-        later = {int(count): value for count, value in note.get("prefix_hashes", {}).items()}
-        landmarks = [np.cumsum(steps, dtype=np.int64) for steps in note.get("landmarks", ())]
-        noted = RunIdentity({OPENING_SAMPLES: note["opening"]} | later, landmarks=landmarks)
-        if identity.shared_with(noted if landmarks else _from_the_run_itself(model, note, noted)):
+        noted = _identity_in(note)
+        # Models before format version 3 have no landmarks, but their runs often still lie in the workspace.
+        if (
+            not noted.landmarks
+            and (found := _near(model, note["session"], note["run"]))
+            and found.matches(noted)
+        ):
+            noted = found
+        if identity.shared_with(noted):
             return note
     return None
 
 
-def _from_the_run_itself(model: Model, note: RunNote, noted: RunIdentity) -> RunIdentity:
-    """Models before format version 3 have no landmarks, but their runs often still lie in the workspace."""
+def opens_as_a_training_run(model: Model, run: RunLog) -> bool:
+    """A quick look at its first samples, for a run that is not in memory. It misses a rounded or cut copy."""
+    opening = RunIdentity.of(next(run.blocks(), np.empty(0))[:OPENING_SAMPLES]).prefix_hashes.get(
+        OPENING_SAMPLES
+    )
+    return any(note["opening"] == opening for note in model.provenance.get("runs", ()))
+
+
+def has_seen(model: Model, recording: Recording) -> bool:
+    """Whether it was trained or tuned on any part of this run. Older tunings kept only the names of their runs."""
+    known: list[RunIdentity | None] = []
+    if tuned := model.provenance.get("tuned"):
+        home = model.path.resolve().parent.name if model.path else ""
+        known = (
+            [*map(_identity_in, tuned["seen"])]
+            if "seen" in tuned
+            else [_near(model, home, n) for n in tuned["runs"]]
+        )
+    return bool(trained_on(model, recording)) or any(
+        identity_of(recording).shared_with(each) for each in known if each
+    )
+
+
+def _identity_in(note: IdentityNote) -> RunIdentity:
+    later = {int(count): value for count, value in note.get("prefix_hashes", {}).items()}
+    landmarks = [np.cumsum(steps, dtype=np.int64) for steps in note.get("landmarks", ())]
+    return RunIdentity({OPENING_SAMPLES: note["opening"]} | later, landmarks=landmarks)
+
+
+def _near(model: Model, session: str, run: str) -> RunIdentity | None:
+    """That of a run of the model's own pilot, if it is still there."""
     if model.path:
         with suppress(OSError, ValueError, SessionkitError):
-            path = model.path.resolve().parent.parent / note["session"] / Path(note["run"]).with_suffix(".h5")
-            if path.is_file() and (found := identity_of(read_run(path))).matches(noted):
-                return found
-    return noted
-
-
-def has_seen(model: Model, recording: Recording, path: Path) -> bool:
-    """Whether it was trained or tuned on this run."""
-    if trained_on(model, recording):
-        return True
-    if not (tuned := model.provenance.get("tuned")):
-        return False
-    if "openings" in tuned:
-        return fingerprint([recording.samples[:OPENING_SAMPLES]]) in tuned["openings"]
-    # Older models have only the names, and lie beside those runs.
-    return bool(
-        model.path and model.path.resolve().parent == path.resolve().parent and path.stem in tuned["runs"]
-    )
+            path = model.path.resolve().parent.parent / session / Path(run).with_suffix(".h5")
+            return identity_of(read_run(path)) if path.is_file() else None
+    return None

@@ -80,6 +80,7 @@ def test_replay_says_that_it_takes_one_model(cli, session):
     run, second = session.find_run(1), session.add_model(small_model("mirage91"))
     said = cli("replay", run, "--model", 1, "--model", 2, "--verify-only", "--json")
     assert said.json["model"] == str(second) and "sessionkit compare --model 1 --model 2" in said.err
+    assert "trained on this run" in cli("replay", run, "--model", 1, "--verify-only").out
     assert "absent.h5" in cli("replay", run, "--model", "absent.h5", "--model", 2, status=2).err
 
 

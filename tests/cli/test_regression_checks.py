@@ -45,6 +45,8 @@ def test_strict_fails_unless_every_file_was_verified(cli, archive):
 
 def test_a_baseline_catches_a_changed_setting_and_says_what_changed(cli, archive):
     assert "2 same" in cli("replay", *archive, *WHAT_IF, "--baseline", "old.json").out
+    swapped = ("--label=left=right", "--label=right=left", "--baseline=old.json")
+    assert "the same outputs, but its cues or marks differ" in cli("replay", *archive, *WHAT_IF, *swapped).out
     changed = ("replay", *archive, *WHAT_IF, "--baseline", "old.json", "--set", "threshold=1")
     old = json.loads(Path("old.json").read_text())["runs"][0]
     assert f"Commands: {len(old['commands'])} before, 0 now" in cli(*changed, status=1).out

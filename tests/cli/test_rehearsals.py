@@ -78,3 +78,8 @@ def test_a_file_that_was_rehearsed_with_can_still_be_imported(cli, session):
     assert (
         Path(cli("import", "again.h5", "--kind=feedback", "--json").json["paths"][0]).name == "03-feedback.h5"
     )
+
+
+def test_a_rehearsal_stays_one_when_it_is_imported(cli, session):
+    cli("import", rehearse(cli, "feedback"), "--kind=feedback", "--workspace=other")
+    assert "rehearsal" in cli("list", "--workspace=other").out

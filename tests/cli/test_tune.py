@@ -1,5 +1,6 @@
 """`tune` on cued runs, and a whole race week of a Cybathlon pilot."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -33,7 +34,9 @@ def test_hopeless_thresholds_are_mended_from_one_feedback_run(cli, session):
     assert again[1]["right"] == result["after"]["right"]
     idle_per_min = 60 * sum(each["idle_commands"] for each in again) / sum(each["idle_s"] for each in again)
     assert result["after"]["idle_commands_per_min"] == pytest.approx(idle_per_min, rel=1e-4)
-    assert "trained or tuned on all" in cli("compare", "--model=1", "--model=2", status=2).err
+    cli("export", result["runs"][1], "rounded.edf")
+    for runs in ([], ["rounded.edf"]):
+        assert "trained or tuned on all" in cli("compare", "--model=1", "--model=2", *runs, status=2).err
 
 
 def test_a_limit_on_idle_commands_is_kept_at_a_cost(cli, session):
@@ -43,6 +46,14 @@ def test_a_limit_on_idle_commands_is_kept_at_a_cost(cli, session):
     )
     assert limited["idle_commands_per_min"] <= 0.5 < free["idle_commands_per_min"]
     assert limited["right"] < free["right"] or limited["time_to_command_s"] > free["time_to_command_s"]
+
+
+def test_settings_that_are_no_better_than_silence_are_not_put_in_use(cli, session):
+    old, run = session.add_model(small_model("adaptive")), spaced_run(4, 12, "feedback")
+    other = {"left": "right", "right": "left"}
+    path = session.add(replace(run, events=tuple(replace(cue, label=other[cue.label]) for cue in run.events)))
+    assert "no better than sending nothing" in cli("tune", path).out
+    assert model_in_use(session, None).path == old
 
 
 def test_training_runs_alone_give_no_model_to_race_with(cli, session):

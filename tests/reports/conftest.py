@@ -2,17 +2,6 @@ from pathlib import Path
 
 import pytest
 
-OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture(scope="session")
-def browser(program):
-    executable = program("chromium")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=executable, args=OFFLINE)
-        yield chromium
-        chromium.close()
-
 
 @pytest.fixture
 def open_page(browser):

@@ -135,6 +135,7 @@ COMMANDS = [
 def test_each_trial_counts_by_its_first_command_and_the_others_are_idle(batch):
     found = control(run_with(TRIALS), COMMANDS, batch)
     assert (found.times_s, found.wrong, found.missed, found.time_to_command_s) == ((6, 2), 1, 1, 4)
+    assert (found.early, control(run_with(TRIALS), [(5.5, "right")]).early) == (0, 1)
     assert found.idle_per_min == pytest.approx(3 / (40 / 60))
     assert control_lines(found.note())[1] == (
         "At these rates, 50% of a race's pads would get the right command first, 25% a wrong one and 25% none, "

@@ -25,7 +25,7 @@ from sessionkit.reports.request import Report, ReportRequest
 from sessionkit.storage.session import counting, real_if_any
 from sessionkit.times import table
 
-_CUED_KINDS = ("calibration", "feedback", "free")
+_OTHER_TASKS = ("prescreening", "screening")
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ def build(request: ReportRequest) -> Report:
     sessions = [each for each in sessions if each.judged_by or each.hits or not series]
     if not (series or any(each.judged_by or each.hits for each in sessions)):
         raise SessionkitError(
-            "No race has a time yet, and no session has cued trials enough. A race that was stopped, or whose game "
-            "sent no triggers, has no time. Record a run: sessionkit record race, or sessionkit record feedback"
+            "No race has a time yet, and no session has cued trials enough to score. A race has no time if it "
+            "was stopped, or if its game sent no triggers. Record a run: sessionkit record race, or record feedback"
         )
     untimed = len(runs) - sum(len(own) for one in series for own in one.sessions.values())
     reasons = [
@@ -133,7 +133,11 @@ def _runs(request: ReportRequest) -> tuple[list[tuple[str, Path]], dict[str, lis
                 warn(f"{path.name} is left out, as it has no cues.")
     for session in () if request.runs else (*request.session.earlier(), request.session):
         runs = counting(
-            [run for run in session.runs() if run.kind == "game" or (run.cues and run.kind in _CUED_KINDS)]
+            [
+                run
+                for run in session.runs()
+                if run.kind == "game" or (run.cues and run.kind not in _OTHER_TASKS)
+            ]
         )
         races += [(session.name, run.path) for run in runs if run.kind == "game"]
         if others := real_if_any([run for run in runs if run.kind != "game"]):

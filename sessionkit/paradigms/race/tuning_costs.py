@@ -14,6 +14,7 @@ import numpy as np
 
 from sessionkit.decoding.decisions import GUARD, NO_COMMAND
 from sessionkit.decoding.model import Model
+from sessionkit.decoding.provenance import IdentityNote
 from sessionkit.decoding.stages import DecisionRule
 from sessionkit.paradigms.race.rules import race_time
 from sessionkit.paradigms.race.settings import RaceSettings
@@ -93,6 +94,7 @@ class TuningRun:
     race: RecordedRace | None = None
     seen: bool = False
     """Whether the model was trained on it."""
+    identity: IdentityNote | None = None
 
     @cached_property
     def cues(self) -> np.ndarray:

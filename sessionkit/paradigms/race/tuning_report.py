@@ -18,6 +18,10 @@ from sessionkit.trials.control import CONTROL_HEADER, Control, control_cells, co
 _OPEN_LOOP = (
     "This is open loop: the trials stay as recorded and the pilot cannot react. It promises no race time."
 )
+_PER_PAD = (
+    "The time per pad decides. It counts about 4 s for a right first command, 11 s for none and 19 s for a wrong "
+    "one, and 1.2 s more for ten idle commands per minute."
+)
 _CUT_SHORT = (
     "A trial that ended at a hit leaves no time for a later command, so careful settings miss too many."
 )
@@ -48,8 +52,17 @@ class TuningReport:
         """Why the tuned model is not to be put in use, if it is not."""
         if self.limits.excess(self.tuning.after.control):
             return f"No setting keeps to {self._limit_words}"
-        if self.tuning.worse:
-            return "Tuning did worse on the held-out trials"
+        held_out, before = self.tuning.held_out, self.tuning.before
+        if held_out and self.tuning.worse:
+            if self.limits.excess(held_out.control) > self.limits.excess(before.control):
+                return (
+                    "On the held-out trials the tuned settings are further over the limits than the old ones"
+                )
+            if held_out.pad_errors > before.pad_errors and not self.limits:
+                return "In the held-out races the tuned settings have more wrong commands and missed pads"
+            return "On the held-out trials the tuned settings would take longer per pad"
+        if held_out and held_out.cued_trials and held_out.control.right <= held_out.control.wrong:
+            return "On the held-out trials the tuned settings are no better than sending nothing"
         return "The figures are of the model's own training trials" * all(
             run.seen and not run.race for run in self.runs if len(run.cues)
         )
@@ -88,7 +101,16 @@ class TuningReport:
             "pads triggered",
             "pads missed",
         ) * raced
-        columns = [("", *(f"threshold {name}" for name in self.classes), "dwell", *CONTROL_HEADER, *names)]
+        columns = [
+            (
+                "",
+                *(f"threshold {name}" for name in self.classes),
+                "dwell",
+                *CONTROL_HEADER,
+                *names,
+                "estimated time per pad",
+            )
+        ]
         for title, choice, score in (
             ("before", tuning.old, tuning.before),
             ("after", tuning.new, tuning.after),
@@ -97,7 +119,15 @@ class TuningReport:
             if score:
                 pads = (score.pads.right, score.pads.wrong, score.pads.triggered, score.pads.missed) * raced
                 settings = _settings(choice) if choice else [""] * (len(self.classes) + 1)
-                columns.append((title, *settings, *control_cells(score.control), *map(str, pads)))
+                columns.append(
+                    (
+                        title,
+                        *settings,
+                        *control_cells(score.control),
+                        *map(str, pads),
+                        f"{score.seconds / score.size:.2f} s",
+                    )
+                )
         return list(zip(*columns, strict=True))
 
     def notes(self) -> Iterator[str]:
@@ -112,15 +142,15 @@ class TuningReport:
         if self.limits and not self.limits.excess(tuning.after.control):
             broken = held_out and self.limits.excess(held_out.control)
             yield f"The new settings keep to {self._limit_words} on these runs" + (
-                ", but not on the held-out trials. Set a stricter limit, or tune on more runs."
-                if broken
-                else "."
+                ", but not on the held-out trials. Leave a margin, or tune on more runs." if broken else "."
             )
         if (trials := tuning.before.control.trials) < _FEW_TRIALS and tuning.before.cued_trials:
             yield f"With only {counted(trials, 'trial')}, a small difference is luck. More runs make it surer."
         blocked = np.concatenate([run.blocked_in_trials for run in self.runs])
         if len(blocked) and blocked.mean() > _OFTEN_BLOCKED:
             yield f"The artifact guard blocked {blocked.mean():.0%} of the trials' time, which no threshold can change."
+        if tuning.before.cued_trials:
+            yield _PER_PAD
         yield from tuning.before.control.guesses
         yield _OPEN_LOOP
 
@@ -186,7 +216,7 @@ class TuningReport:
         low, high = grid[0, 0].get_xlim()
         shown = {place: text for place, text in ticks.items() if low <= place <= high}
         grid[0, 0].set_xticks(list(shown), list(shown.values()))
-        canvas.supxlabel("Mean threshold, from bold to careful")
+        canvas.supxlabel("Thresholds, from bold to careful (their mean in log odds)")
         named = {
             name: handle
             for axes in grid.flat

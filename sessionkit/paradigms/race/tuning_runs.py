@@ -14,13 +14,14 @@ from sessionkit.paradigms.race.statistics import RecordedRace, counted_pads, fin
 from sessionkit.paradigms.race.tuning_costs import TuningRun
 from sessionkit.reports.request import ReportRequest
 from sessionkit.running.replaying import WhatIf, replay_file
+from sessionkit.storage.files import natural_order
 from sessionkit.storage.model_choice import model_serving
 from sessionkit.storage.runs import RunFile
 from sessionkit.storage.session import Session, counting, real_if_any, run_info
 from sessionkit.times import counted, first_few
 from sessionkit.trials.control import ControlScorer
 from sessionkit.trials.marks import spoiled_by_us
-from sessionkit.trials.overlap import trained_on
+from sessionkit.trials.overlap import identity_note, trained_on
 
 _REMEDY = "Record one (sessionkit record feedback, or record race), or import one with --kind feedback."
 
@@ -46,26 +47,31 @@ def tuning_runs(
 
     Without a model, the last one that ran in them is taken, or else the one that serves their session.
     """
-    usable, last = [], None
-    for path in paths:
+    usable, ran = [], []
+    for path in sorted(paths, key=lambda path: (path.resolve().parent.name, natural_order(Path(path.name)))):
         with open_race(path, "feedback, game or rest") as run:
             if reason := _unusable(run):
                 warn(f"{path.name} is left out: {reason}.")
             else:
                 usable.append(path)
-                last = run.model if run.model and run.model.kind == DISCRETE else last
+                if run.model and run.model.kind == DISCRETE:
+                    named_as = run.about.details.get("model")
+                    ran.append(replace(run.model, path=Path(named_as) if named_as else None))
     if not (cued := [path for path in usable if run_info(path).kind != "rest"]):
         raise SessionkitError(f"Tuning needs a run with cues, or a race whose pads are known. {_REMEDY}")
+    if not model and len({each.identity for each in ran}) > 1:
+        warn("Several models ran in these runs, and the last is tuned. To choose another, add --model.")
     model = (
         model
-        or last
+        or (ran[-1] if ran else None)
         or model_serving(
             Session(cued[-1].parent if len(cued[-1].parts) > 2 else cued[-1].absolute().parent), DISCRETE
         )
     )
     if model is None or model.kind != DISCRETE:
+        lack = f"{model.path} is a {model.kind.description}" if model else "there is none"
         raise SessionkitError(
-            "Tuning needs a race decoder. Name one with --model; see them with: sessionkit list"
+            f"Tuning needs a race decoder, and {lack}. See the models with: sessionkit list"
         )
     runs = {path: found for path in usable if (found := _decoded(path, model, path in cued))}
     if not any(len(run.cues) for run in runs.values()):
@@ -108,7 +114,8 @@ def _decoded(path: Path, model: Model, cued: bool) -> TuningRun | None:
             warn(
                 f"{path.name} is tuned on without {counted(len(trials), 'pad' if race else 'trial')}, as {reason}."
             )
-        return replace(decoded, seen=bool(trained_on(model, run.recording())))
+        recording = run.recording()
+        return replace(decoded, seen=bool(trained_on(model, recording)), identity=identity_note(recording))
 
 
 def _unseen(runs: dict[Path, TuningRun], named: bool) -> dict[Path, TuningRun]:

@@ -27,6 +27,7 @@ function setRows(rows) {
 
 function setScale(microvolts) {
   view.scale = $("scale").value = microvolts;
+  view.scaleFits = false;
   view.dirty = true;
 }
 

@@ -15,7 +15,15 @@ function shape(tag, attributes, ...children) {
 function drawPanels() {
   if (!view.check) return;
   drawHead(view.check.quality);
+  fitScale(view.check.quality.channels);
   drawSpectrum(view.check.spectrum);
+}
+
+// Once for each run, a row is made at least five times the typical amplitude high.
+function fitScale(checks) {
+  const sizes = checks.filter((_, index) => view.run.channels[index].kind === "eeg").map(each => each.signal).sort((a, b) => a - b);
+  if (!view.scaleFits || !sizes[sizes.length >> 1]) return;
+  setScale(SCALES_UV.find(each => each >= 5 * sizes[sizes.length >> 1]) ?? SCALES_UV.at(-1));
 }
 
 // An electrode with a fault is a filled square, and a sound one an open circle.
@@ -29,7 +37,9 @@ function drawHead({ channels: checks, advice, first, end }) {
     .map((channel, index) => ({ ...channel, index, place: view.places?.[index], quality: checks[index]?.quality ?? "ok" }))
     .filter(each => each.voltage);
   const placed = electrodes.filter(each => each.place && each.kind === "eeg");
-  const radius = clamp(85 / Math.sqrt(placed.length), 4, 13);
+  const apart = (one, other) => Math.hypot(one.place[0] - other.place[0], one.place[1] - other.place[1]) || Infinity;
+  const nearest = placed.map(one => Math.min(...placed.map(other => apart(one, other)))).sort((a, b) => a - b);
+  const radius = clamp((nearest[nearest.length >> 2] * HEAD_RADIUS) / 2, 4, 13);
   const outline = "M-12 -111 L0 -126 L12 -111 M-111 -16 q-16 16 0 32 M111 -16 q16 16 0 32";
   $("head").style.display = placed.length ? "" : "none";
   $("head").replaceChildren(
@@ -56,7 +66,7 @@ function drawHead({ channels: checks, advice, first, end }) {
 }
 
 function electrodeShape({ name, index, place, quality }, radius) {
-  const reach = Math.min(1, 1.05 / Math.hypot(...place)) * HEAD_RADIUS;
+  const reach = Math.min(1, 1.1 / Math.hypot(...place)) * HEAD_RADIUS;
   const short = name.replace(/^EEG[ :_-]*|[-_ ]?ref$|\.+$/gi, "").slice(0, 5);
   const group = shape(
     "g",

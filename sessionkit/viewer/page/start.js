@@ -45,6 +45,7 @@ async function showRun(name, run) {
   moveTo(run.live ? run.length - 10 * run.rate : 0, 10 * run.rate);
   offerChannels();
   drawnHead = "";
+  view.scaleFits = true;
   // The positions take a while to load, and the first picture comes first.
   while (!view.strip && name === view.name) await sleep(50);
   const places = name === view.name && (await askJson("places", { run: name }));

@@ -11,6 +11,7 @@ const view = {
   first: 0,
   span: 1,
   scale: 50, // µV from one row to the next
+  scaleFits: true, // whether it is still to be chosen from the signal
   chosen: [], // indices of channels
   top: 0, // of those, the first on the screen
   rows: 1,
