@@ -1,9 +1,7 @@
 """`sessionkit view`: the local page."""
 
 import datetime
-import importlib
 import sys
-import threading
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
@@ -78,8 +76,6 @@ def command(
         sys.stdout.flush()
         if browser:
             open_browser(server.url)
-        # The display filters need it, and it loads while the browser does.
-        threading.Thread(target=importlib.import_module, args=("scipy.signal",), daemon=True).start()
         if opened and live:
             follow(opened, live, stop)
         while not stop.wait(0.2):  # On Windows, Ctrl-C cannot end a wait.

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 from sessionkit.decoding.engine import Engine, warm_up
@@ -144,6 +145,9 @@ def _open_parts(
     decoder: Values = {}
     if model := setup.model:
         warm_up(model, source.layout, source.dtype)
+        import_module(
+            "scipy.fft"
+        )  # The console's check of the channels would load it mid-run, and delay a command.
         if model.provenance.get("simulated") and not source.simulated:
             warn("This model was trained on the simulated pilot. It cannot decode a person.")
         start = start_state(session, model, Origin(source.simulated, source.played))

@@ -30,6 +30,8 @@ class DisplayFilters:
     notch: float = 0.0
 
     def sections(self, rate_hz: float) -> np.ndarray:
+        if self == DisplayFilters():
+            return np.empty((0, 6))
         from scipy.signal import butter, iirnotch
 
         edges = (("highpass", 2, self.high_pass), ("lowpass", 4, self.low_pass))
@@ -89,13 +91,13 @@ class TraceReader:
 
     def _filtered(self, values: np.ndarray) -> np.ndarray:
         """Channels × samples. Through a sample that is no number, the filters get the one before."""
-        from scipy.signal import sosfilt
-
         sound = np.abs(values) < np.where(self._voltages, LARGEST_UV, 1e38)[:, None]
         whole, rows = sound.all(), np.arange(len(values))[:, None]
         values = values if whole else np.where(sound, values, np.nan)
         if not len(self._sections):
             return values
+        from scipy.signal import sosfilt
+
         # The filters start from each channel's first value, so that its offset does not make them ring.
         if np.isnan(self._level).any():
             self._level = np.where(

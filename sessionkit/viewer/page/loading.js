@@ -1,9 +1,17 @@
 // Asking the server. Each kind of question has at most one under way, so a slow page only gets fewer pictures.
 
-const LIVE_EVERY_MS = { traces: 50, happenings: 100, check: 500 };
+// Milliseconds between frames and between questions. Beside a recording the page leaves the processor more time,
+// and most where it has few cores, since a browser that is busy on all of them delays the commands.
+const PACES = {
+  free: { frame: 10, traces: 50, happenings: 100, check: 500 },
+  recording: { frame: 25, traces: 60, happenings: 120, check: 1000 },
+  sparing: { frame: 110, traces: 125, happenings: 250, check: 1000 },
+};
+const pace = () => PACES[!start?.recording ? "free" : navigator.hardwareConcurrency > 2 ? "recording" : "sparing"];
 const LIVE_LAG_S = 0.15;
 const LIVE_SPECTRUM_S = 4;
 const GONE = "sessionkit no longer answers. Its command has ended, and with it any run that it recorded.";
+let hasDrawn = false;
 let newest = { length: 0, at: 0 };
 
 async function ask(what, parameters = {}, options = {}) {
@@ -32,7 +40,8 @@ const aheadOf = stretch => ({ ...stretch, end: stretch.end + Math.ceil(2 * view.
 
 async function loadTraces(name) {
   const channels = visibleChannels();
-  const setting = { run: name, channels: channels.join(), ...filters() };
+  // The server takes a second to load its filters, so the very first picture comes without them.
+  const setting = { run: name, channels: channels.join(), ...(hasDrawn && filters()) };
   const wanted = isRolling() ? aheadOf(stretchNow()) : stretchNow();
   const key = JSON.stringify([setting, wanted.step]);
   const old = view.strip;
@@ -49,7 +58,9 @@ async function loadTraces(name) {
   if (about.length !== newest.length) newest = { length: about.length, at: performance.now() };
   view.run.length = about.length;
   view.dirty = true;
-  return about.pending;
+  const again = about.pending || !hasDrawn;
+  hasDrawn = true;
+  return again;
 }
 
 function joinedStrips(old, fresh, from) {
@@ -87,12 +98,12 @@ async function loadCheck(name) {
 async function keepLoading(kind, load, keyOf) {
   for (let loaded = null; ; ) {
     const key = view.run && JSON.stringify([view.name, keyOf()]);
-    if (!key || document.hidden || (key === loaded && !isRolling())) {
-      await sleep(kind === "traces" ? 8 : 25);
+    if (!key || document.hidden || (kind === "check" && !hasDrawn) || (key === loaded && !isRolling())) {
+      await sleep(document.hidden || start?.recording ? 100 : kind === "traces" ? 8 : 25);
       continue;
     }
     const began = performance.now();
-    let restMs = isRolling() ? LIVE_EVERY_MS[kind] : kind === "check" ? 150 : 0;
+    let restMs = isRolling() ? pace()[kind] : kind === "check" ? 150 : 0;
     try {
       const pending = await load(view.name);
       loaded = pending ? null : key;
@@ -112,7 +123,7 @@ function roll(elapsedMs) {
   const sinceS = Math.min((performance.now() - newest.at) / 1000, 1);
   const aim = length + (sinceS - LIVE_LAG_S) * rate;
   let edge = view.first + view.span + (elapsedMs / 1000) * rate;
-  edge = Math.abs(aim - edge) > rate ? aim : edge + 0.03 * (aim - edge);
+  edge = Math.abs(aim - edge) > rate ? aim : edge + Math.min(1, elapsedMs / 500) * (aim - edge);
   const first = Math.min(edge, length + LIVE_LAG_S * rate) - view.span;
   view.dirty ||= first !== view.first;
   view.first = first;

@@ -1,8 +1,5 @@
 // Which run is shown follows the address, so the browser's back button works.
 
-// Beside a recording, every second frame is enough.
-const LEAST_FRAME_MS = { recording: 25, other: 10 };
-let start = null;
 let visits = 0;
 
 function setHeading(title, badges) {
@@ -55,7 +52,7 @@ async function showRun(name, run) {
 }
 
 function keepDrawing(then, now) {
-  if (view.run && now - then < LEAST_FRAME_MS[start.recording ? "recording" : "other"]) now = then;
+  if (view.run && now - then < pace().frame) now = then;
   else if (view.run) {
     if (isRolling()) roll(now - then);
     if (view.dirty) {
@@ -64,7 +61,9 @@ function keepDrawing(then, now) {
       view.dirty = false;
     }
   }
-  requestAnimationFrame(next => keepDrawing(now, next));
+  const again = () => requestAnimationFrame(next => keepDrawing(now, next));
+  if (view.run && pace().frame > 50) setTimeout(again, pace().frame);
+  else again();
 }
 
 setTheme(matchMedia("(prefers-color-scheme: dark)").matches);

@@ -25,6 +25,7 @@ const view = {
   places: null,
   dirty: true,
 };
+let start = null; // what the server serves
 const theme = {};
 const warnings = new Map();
 
