@@ -31,7 +31,7 @@ from sessionkit.storage.models import adaptation_values, model_values, start_val
 from sessionkit.storage.runs import Header
 from sessionkit.storage.schema import Values
 from sessionkit.storage.sealing import EmptyJournalError, seal
-from sessionkit.storage.session import Origin, Session
+from sessionkit.storage.session import RunOrigin, Session
 from sessionkit.storage.workspace import Workspace
 from sessionkit.times import counted
 
@@ -150,7 +150,7 @@ def _open_parts(
         )  # The console's check of the channels would load it mid-run, and delay a command.
         if model.provenance.get("simulated") and not source.simulated:
             warn("This model was trained on the simulated pilot. It cannot decode a person.")
-        start = start_state(session, model, Origin(source.simulated, source.played))
+        start = start_state(session, model, RunOrigin(source.simulated, source.played))
         parts.engine = Engine(model, source.layout, start)
         decoder = under("model", model_values(model)) | under("start", start_values(start))
     parts.inputs = open_inputs(request, setup, source, seed, stack)

@@ -16,7 +16,7 @@ from sessionkit.protocols.paradigm import Paradigm, ParadigmTable
 from sessionkit.protocols.protocol import Protocol
 from sessionkit.storage.model_choice import LAST, find_model, model_in_use
 from sessionkit.storage.runs import RunFile
-from sessionkit.storage.session import Origin, RunInfo, Session
+from sessionkit.storage.session import RunInfo, RunOrigin, Session
 from sessionkit.storage.workspace import Workspace
 from sessionkit.trials.rest_run import choose_rest, rest_runs
 
@@ -106,7 +106,7 @@ def set_up(paradigms: ParadigmTable, workspace: Workspace, session: Session, req
     return Setup(protocol, paradigm, paradigm.model_for(protocol, model), simulation)
 
 
-def start_state(session: Session, model: Model, origin: Origin) -> InitialState:
+def start_state(session: Session, model: Model, origin: RunOrigin) -> InitialState:
     """The session's own rest, and the adaptation of its last run with this model. Failing those, the model's."""
     runs = session.runs()
     candidates = rest_runs(runs, origin, model)

@@ -56,8 +56,8 @@ class RunInfo:
     rehearsal: bool = False
 
     @property
-    def origin(self) -> "Origin":
-        return Origin(self.simulated, self.rehearsal)
+    def origin(self) -> "RunOrigin":
+        return RunOrigin(self.simulated, self.rehearsal)
 
     @property
     def phrases(self) -> list[str]:
@@ -77,7 +77,7 @@ class RunInfo:
         return list(filter(None, notes))
 
 
-class Origin(NamedTuple):
+class RunOrigin(NamedTuple):
     """Where a run's samples come from, which decides what it may take over from other runs."""
 
     simulated: bool

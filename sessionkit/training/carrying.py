@@ -8,7 +8,7 @@ from pathlib import Path
 from sessionkit.channels import find_channels
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, no_warnings, warn
-from sessionkit.storage.session import Origin, RunInfo, Session
+from sessionkit.storage.session import RunInfo, RunOrigin, Session
 from sessionkit.storage.workspace import Workspace
 from sessionkit.times import first_few
 from sessionkit.training.dataset import SessionData
@@ -39,7 +39,7 @@ def candidates(earlier: Sequence[Session], wanted: str | None) -> list[Session]:
 def offered_runs(
     runs: Sequence[RunInfo],
     include: Sequence[str],
-    origin: Origin,
+    origin: RunOrigin,
     pipeline: Pipeline,
     like: RunInfo | None = None,
 ) -> tuple[list[RunInfo], str]:

@@ -11,7 +11,7 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, each_warning_once, warn
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.session import Origin, Session
+from sessionkit.storage.session import RunOrigin, Session
 from sessionkit.storage.workspace import Workspace, is_abandoned
 from sessionkit.times import first_few
 from sessionkit.training.carrying import ALL, NONE, Carrier, candidates, offered_runs, warn_of_passed_over
@@ -118,7 +118,7 @@ def _carried_alone(
 ) -> tuple[list[SessionData], tuple[str, ...], Pipeline]:
     """For a session without a calibration run: the trials that it would have carried over."""
     todays = readable_runs(session, excluded)
-    origin = Origin(min({run.simulated for run in todays} or {False}))
+    origin = RunOrigin(min({run.simulated for run in todays} or {False}))
     for other in candidates(session.earlier(), request.carry_over):
         runs, passed[other.name] = offered_runs(
             readable_runs(other, excluded), request.include, origin, Pipeline()

@@ -1,8 +1,8 @@
 """What a game would get from a decoder: each trial's first command, and the commands while the pilot is idle.
 
 A trial here asks for a command, and lasts as long as its recording says. The pilot should be idle between such
-trials, during a trial of a class that sends nothing, and throughout a rest run. Pauses count for nothing, and
-neither do trials that are left out or whose class the model does not know.
+trials, during a trial of a class that sends nothing, and throughout a rest run. Pauses count for nothing.
+Neither do the wait before a race, and trials that are left out or whose class the model does not know.
 """
 
 import math
@@ -15,6 +15,7 @@ import numpy as np
 from sessionkit.decoding.decisions import NO_COMMAND, Block
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.provenance import ControlNote
+from sessionkit.labels import RACE_FINISH, RACE_START
 from sessionkit.recording import RunLog
 from sessionkit.times import counted, in_seconds
 from sessionkit.trials.cutting import starting_cues
@@ -154,6 +155,10 @@ class ControlScorer:
         )
         self._whole = self._ends <= run.length
         self._knows_idle = bool(scorer.trials) or (not cues and run.about.kind in _IDLE_KINDS)
+        bounds = {
+            marker.label: marker.sample for marker in run.markers if marker.label in (RACE_START, RACE_FINISH)
+        }
+        self._race = bounds.get(RACE_START, 0), bounds.get(RACE_FINISH, math.inf)
         self._guesses = (guess,) * bool(guess and self._counted.any())
 
     @property
@@ -198,4 +203,4 @@ class ControlScorer:
 
     def _is_idle(self, samples: np.ndarray) -> np.ndarray:
         ends = np.append(self._ends, 0)[np.searchsorted(self._firsts, samples, "right") - 1]
-        return (samples >= ends) & self._knows_idle
+        return (samples >= ends) & (samples >= self._race[0]) & (samples < self._race[1]) & self._knows_idle

@@ -10,11 +10,11 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.identity import fingerprint
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
-from sessionkit.storage.session import Origin, RunInfo, not_excluded, read_opening
+from sessionkit.storage.session import RunInfo, RunOrigin, not_excluded, read_opening
 from sessionkit.trials.rest import MIN_REST_S, fit_rest, patched
 
 
-def rest_runs(runs: Sequence[RunInfo], origin: Origin, model: Model | None) -> list[Path]:
+def rest_runs(runs: Sequence[RunInfo], origin: RunOrigin, model: Model | None) -> list[Path]:
     """The candidates among a session's runs, oldest first. A false start is one only if there is no other.
 
     Those that were excluded when `model` was trained are none.

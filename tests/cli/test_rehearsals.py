@@ -10,10 +10,10 @@ import pytest
 from sessionkit import Workspace
 from sessionkit.running.setup import start_state
 from sessionkit.storage.runs import RunFile, write_run
-from sessionkit.storage.session import Origin
+from sessionkit.storage.session import RunOrigin
 from tests.building import CLASSES, cued_run, rest_run, small_model
 
-LIVE = Origin(simulated=False)
+LIVE = RunOrigin(simulated=False)
 
 
 @pytest.fixture

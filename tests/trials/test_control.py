@@ -151,6 +151,11 @@ def test_pauses_spoiled_trials_and_other_classes_are_neither_trials_nor_idle():
     assert found.idle_s == pytest.approx(40 - 4 - 2, abs=0.1)
 
 
+def test_the_game_gets_nothing_before_the_start_or_after_the_finish():
+    found = control(run_with([mark(4, "race-start"), *TRIALS, mark(54, "race-finish")]), COMMANDS)
+    assert (found.idle_commands, found.idle_s) == (2, 30)
+
+
 def test_a_trial_that_the_end_of_the_run_cut_short_is_not_missed():
     assert control(run_with([mark(5, "left", 4), mark(57, "left", 5)]), []).missed == 1
 
