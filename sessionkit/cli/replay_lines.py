@@ -125,8 +125,8 @@ def _run_lines(result: Result) -> Iterator[str]:
             yield f"  {verdict.headline}"
         for line in control_lines(figures.control.note()) if figures.control else ():
             yield from _wrapped(line, "  ")
-        if result.replay.flatters and not result.diagnosis:
-            yield "  The model was trained on this run, so these figures flatter it."
+        if use := result.replay.seen_by_model:
+            yield f"  The model was {use} on this run, so these figures flatter it."
         if reasons := Counter(trial.left_out for trial in figures.trials if trial.left_out):
             yield "  Trials left out: " + ", ".join(
                 f"{count} ({reason})" for reason, count in reasons.most_common()

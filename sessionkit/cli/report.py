@@ -8,7 +8,7 @@ import typer
 
 from sessionkit.cli import options
 from sessionkit.cli.defaults import WithDefaults
-from sessionkit.cli.places import check_page, distinct
+from sessionkit.cli.places import check_page, runs_or_files
 from sessionkit.cli.printing import progress_bar, show
 from sessionkit.errors import SessionkitError
 from sessionkit.text_files import split_names
@@ -27,7 +27,7 @@ class Help(WithDefaults):
 def command(
     stage: Annotated[str, typer.Argument(metavar="STAGE", help="One of the stages below.")],
     runs: Annotated[
-        list[Path] | None,
+        list[str] | None,
         typer.Argument(metavar="[RUN]...", help="Default: the session's runs of that stage."),
     ] = None,
     workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
@@ -68,7 +68,7 @@ def command(
             workspace,
             pilot,
             session,
-            distinct(runs or ()),
+            runs_or_files(runs or (), workspace, pilot, session),
             tuple(dict.fromkeys(split_names(classes))),
             parse_changes(changes or ()),
             pipeline,

@@ -12,7 +12,7 @@ from sessionkit.cli import options
 from sessionkit.cli.places import runs_or_files
 from sessionkit.cli.printing import show
 from sessionkit.devices.table import open_source, source_usage
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, each_warning_once
 
 
 def command(
@@ -56,10 +56,11 @@ def command(
         options.read_options(label, channels, unit, stream, markers),
         Viewer(Workspace(workspace).root),
     )
-    with ExitStack() as stack:
+    with ExitStack() as stack, ExitStack() as opening:
         stack.callback(viewer.close)
         opened = live = None
         subject = f"the workspace {workspace}"
+        doubts = opening.enter_context(each_warning_once())
         if source:
             opened = open_source(SourceRequest(source, how, day=datetime.date.today().isoformat()))
             stack.callback(opened.close)
@@ -70,6 +71,9 @@ def command(
         elif run:
             viewer.named = StoredRun(_one_file(run, workspace, pilot, session), how)
             subject = str(viewer.named.path)
+        opening.close()
+        if viewer.named:
+            viewer.named.doubts = list(doubts)
         server = stack.enter_context(closing(PageServer(port, viewer.app)))
         stop = stack.enter_context(stop_signals())
         show({"url": server.url}, [f"Showing {subject}. Ctrl-C stops it. Open:", server.url], as_json)

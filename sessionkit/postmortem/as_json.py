@@ -19,6 +19,7 @@ def replay_json(result: Result | Failure) -> dict[str, object]:
     return {
         "path": str(replay.path),
         "model": replay.model_path,
+        "seen_by_model": replay.seen_by_model or None,
         "simulated": replay.about.simulated,
         "rehearsal": replay.about.rehearsal,
         "duration_s": replay.duration_s,

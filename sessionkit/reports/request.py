@@ -84,7 +84,7 @@ class ReportRequest:
 
     def subject(self, paths: Sequence[Path]) -> str:
         """A page's second line: whose runs, and which."""
-        runs = ", ".join(path.stem for path in paths) if len(paths) <= 4 else f"{len(paths)} runs"
+        runs = ", ".join(run_names(paths)) if len(paths) <= 4 else f"{len(paths)} runs"
         return runs if self.runs else f"{self.session.pilot} · {self.session.name} · {runs}"
 
     def ignore_settings(self, stage: str) -> None:

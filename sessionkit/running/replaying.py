@@ -25,7 +25,7 @@ from sessionkit.running.tally import Figures, Tally
 from sessionkit.running.verifying import Difference, Verifier, with_damage
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.runs import RunFile
-from sessionkit.trials.overlap import opens_as_a_training_run
+from sessionkit.trials.overlap import use_made_of
 
 _LIKE_CUES = 5
 
@@ -64,8 +64,8 @@ class ReplayResult:
     verified_until: int | None = None
     """Where a crash or damage cut the live outputs short, the sample that `verified` speaks for."""
     first_difference: Difference | None = None
-    flatters: bool = False
-    """Whether a what-if's model was trained on this run."""
+    seen_by_model: str = ""
+    """Whether a what-if's model was "trained" or "tuned" on this run."""
     model_about: str = ""
     """The model's pipeline, and the session that it was trained in."""
 
@@ -144,7 +144,7 @@ def replay_file(
             run.length / run.rate,
             figures,
             named,
-            flatters=bool(what_if.model and opens_as_a_training_run(what_if.model, run)),
+            seen_by_model=use_made_of(what_if.model, run) if what_if.model else "",
             model_about=_about(model) if model else "",
         )
         result = _with_verdict(result, stored, verifier) if stored else result

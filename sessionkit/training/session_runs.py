@@ -42,7 +42,7 @@ def calibration_runs(runs: Sequence[RunInfo], pipeline: Pipeline) -> list[RunInf
     calibrating = [run for run in runs if run.calibrates]
     if not all(run.rehearsal for run in calibrating):
         calibrating = without_rehearsals(calibrating)
-    suited = [run for run in calibrating if _kind_trained_by(run.pipeline) == pipeline.kind] or calibrating
+    suited = [run for run in calibrating if kind_trained_by(run.pipeline) == pipeline.kind] or calibrating
     # Screening cues other tasks, often through another cap. Its runs serve only where there are no others.
     return real_if_any([run for run in suited if run.kind not in _SCREENING] or suited)
 
@@ -85,13 +85,13 @@ def named_run(name: str, session: Session) -> Path:
 
 
 @cache
-def _kind_trained_by(pipeline: str) -> ModelKind:
+def kind_trained_by(pipeline: str) -> ModelKind:
     """For the pipeline that a run's protocol names. A lab's own file may be gone by now, so it is not read."""
     return load_pipeline(pipeline).kind if pipeline in shipped_names("pipelines") else DISCRETE
 
 
 def are_alike(one: RunInfo, other: RunInfo) -> bool:
     """Whether their trials may be joined. Brisk imagery for a switch is not sustained imagery for a race."""
-    return one.simulated == other.simulated and _kind_trained_by(one.pipeline) == _kind_trained_by(
+    return one.simulated == other.simulated and kind_trained_by(one.pipeline) == kind_trained_by(
         other.pipeline
     )

@@ -15,7 +15,7 @@ from sessionkit.identity import OPENING_SAMPLES, RunIdentity, identity_of
 from sessionkit.landmarks import SharedStretch
 from sessionkit.recording import Recording, RunLog
 from sessionkit.storage.runs import read_run
-from sessionkit.times import counted
+from sessionkit.times import counted, first_few
 from sessionkit.trials.scoring import SCORED_S
 
 
@@ -89,12 +89,20 @@ def trained_on(model: Model, recording: Recording) -> RunNote | None:
     return None
 
 
-def opens_as_a_training_run(model: Model, run: RunLog) -> bool:
-    """A quick look at its first samples, for a run that is not in memory. It misses a rounded or cut copy."""
+def use_made_of(model: Model, run: RunLog) -> str:
+    """Whether it was "trained" or "tuned" on this run, or else an empty string.
+
+    It is a quick look at the first samples, for a run that is not in memory, and misses a rounded or cut copy.
+    """
     opening = RunIdentity.of(next(run.blocks(), np.empty(0))[:OPENING_SAMPLES]).prefix_hashes.get(
         OPENING_SAMPLES
     )
-    return any(note["opening"] == opening for note in model.provenance.get("runs", ()))
+    notes = model.provenance
+    uses: dict[str, Sequence[IdentityNote]] = {
+        "trained": notes.get("runs", []),
+        "tuned": notes["tuned"].get("seen", []) if "tuned" in notes else [],
+    }
+    return next((use for use, own in uses.items() if any(note["opening"] == opening for note in own)), "")
 
 
 def has_seen(model: Model, recording: Recording) -> bool:
@@ -107,6 +115,11 @@ def has_seen(model: Model, recording: Recording) -> bool:
             if "seen" in tuned
             else [_near(model, home, n) for n in tuned["runs"]]
         )
+        if None in known:
+            warn(
+                f"{model.path} was tuned on {first_few(tuned['runs'])}, which it knows only by name "
+                "and which do not lie beside it. If they are among these runs, its commands are flattered."
+            )
     return bool(trained_on(model, recording)) or any(
         identity_of(recording).shared_with(each) for each in known if each
     )

@@ -66,7 +66,12 @@ def _diagnosed(path: Path, options: ReadOptions) -> dict[str, Any]:
         }
         for each in diagnosis.findings
     ]
-    said = (diagnosis.verdict.headline, *diagnosis.advice, f"Replay: {result.replay.verdict}")
+    verdict = (
+        "NOT verified. To see where: sessionkit replay RUN"
+        if result.replay.first_difference
+        else result.replay.verdict
+    )
+    said = (diagnosis.verdict.headline, *diagnosis.advice, f"Replay: {verdict}")
     return {"state": "done", "text": " ".join(filter(None, said)), "findings": findings, "drift": drift}
 
 

@@ -1,5 +1,6 @@
 """The workspace as the page lists it. The page can open only what is found here, and the file that the user named."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from sessionkit.errors import SessionkitError
 from sessionkit.running.tally import Tally
 from sessionkit.storage.files import is_our_page
+from sessionkit.storage.hdf import damage_reported
 from sessionkit.storage.model_choice import models_in_use
 from sessionkit.storage.models import load_model
 from sessionkit.storage.runs import RunFile
@@ -35,11 +37,12 @@ class Library:
             in_use = [model.path for model in models_in_use(session).values()]
         return {
             "runs": [
-                _run_json(path) | {"name": f"{name}/{path.name}"}
+                _row(path, _run_json) | {"name": f"{name}/{path.name}"}
                 for path in self._inside(session.run_paths())
             ],
             "models": [
-                _model_json(path) | {"in_use": path in in_use} for path in self._inside(session.models())
+                _row(path, _model_json) | {"in_use": path in in_use}
+                for path in self._inside(session.models())
             ],
             "reports": [
                 {"title": path.stem, "name": f"{name}/{path.name}"} for path in self._reports(session)
@@ -89,18 +92,22 @@ class Library:
         return found[0]
 
 
-def _run_json(path: Path) -> dict[str, Any]:
+def _row(path: Path, describe: Callable[[Path], dict[str, Any]]) -> dict[str, Any]:
+    """A file that cannot be read costs only its own row."""
     try:
-        run = run_info(path)
-        return {
-            "title": path.stem,
-            "length": clock(run.samples / run.rate_hz),
-            "result": _result(run),
-            "notes": "; ".join(run.phrases),
-            "excluded": run.marks.excluded,
-        }
-    except SessionkitError as error:
+        with damage_reported(path):
+            return {"title": path.stem} | describe(path)
+    except (SessionkitError, OSError) as error:
         return {"title": path.stem, "notes": str(error)}
+
+
+def _run_json(path: Path) -> dict[str, Any]:
+    run = run_info(path)
+    return {
+        "length": clock(run.samples / run.rate_hz),
+        "result": _result(run),
+        "notes": "; ".join(run.phrases),
+    }
 
 
 def _result(run: RunInfo) -> str:
@@ -119,10 +126,7 @@ def _result(run: RunInfo) -> str:
 
 
 def _model_json(path: Path) -> dict[str, Any]:
-    try:
-        model = load_model(path)
-    except SessionkitError as error:
-        return {"title": path.stem, "notes": str(error)}
+    model = load_model(path)
     notes, result = model.provenance, []
     if "scored_trials" in notes:
         result.append(
@@ -135,4 +139,4 @@ def _model_json(path: Path) -> dict[str, Any]:
     about = f"{model.pipeline.name}: {', '.join(model.classes)}" + "; simulated" * notes.get(
         "simulated", False
     )
-    return {"title": path.stem, "result": " ".join(result), "notes": about}
+    return {"result": " ".join(result), "notes": about}

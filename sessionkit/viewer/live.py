@@ -126,6 +126,7 @@ class LiveSignal(Shown):
             batches = [each for each in self._decisions if each["sample"][-1] >= first - self.layout.rate_hz]
             drift, cues, cued = np.array(self._drift).reshape(-1, 2), self._cues, list(self._cued)
         status, silent_s, decoder = self._status, time.monotonic() - self._heard_at, None
+        gone = "This stretch is no longer kept. Press Go on." * (0 < self.oldest > (first + end) / 2)
         if self._decoder and batches:
             decoder = self._decoder.for_json(joined(batches, batches[0].dtype), log, first, end, step)
         trials = shown_trials(log, cues - sum(marker.cue for marker in log.markers) + 1)
@@ -141,8 +142,9 @@ class LiveSignal(Shown):
             if len(drift)
             else None,
             "colours": colours_json(self._decoder, cued),
+            "silent": bool(silence),
             "state": ", ".join(filter(None, parts)) if self._recording else "Nothing is recorded",
-            "warnings": list(filter(None, (self.ended or silence, status.drift_warning))),
+            "warnings": list(filter(None, (self.ended or silence, status.drift_warning, gone))),
         }
 
 

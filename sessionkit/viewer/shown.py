@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from sessionkit.errors import SessionkitError
 from sessionkit.montage import flattened, positions
 from sessionkit.quality import ADVICE, LIVE_SPAN_S, check_channels
 from sessionkit.spectra import second_spectra
+from sessionkit.viewer.libraries import LOADING, load
 from sessionkit.viewer.traces import DisplayFilters, TraceReader
 
 _MOST_VALUES = 1 << 23
@@ -34,6 +36,8 @@ class Shown:
 
     layout: Layout
     is_live = False
+    doubts: Sequence[str] = ()
+    """What was warned of when it was opened, such as a guessed unit."""
 
     def __init__(self) -> None:
         self._readers: OrderedDict[object, TraceReader] = OrderedDict()
@@ -57,7 +61,13 @@ class Shown:
             {"name": name, "kind": kind, "voltage": kind in VOLTAGE_KINDS, "unit": unit}
             for name, kind, unit in zip(layout.names, layout.kinds, layout.units, strict=True)
         ]
-        return {"rate": layout.rate_hz, "length": self.length, "live": self.is_live, "channels": channels}
+        return {
+            "rate": layout.rate_hz,
+            "length": self.length,
+            "live": self.is_live,
+            "channels": channels,
+            "doubts": self.doubts,
+        }
 
     def happenings(self, first: int, end: int, step: int) -> dict[str, Any]:
         """The markers, trials, gaps and decisions of these samples."""
@@ -90,12 +100,20 @@ class Shown:
         return Envelope(values, first, step)
 
     def places(self) -> list[list[float] | None]:
-        """Each channel on the head, seen from above, or None where its name does not say."""
-        flat = flattened(positions(self.layout.names))
+        """Each channel on the head, seen from above, or None where its name does not say.
+
+        Where most names say nothing, the rest only look like sites, as do BioSemi's A1 to H32.
+        """
+        with LOADING:
+            flat = flattened(positions(self.layout.names))
+        eeg = self.layout.of_kind("eeg")
+        if 2 * np.isfinite(flat[eeg, 0]).sum() < len(eeg):
+            flat[:] = np.nan
         return [place.round(3).tolist() if np.isfinite(place).all() else None for place in flat]
 
     def quality(self, end: int) -> dict[str, Any]:
         """Of the unfiltered samples just before `end`, as the console judges them."""
+        load("scipy.fft")
         span = round(LIVE_SPAN_S * self.layout.rate_hz)
         end = min(max(end, self.oldest + span), self.length)
         first = max(self.oldest, end - span)
@@ -112,6 +130,7 @@ class Shown:
 
         It is the median over the seconds, so that a blink does not show. Of a long stretch only some are taken.
         """
+        load("scipy.fft")
         second, kinds = max(1, round(self.layout.rate_hz)), np.array(self.layout.kinds)[columns]
         columns = columns[kinds == "eeg" if "eeg" in kinds else np.isin(kinds, VOLTAGE_KINDS)]
         end = min(max(end, self.oldest + second), self.length)

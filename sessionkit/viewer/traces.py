@@ -12,6 +12,7 @@ import numpy as np
 
 from sessionkit.channels import VOLTAGE_KINDS, Layout
 from sessionkit.spectra import LARGEST_UV
+from sessionkit.viewer.libraries import load
 
 Read = Callable[[int, int], np.ndarray]
 """Gives the samples from one index to another, of all channels."""
@@ -32,6 +33,7 @@ class DisplayFilters:
     def sections(self, rate_hz: float) -> np.ndarray:
         if self == DisplayFilters():
             return np.empty((0, 6))
+        load("scipy.signal")
         from scipy.signal import butter, iirnotch
 
         edges = (("highpass", 2, self.high_pass), ("lowpass", 4, self.low_pass))

@@ -8,7 +8,7 @@ import pytest
 from sessionkit import Workspace, load_model, replay
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.storage.model_choice import model_in_use
-from tests.building import cued_run, rest_run, small_model, spaced_run
+from tests.building import CLASSES, cued_run, rest_run, small_model, spaced_run
 
 WHI = "Fz,FC3,FC1,FCz,FC2,FC4,C3,C1,Cz,C2,C4,CP3,CP1,CPz,CP2,CP4"
 
@@ -34,6 +34,7 @@ def test_hopeless_thresholds_are_mended_from_one_feedback_run(cli, session):
     assert again[1]["right"] == result["after"]["right"]
     idle_per_min = 60 * sum(each["idle_commands"] for each in again) / sum(each["idle_s"] for each in again)
     assert result["after"]["idle_commands_per_min"] == pytest.approx(idle_per_min, rel=1e-4)
+    assert replay(result["runs"][1], model=result["model"], verify_only=True)["seen_by_model"] == "tuned"
     cli("export", result["runs"][1], "rounded.edf")
     for runs in ([], ["rounded.edf"]):
         assert "trained or tuned on all" in cli("compare", "--model=1", "--model=2", *runs, status=2).err
@@ -52,7 +53,7 @@ def test_settings_that_are_no_better_than_silence_are_not_put_in_use(cli, sessio
     old, run = session.add_model(small_model("adaptive")), spaced_run(4, 12, "feedback")
     other = {"left": "right", "right": "left"}
     path = session.add(replace(run, events=tuple(replace(cue, label=other[cue.label]) for cue in run.events)))
-    assert "no better than sending nothing" in cli("tune", path).out
+    assert "hardly better than sending nothing" in cli("tune", path).out
     assert model_in_use(session, None).path == old
 
 
@@ -67,6 +68,16 @@ def test_training_runs_alone_give_no_model_to_race_with(cli, session):
 @pytest.mark.parametrize("option", ["--max-wrong=10", "--max-wrong=x", "--max-idle=-1", "--max-idle=nan"])
 def test_a_limit_that_makes_no_sense_is_refused(cli, option):
     assert option.partition("=")[0] in cli("tune", option, status=2).err
+
+
+def test_progress_compares_only_like_with_like(cli, rough_figures):
+    for day, classes in (("2026-01-01", CLASSES), ("2026-01-02", CLASSES[:2]), ("2026-01-03", CLASSES[:2])):
+        session = Workspace().session(name=day, create=True)
+        session.add(cued_run(int(day[-1]) + 1, classes * 5, kind="feedback"))
+        session.add_model(small_model("adaptive"))
+    said = cli("report", "progress").out
+    assert "of 2026-01-02." in said.splitlines()[0] and "2026-01-01 (left, rest, right)" in said
+    assert len(cli("report", "progress", 1, "--json").json["sessions"]) == 1
 
 
 def test_progress_needs_some_run_with_cues(cli):

@@ -1,6 +1,7 @@
 """The page in a real Chromium."""
 
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from sessionkit.recording import Recording
 from sessionkit.storage.runs import write_run
 from sessionkit.viewer.stored import StoredRun
 from tests.building import NAMES, RATE, altered, cued_run
-from tests.viewer.asking import ask
+from tests.viewer.asking import ask, request
 
 pytestmark = pytest.mark.long
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -103,6 +104,30 @@ def test_a_flat_electrode_turns_up_on_the_map_and_closed_eyes_raise_alpha(view, 
     page.wait_for_function(
         "least => parseFloat(document.getElementById('alpha').textContent.slice(6)) > least", arg=2 * before
     )
+
+
+def test_a_signal_that_has_ended_does_not_pass_for_the_present(view, visit):
+    write_run(Path("short.h5"), cued_run(1, ()))
+    page = visit(view("--source", "file:short.h5"))
+    page.wait_for_selector("#alpha:has-text('Alpha')")
+    page.click("#keep-spectrum")
+    page.keyboard.press("Space")
+    assert (page.inner_text("#hold"), page.inner_text("#keep-spectrum")) == ("Go on", "Forget")
+    page.click("#head g:has-text('Cz')")
+    assert page.inner_text("#keep-spectrum") == "Keep to compare"
+    page.wait_for_selector("#faults:has-text('were ok when the signal stopped')")
+    assert "has ended" in page.inner_text("#warnings")
+
+
+def test_questions_that_come_at_once_to_a_new_server_are_all_answered(view):
+    write_run(Path("run.h5"), cued_run(1))
+    asked = {"run": "named", "first": 0, "end": 999, "step": 1, "channels": "0", "high_pass": 1}
+    with ThreadPoolExecutor(3) as pool:
+        url = view("run.h5")
+        answers = pool.map(
+            lambda what: request(url, f"/api/{what}", **asked)[0], ("places", "traces", "check")
+        )
+        assert list(answers) == [200] * 3
 
 
 def test_marks_made_on_the_page_change_training_and_can_be_taken_back(cli, serve, visit):

@@ -102,3 +102,8 @@ def test_memory_does_not_follow_the_length_of_a_run(tmp_path, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 0.6 * 3_200_000 * 8
+
+
+def test_numbered_electrodes_are_not_taken_for_the_sites_that_they_are_spelled_like():
+    numbered = describe(RATE, [f"{row}{number}" for row in "ABC" for number in range(1, 17)])
+    assert not any(LiveSignal(Status("live", numbered), recording=False).places())

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from sessionkit.decoding.kinds import ModelKind
 from sessionkit.errors import SessionkitError, each_warning_once, warn
-from sessionkit.evaluation.daily import session_figures
+from sessionkit.evaluation.daily import kind_of_run, session_figures
 from sessionkit.paradigms.race.figures import progress_boxes
 from sessionkit.paradigms.race.progress_sessions import (
     sessions_json,
@@ -22,7 +23,7 @@ from sessionkit.paradigms.race.statistics import is_race
 from sessionkit.paradigms.race.times import Landmarks, Track, Trend, time_of, trend
 from sessionkit.reports.page import Page, Section, Table, Tone
 from sessionkit.reports.request import Report, ReportRequest
-from sessionkit.storage.session import counting, real_if_any
+from sessionkit.storage.session import counting, real_if_any, run_info
 from sessionkit.times import table
 
 _OTHER_TASKS = ("prescreening", "screening")
@@ -63,9 +64,9 @@ def build(request: ReportRequest) -> Report:
     with each_warning_once():
         runs, cued = _runs(request)
         series, sessions = _gather(request, runs), []
-        for done, (name, paths) in enumerate(cued.items()):
+        for done, ((name, kind), paths) in enumerate(cued.items()):
             request.progress(done, len(cued))
-            sessions.append(session_figures(name, paths, may_train=not series))
+            sessions.append(session_figures(name, kind, paths, may_train=not series))
     sessions = [each for each in sessions if each.judged_by or each.hits or not series]
     if not (series or any(each.judged_by or each.hits for each in sessions)):
         raise SessionkitError(
@@ -117,18 +118,18 @@ def _with_races(page: Page, series: Sequence[_Series]) -> Page:
     return replace(page, verdict=verdict, tone=tone, reasons=[*reasons, *page.reasons], facts=facts)
 
 
-def _runs(request: ReportRequest) -> tuple[list[tuple[str, Path]], dict[str, list[Path]]]:
-    """The races, each with its session's name, and the other cued runs by session.
+def _runs(request: ReportRequest) -> tuple[list[tuple[str, Path]], dict[tuple[str, ModelKind], list[Path]]]:
+    """The races, each with its session's name, and the other cued runs by session and kind of model.
 
     They are oldest first: those named, or the pilot's up to the session asked for.
     """
-    races, cued = [], dict[str, list[Path]]()
+    races, cued = [], dict[tuple[str, ModelKind], list[Path]]()
     for name, path in sorted((path.resolve().parent.name, path) for path in request.runs):
         with open_race(path, "feedback or game") as run:
             if is_race(run):
                 races.append((name, path))
             elif any(marker.cue for marker in run.markers):
-                cued.setdefault(name, []).append(path)
+                cued.setdefault((name, kind_of_run(run_info(path))), []).append(path)
             else:
                 warn(f"{path.name} is left out, as it has no cues.")
     for session in () if request.runs else (*request.session.earlier(), request.session):
@@ -140,8 +141,8 @@ def _runs(request: ReportRequest) -> tuple[list[tuple[str, Path]], dict[str, lis
             ]
         )
         races += [(session.name, run.path) for run in runs if run.kind == "game"]
-        if others := real_if_any([run for run in runs if run.kind != "game"]):
-            cued[session.name] = [run.path for run in others]
+        for other in real_if_any([run for run in runs if run.kind != "game"]):
+            cued.setdefault((session.name, kind_of_run(other)), []).append(other.path)
     return races, cued
 
 

@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.evaluation.daily import CROSS_VALIDATED, LIVE, SessionFigures
 from sessionkit.reports.colours import BLUE, GREEN, GREY, RED
 from sessionkit.reports.figures import captioned, label, styled, subplots
 from sessionkit.reports.page import Figure, Section, Table
+from sessionkit.storage.model_choice import KIND_NAMES
 from sessionkit.times import in_seconds
 from sessionkit.trials.chance import Accuracy, rate_interval
 
@@ -31,9 +33,7 @@ def sessions_verdict(sessions: Sequence[SessionFigures]) -> str:
         "were hits for the team's own system": [(s, s.hits) for s in sessions],
     }
     for words, pairs in measures.items():
-        if known := [
-            (s.session, share) for s, share in pairs if share and s.simulated == sessions[-1].simulated
-        ]:
+        if known := [(s.session, share) for s, share in pairs if share and s.task == sessions[-1].task]:
             (first, old), (last, new) = known[0], known[-1]
             verdict = f"On {last}, {new} {words}."
             if len(known) > 1:
@@ -71,7 +71,7 @@ def sessions_table(sessions: Sequence[SessionFigures]) -> list[tuple[str, ...]]:
         idle = _idle(each)
         rows.append(
             (
-                each.session + " (simulated)" * each.simulated,
+                _name(each, sessions),
                 _cell(each.accuracy),
                 _cell(right),
                 _cell(wrong, with_count=False),
@@ -89,6 +89,8 @@ def sessions_json(sessions: Sequence[SessionFigures]) -> list[dict[str, object]]
         {
             "session": each.session,
             "simulated": each.simulated,
+            "kind": KIND_NAMES[each.kind],
+            "classes": each.classes,
             "judged_by": each.judged_by or None,
             "accuracy": each.accuracy.share if each.accuracy else None,
             "interval": each.accuracy.interval if each.accuracy else None,
@@ -107,7 +109,21 @@ def sessions_section(sessions: Sequence[SessionFigures]) -> Section:
     for columns, caption in (((0, 1, 6, 7), "Accuracy"), ((0, 2, 3, 4, 5), "What a game would have got")):
         header, *own = ([row[column] for column in columns] for row in rows)
         tables.append(Table(header, own, f"{caption}. The brackets hold 95% intervals."))
-    return Section("Cued runs, session by session", [_figure(sessions), *tables, *sessions_notes(sessions)])
+    return Section(
+        "Cued runs, session by session",
+        [
+            _figure([each for each in sessions if each.task == sessions[-1].task]),
+            *tables,
+            *sessions_notes(sessions),
+        ],
+    )
+
+
+def _name(figures: SessionFigures, sessions: Sequence[SessionFigures]) -> str:
+    """With its task, unless all have the same."""
+    words = ["simulated"] * figures.simulated + [KIND_NAMES[figures.kind]] * (figures.kind != DISCRETE)
+    words += figures.classes * (len({each.classes for each in sessions}) > 1)
+    return figures.session + f" ({', '.join(words)})" * bool(words)
 
 
 def _first_commands(figures: SessionFigures) -> tuple[Accuracy | None, Accuracy | None]:
@@ -170,4 +186,6 @@ def _figure(sessions: Sequence[SessionFigures]) -> Figure:
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.3)
     ticks = range(0, len(sessions), -(-len(sessions) // _MOST_TICKS))
     grid[-1].set_xticks(ticks, [label(sessions[at].session) for at in ticks], rotation=30 * (len(ticks) > 6))
-    return captioned(canvas, "Each session's figures, with their 95% intervals.")
+    return captioned(
+        canvas, "The figures of the sessions that had the latest task, with their 95% intervals."
+    )

@@ -19,8 +19,8 @@ _OPEN_LOOP = (
     "This is open loop: the trials stay as recorded and the pilot cannot react. It promises no race time."
 )
 _PER_PAD = (
-    "The time per pad decides. It counts about 4 s for a right first command, 11 s for none and 19 s for a wrong "
-    "one, and 1.2 s more for ten idle commands per minute."
+    "Within limits, the time per pad decides. It counts about 4 s for a right first command, 11 s for none and 19 s "
+    "for a wrong one, and 1.2 s more for ten idle commands per minute."
 )
 _CUT_SHORT = (
     "A trial that ended at a hit leaves no time for a later command, so careful settings miss too many."
@@ -33,7 +33,7 @@ _PANELS = (
     "Commands per minute while idle",
 )
 _TICKS = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.995)
-_OFTEN_BLOCKED, _FEW_TRIALS = 0.25, 40
+_OFTEN_BLOCKED, _FEW_TRIALS, _LEAST_RIGHT = 0.25, 40, 0.1
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,8 @@ class TuningReport:
             return f"No setting keeps to {self._limit_words}"
         held_out, before = self.tuning.held_out, self.tuning.before
         if held_out and self.tuning.worse:
+            if self.tuning.new == self.tuning.old:
+                return "No other setting did better"
             if self.limits.excess(held_out.control) > self.limits.excess(before.control):
                 return (
                     "On the held-out trials the tuned settings are further over the limits than the old ones"
@@ -61,8 +63,9 @@ class TuningReport:
             if held_out.pad_errors > before.pad_errors and not self.limits:
                 return "In the held-out races the tuned settings have more wrong commands and missed pads"
             return "On the held-out trials the tuned settings would take longer per pad"
-        if held_out and held_out.cued_trials and held_out.control.right <= held_out.control.wrong:
-            return "On the held-out trials the tuned settings are no better than sending nothing"
+        control = held_out.control if held_out and held_out.cued_trials else None
+        if control and control.right <= max(control.wrong, _LEAST_RIGHT * control.trials):
+            return "On the held-out trials the tuned settings are hardly better than sending nothing"
         return "The figures are of the model's own training trials" * all(
             run.seen and not run.race for run in self.runs if len(run.cues)
         )
@@ -132,7 +135,7 @@ class TuningReport:
 
     def notes(self) -> Iterator[str]:
         tuning, held_out = self.tuning, self.tuning.held_out
-        if tuning.new == tuning.old:
+        if tuning.new == tuning.old and not tuning.worse:
             yield "No other setting did better, so the new model decides as the old one did."
         if held_out:
             yield "Held out: each part of the runs under settings that were tuned without it. Trust those figures most."
@@ -144,6 +147,8 @@ class TuningReport:
             yield f"The new settings keep to {self._limit_words} on these runs" + (
                 ", but not on the held-out trials. Leave a margin, or tune on more runs." if broken else "."
             )
+        if self.limits and held_out and held_out.seconds > tuning.before.seconds and not self.refusal:
+            yield "The new settings are slower per pad than the old ones. They are taken because the limits come first."
         if (trials := tuning.before.control.trials) < _FEW_TRIALS and tuning.before.cued_trials:
             yield f"With only {counted(trials, 'trial')}, a small difference is luck. More runs make it surer."
         blocked = np.concatenate([run.blocked_in_trials for run in self.runs])

@@ -21,7 +21,7 @@ from sessionkit.storage.session import Session, counting, real_if_any, run_info
 from sessionkit.times import counted, first_few
 from sessionkit.trials.control import ControlScorer
 from sessionkit.trials.marks import spoiled_by_us
-from sessionkit.trials.overlap import identity_note, trained_on
+from sessionkit.trials.overlap import identity_note, trained_on, use_made_of
 
 _REMEDY = "Record one (sessionkit record feedback, or record race), or import one with --kind feedback."
 
@@ -115,6 +115,8 @@ def _decoded(path: Path, model: Model, cued: bool) -> TuningRun | None:
                 f"{path.name} is tuned on without {counted(len(trials), 'pad' if race else 'trial')}, as {reason}."
             )
         recording = run.recording()
+        if use_made_of(model, recording) == "tuned":
+            warn(f"The model was tuned on {path.name} already, which flatters its figures under 'before'.")
         return replace(decoded, seen=bool(trained_on(model, recording)), identity=identity_note(recording))
 
 

@@ -1,10 +1,12 @@
 // The toolbar, the keys and the mouse. Keys mean what they mean in MNE's browser.
 
 let dragged = null;
+let pointer = null;
 
 function choose(channels) {
   view.chosen = channels.length ? [...new Set(channels)].sort((a, b) => a - b) : view.run.channels.map((_, index) => index);
   view.rowsFit = true;
+  keepSpectrum(null);
   layOut();
   setText("chosen-count", `${view.chosen.length} of ${view.run.channels.length}`);
   [...$("channel-boxes").querySelectorAll("input")].forEach((tick, index) => (tick.checked = view.chosen.includes(index)));
@@ -66,6 +68,7 @@ function onKey(event) {
     "=": () => rescale(-1),
     "-": () => rescale(1),
     " ": () => hold(!view.held),
+    Escape: () => ($("chooser").open = false),
     "?": () => $("help").showModal(),
   }[event.key];
   if (!deed) return;
@@ -96,6 +99,12 @@ function onMove(event) {
     Object.assign(dragged, { x, moved: true });
   }
   $("plot").style.cursor = (x < LEFT && channel !== undefined && view.run.marks) || ["whole", "findings", "trials"].includes(lane) ? "pointer" : "";
+  pointer = { clientX: event.clientX, clientY: event.clientY };
+  showReadout();
+}
+
+function showReadout() {
+  const { x, channel } = pointer ? pointed(pointer) : { x: 0 };
   setText("readout", x < LEFT || sampleAt(x) < 0 ? "" : readout(Math.round(sampleAt(x)), channel));
 }
 
@@ -140,6 +149,11 @@ function wireControls() {
   $("span").onchange = () => zoom(Number($("span").value) * view.run.rate);
   // The keys belong to the picture again once something is chosen.
   $("tools").addEventListener("change", event => event.target.matches("select") && event.target.blur());
+  addEventListener("click", event => event.detail && document.activeElement.matches("button, summary, [type=checkbox]") && document.activeElement.blur());
+  $("plot").onpointerleave = () => {
+    pointer = null;
+    showReadout();
+  };
   $("hold").onclick = () => hold(!view.held);
   $("choose-all").onclick = () => choose([]);
   $("choose-none").onclick = () => choose([0]);

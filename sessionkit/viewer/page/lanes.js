@@ -156,20 +156,20 @@ function drawFindings() {
 
 function drawMoments(found) {
   const { top, height } = lanes.traces;
-  for (const [first, last] of found.damaged ?? []) band(first, last + 1, top, height, theme.warning, 0.25, "damaged");
+  for (const [first, last] of found.damaged ?? []) band(first, last + 1, lanes.trials.top, top + height - lanes.trials.top, theme.warning, 0.4);
   const kinds = [[found.markers, theme.faint, 1, 0.45], [found.actions, theme.accent, 1, 1], [found.gaps, theme.warning, 3, 1]];
+  const inView = moments => moments.map(([sample, text]) => [xOf(sample), text]).filter(([x]) => x >= LEFT && x <= LEFT + plotWidth);
+  const crowded = found.markers.length > plotWidth / 12;
   kinds.forEach(([moments, colour, width, alpha], row) => {
-    const crowded = moments.length > plotWidth / 12;
+    for (const [x] of inView(moments)) box(x, lanes.markers.top + 1, width, crowded && !row ? 13 : height + 14, colour, alpha);
+  });
+  // A label covers the lines behind it, and the rarer kinds come last.
+  kinds.forEach(([moments, colour, width], row) => {
     let free = LEFT;
-    for (const [sample, text] of moments) {
-      const x = xOf(sample);
-      if (x < LEFT || x > LEFT + plotWidth) continue;
-      box(x, lanes.markers.top + 1, width, crowded && !row ? 13 : height + 14, colour, alpha);
-      const room = Math.min(220, LEFT + plotWidth - x - 4);
-      if (x < free || (crowded && !row)) continue;
-      const look = { room, font: `${row ? "bold " : ""}11px` };
-      // The rarer kinds come later, and cover the others' labels.
-      if (row) box(x + width, lanes.markers.top + 1, write(text, x + 4, -20, colour, look) + 4, 13, theme.paper);
+    for (const [x, text] of crowded && !row ? [] : inView(moments)) {
+      if (x < free) continue;
+      const look = { room: Math.min(220, LEFT + plotWidth - x - 4), font: `${row ? "bold " : ""}11px` };
+      box(x + width, lanes.markers.top + 1, write(text, x + 4, -20, colour, look) + 4, 13, theme.paper);
       free = x + 10 + write(text, x + 4, lanes.markers.top + 8, colour, look);
     }
   });
@@ -194,8 +194,8 @@ function drawDecoder({ lines, commands, blocks, range }) {
 function drawLines(lane, lines, range) {
   const all = lines.flatMap(line => [...line.points[1], ...line.points[2], ...line.thresholds.map(each => 1.2 * each[1])]);
   const [low, high] = range ?? [Math.floor(Math.min(0, ...all)), Math.ceil(Math.max(1, ...all))];
-  const yOf = value => lane.bottom - 3 - ((value - low) / (high - low)) * (lane.height - 6);
-  for (const [value, y] of [[high, lane.top + 7], [low, lane.bottom - 7]]) write(`${value}`, LEFT - 4, y, theme.faint, { align: "right", font: "10px" });
+  const yOf = value => lane.bottom - 5 - ((value - low) / (high - low)) * (lane.height - 10);
+  for (const value of [high, low]) write(`${value}`, LEFT - 4, yOf(value), theme.faint, { align: "right", font: "10px" });
   pen.save();
   pen.beginPath();
   pen.rect(LEFT, lane.top - 15, plotWidth, lane.height + 15);
@@ -234,6 +234,7 @@ function drawWhole() {
     box(place(trial.first), top + 9, width, 7, colourOf(trial.label), 0.8);
     if (isWrong(trial)) write("✗", place(trial.first) + width / 2, top + 5, theme.ink, { align: "center", font: "9px" });
   }
+  for (const [first] of view.happenings?.damaged ?? []) write("damaged", place(first), top + 9, theme.warning, { align: "center", font: "bold 10px" });
   for (const finding of view.findings) box(place(finding.first) - 1, top, 3, height - 4, theme.warning);
   Object.assign(pen, { strokeStyle: theme.accent, lineWidth: 2 });
   pen.strokeRect(place(view.first), top, Math.max(3, place(view.first + view.span) - place(view.first)), height - 4);

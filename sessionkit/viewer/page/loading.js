@@ -10,7 +10,7 @@ const PACES = {
 const pace = () => PACES[!start?.recording ? "free" : navigator.hardwareConcurrency > 2 ? "recording" : "sparing"];
 const LIVE_LAG_S = 0.15;
 const LIVE_SPECTRUM_S = 4;
-const GONE = "sessionkit no longer answers. Its command has ended, and with it any run that it recorded.";
+const GONE = "sessionkit no longer answers, so this picture is old. Its terminal says whether a run has ended or goes on.";
 let hasDrawn = false;
 let newest = { length: 0, at: 0 };
 
@@ -19,6 +19,8 @@ async function ask(what, parameters = {}, options = {}) {
   try {
     response = await fetch(`/api/${what}?${new URLSearchParams({ ...parameters, token: TOKEN })}`, options);
   } catch {
+    setText("state", "Not connected");
+    showSilence(true);
     throw new Error(GONE);
   }
   if (response.status === 403) throw new Error(GONE);
@@ -82,6 +84,7 @@ async function loadHappenings(name) {
   if (found.colours) view.colours = new Map(found.colours);
   if (found.state) setText("state", found.state + (view.held ? ". The picture is held." : ""));
   say("run", found.warnings);
+  showSilence(found.silent);
   view.dirty = true;
 }
 
@@ -98,12 +101,12 @@ async function loadCheck(name) {
 async function keepLoading(kind, load, keyOf) {
   for (let loaded = null; ; ) {
     const key = view.run && JSON.stringify([view.name, keyOf()]);
-    if (!key || document.hidden || (kind === "check" && !hasDrawn) || (key === loaded && !isRolling())) {
+    if (!key || document.hidden || (kind === "check" && !hasDrawn) || (key === loaded && !isRolling() && !(view.run.live && kind === "happenings"))) {
       await sleep(document.hidden || start?.recording ? 100 : kind === "traces" ? 8 : 25);
       continue;
     }
     const began = performance.now();
-    let restMs = isRolling() ? pace()[kind] : kind === "check" ? 150 : 0;
+    let restMs = isRolling() ? pace()[kind] : kind === "check" || (view.run.live && kind === "happenings") ? 150 : 0;
     try {
       const pending = await load(view.name);
       loaded = pending ? null : key;

@@ -4,6 +4,7 @@ const HEAD_RADIUS = 112;
 const DECADES = [-2, 3];
 let keptSpectrum = null;
 let drawnHead = "";
+let isSilent = false;
 
 function shape(tag, attributes, ...children) {
   const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -19,6 +20,14 @@ function drawPanels() {
   drawSpectrum(view.check.spectrum);
 }
 
+// Without a signal, the map and the spectrum are of the last that came, and must not pass for the present.
+function showSilence(silent) {
+  if (isSilent === Boolean(silent && view.run?.live)) return;
+  isSilent = !isSilent;
+  document.body.classList.toggle("silent", isSilent);
+  if (view.run) drawPanels();
+}
+
 // Once for each run, a row is made at least five times the typical amplitude high.
 function fitScale(checks) {
   const sizes = checks.filter((_, index) => view.run.channels[index].kind === "eeg").map(each => each.signal).sort((a, b) => a - b);
@@ -29,8 +38,8 @@ function fitScale(checks) {
 // An electrode with a fault is a filled square, and a sound one an open circle.
 function drawHead({ channels: checks, advice, first, end }) {
   const { rate, channels } = view.run;
-  setText("judged", isRolling() ? "now" : `${clock(first / rate)} to ${clock(end / rate)}`);
-  const key = JSON.stringify([view.name, checks.map(each => each.quality), view.chosen, Boolean(view.places)]);
+  setText("judged", isRolling() && !isSilent ? "now" : `${clock(first / rate)} to ${clock(end / rate)}`);
+  const key = JSON.stringify([view.name, checks.map(each => each.quality), view.chosen, isSilent, Boolean(view.places)]);
   if (key === drawnHead) return;
   drawnHead = key;
   const electrodes = channels
@@ -61,7 +70,7 @@ function drawHead({ channels: checks, advice, first, end }) {
     return names.length ? [element("p", {}, element("b", {}, `${word}: ${listed}`), ` – ${remedy}.`)] : [];
   });
   const sound = electrodes.filter(each => each.quality === "ok").length;
-  const summary = checks.length ? `${sound} of ${electrodes.length} channels are ok.` : "There is too little signal to judge.";
+  const summary = checks.length ? `${sound} of ${electrodes.length} channels ${isSilent ? "were ok when the signal stopped" : "are ok"}.` : "There is too little signal to judge.";
   $("faults").replaceChildren(element("p", {}, summary), ...faults);
 }
 
@@ -110,6 +119,7 @@ function drawSpectrum(spectrum) {
   }
 }
 
+// It is forgotten with another choice of channels, since it could no longer be compared.
 function keepSpectrum(spectrum) {
   keptSpectrum = spectrum;
   setText("keep-spectrum", keptSpectrum ? "Forget" : "Keep to compare");

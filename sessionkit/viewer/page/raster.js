@@ -80,6 +80,8 @@ function drawRow(pixels, width, values, strip, zero, gain, [ceiling, floor], col
       holdsSample = true;
     }
     if (low > high) continue;
+    // What is out of reach is dotted, so that it does not look like an amplifier at its limit.
+    if ((zero - low * gain < ceiling || zero - high * gain > floor) && x % 4) continue;
     const pad = holdsSample && perPixel < 1 / 8 ? 5 * thickness : thickness;
     const top = clamp(zero - high * gain - pad, ceiling, floor - 1);
     const bottom = clamp(zero - low * gain + pad, ceiling + 1, floor);

@@ -36,6 +36,7 @@ async function followAddress() {
 
 async function showRun(name, run) {
   setText("state", "");
+  say("doubts", run.doubts);
   describe(run);
   $("hold").hidden = !run.live;
   hold(false);
@@ -58,6 +59,7 @@ function keepDrawing(then, now) {
     if (view.dirty) {
       drawLanes();
       drawTraces();
+      showReadout();
       view.dirty = false;
     }
   }
