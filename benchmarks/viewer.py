@@ -33,14 +33,19 @@ CanvasRenderingContext2D.prototype.putImageData = function (...all) {
   pictures++;
   if (window.answered) [window.drawnAt, window.answered] = [performance.now(), false];
 };
-const body = Response.prototype.arrayBuffer;
-Response.prototype.arrayBuffer = async function () {
-  const bytes = await body.call(this);
-  window.answered = !JSON.parse(this.headers.get("x-traces")).pending;
-  return bytes;
+const get = window.fetch;
+window.fetch = async (...all) => {
+  const [began, answer] = [performance.now(), await get(...all)];
+  const [about, body] = [answer.headers.get("x-traces"), answer.arrayBuffer.bind(answer)];
+  answer.arrayBuffer = async () => {
+    const bytes = await body();
+    window.answered = began > (window.askedAt ?? 0) && !JSON.parse(about).pending;
+    return bytes;
+  };
+  return answer;
 };
 for (const kind of ["pointerdown", "change"])
-  addEventListener(kind, () => ([window.askedAt, window.drawnAt] = [performance.now(), 0]), true);
+  addEventListener(kind, () => Object.assign(window, { askedAt: performance.now(), drawnAt: 0, answered: 0 }), true);
 """
 
 

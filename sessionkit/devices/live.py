@@ -197,7 +197,7 @@ class LiveSource(Source):
     def hear(self, at_s: float) -> None:
         """Samples came at this `time.perf_counter()`."""
         if self.alarmed:
-            warn(f"{self.name} is back after {at_s - self.heard_s:.1f} s. The recording goes on.")
+            warn(f"{self.name} is back after {at_s - self.heard_s:.1f} s.")
         self.heard_s, self._digested_s, self._alarm_s = at_s, time.perf_counter(), None
 
     def alarm(self, trouble: str) -> None:

@@ -1,6 +1,6 @@
 """What a game would get from a new model, on trials that its classifier and its thresholds have not seen.
 
-Each class's trials are cut into folds in the order of time. For each fold a model is made without it, and the
+The trials are cut into folds in the order of time. For each fold a model is made without it, and the
 engine runs that model over the stretch in which the fold's trials lie, with the guard and the decision rule.
 """
 
@@ -24,7 +24,7 @@ from sessionkit.training.proposals import proposed_settings
 from sessionkit.training.threads import in_parallel
 from sessionkit.trials.control import Control, ControlScorer
 
-_LEAD_S = 30.0
+_LEAD_S = 20.0
 """The engine starts so long before a fold's first trial, for its filters, guard and re-centring to settle."""
 
 

@@ -23,6 +23,8 @@ from sessionkit.viewer.happenings import ShownDecoder, colours_json, events_json
 from sessionkit.viewer.shown import Envelope, Shown
 from sessionkit.viewer.traces import DisplayFilters, Overview
 
+_DIRECT_VALUES = 10_000_000
+"""So many are read sooner than the overview gets to them."""
 _UNASKED_VALUES = 30_000_000
 """The post-mortem holds a run in memory, so that of a larger one waits until the user asks for it."""
 
@@ -75,6 +77,8 @@ class StoredRun(Shown):
             overview = self._overview
         if close:
             return close
+        if not overview.reaches(end) and (end - first) * len(self.layout.names) <= _DIRECT_VALUES:
+            return super()._envelope(first, end, step, columns, filters)
         step -= step % coarse
         values, pending = overview.envelope(first - first % step, end, step, columns)
         return Envelope(values, first - first % step, step, pending)

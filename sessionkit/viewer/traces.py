@@ -135,6 +135,9 @@ class Overview:
     def step_for(layout: Layout, length: int) -> int:
         return max(16, -(-length * len(layout.names) // _OVERVIEW_VALUES))
 
+    def reaches(self, end: int) -> bool:
+        return self._done >= end
+
     def stop(self) -> None:
         self._stopped = True
 
@@ -142,7 +145,7 @@ class Overview:
         """As `TraceReader.envelope`, for multiples of its own step; and whether some is still to come."""
         if self._failure:
             raise self._failure
-        pending, own = self._done < end, self._found[:, first // self.step : -(-end // self.step)]
+        pending, own = not self.reaches(end), self._found[:, first // self.step : -(-end // self.step)]
         starts = np.arange(0, own.shape[1], step // self.step)
         rows = [
             [reduce.reduceat(own[at, :, side], starts) for side, reduce in enumerate((np.fmin, np.fmax))]

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from sessionkit import Workspace
 from tests.building import CLASSES, cued_run, rest_run
@@ -11,6 +12,7 @@ def add(day, *runs):
         Workspace().session("anna", day, create=True).add(run)
 
 
+@pytest.mark.long
 def test_every_way_is_scored_on_the_same_later_trials(cli):
     add("2026-03-01", rest_run(), cued_run(1))
     add("2026-03-02", rest_run(), cued_run(2), cued_run(3))

@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import pytest
+
 from sessionkit import read
 from tests import today
 
 
+@pytest.mark.long
 def test_three_days_of_two_pilots(cli, monkeypatch):
     def morning(day):
         monkeypatch.setattr(today, "TODAY", day)

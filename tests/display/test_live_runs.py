@@ -102,6 +102,7 @@ def test_each_key_becomes_an_entry_and_the_run_replays_as_verified(cli, model, t
     assert cli("replay", path, "--verify-only", "--json").json["verified"] is True
 
 
+@pytest.mark.long
 def test_the_game_receives_exactly_the_commands_that_the_replay_gives(cli, model, tmp_path):
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))

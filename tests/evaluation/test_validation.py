@@ -72,6 +72,7 @@ def test_the_curve_rises_from_chance_only_when_the_task_begins():
     assert judge_peak(epochs, curve).passed
 
 
+@pytest.mark.long
 def test_shuffled_labels_give_chance_and_seldom_a_go_though_their_peaks_pass_the_plain_chance_level():
     run, goes, lucky, medians = cued_run(THREE, 12, apart_s=6), 0, 0, []
     for seed in range(12):

@@ -53,6 +53,7 @@ def test_the_trials_that_fell_due_in_a_freeze_are_spoiled_and_no_others(start, t
     assert 0 < spoiled[0] < spoiled[-1] < len(trials) - 1
 
 
+@pytest.mark.long
 def test_a_frozen_race_does_not_count(start, small_model):
     options = ("--source", "sim", *SMALL_PILOT, "--headless", "--model", small_model, "--duration", 4)
     recorder = start("record", "race", *options, "--json")

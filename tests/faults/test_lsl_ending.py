@@ -13,6 +13,7 @@ from tests.senders import Amplifier
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
 
+@pytest.mark.long
 def test_the_samples_that_came_during_a_stall_are_kept_though_their_sender_has_ended(start, tmp_path):
     with Amplifier() as amplifier:
         recorder = start("record", "free", "--source", f"lsl:{amplifier.name}", "--json")

@@ -33,6 +33,7 @@ def test_a_run_has_every_sample_once_and_markers_at_their_stamps_and_verifies(st
         assert cli("replay", path, "--verify-only", "--json").json["verified"] is True
 
 
+@pytest.mark.long
 def test_an_absent_marker_stream_or_a_silent_source_is_refused_before_anything_is_written(start, tmp_path):
     with Amplifier() as sending, Amplifier() as silent:
         silent.silent = True
@@ -43,6 +44,7 @@ def test_an_absent_marker_stream_or_a_silent_source_is_refused_before_anything_i
     assert not (tmp_path / "sessions").exists()
 
 
+@pytest.mark.long
 def test_a_timed_run_whose_amplifier_dies_ends_and_says_what_is_missing(start, tmp_path):
     with Amplifier() as amplifier:
         recorder = start("record", "free", "--source", f"lsl:{amplifier.name}", "--duration", 3, "--json")

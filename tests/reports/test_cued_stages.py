@@ -40,6 +40,7 @@ def test_shuffled_labels_are_a_no_go_even_if_the_run_was_imported_twice(cli):
     assert result.out.startswith("No-go") and "02-calibration is left out" in result.err
 
 
+@pytest.mark.long
 def test_screening_ranks_every_set_and_stores_the_pilots_choice(cli, open_page):
     (path,) = store(cued_run(FIVE, 20, apart_s=6))
     store(cued_run(THREE, 5), pilot="bob")
@@ -81,6 +82,7 @@ def test_a_simulated_rehearsal_stays_out_of_a_persons_report(cli):
     assert "simulated ones are left out" in result.err and Path("mine.html").is_file()
 
 
+@pytest.mark.long
 def test_real_runs_with_dead_unnamed_channels_and_gaps_are_a_go(cli, data):
     files = sorted((data / "bci4als" / "2022-04-07").glob("*.xdf"))
     cli(

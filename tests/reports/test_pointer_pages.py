@@ -25,6 +25,7 @@ def session(trained, tmp_path):
     return next(shutil.copytree(trained, tmp_path / "sessions").glob("*/2026-03-02"))
 
 
+@pytest.mark.long
 def test_the_switch_page_counts_the_engines_own_clicks_on_a_run_that_it_never_saw(cli, session, open_page):
     path = session.parents[2] / cli("record", "switch-calibration", *SIM, *DAY, "--json").json["path"]
     result = cli("report", "switch", "--json").json

@@ -1,5 +1,7 @@
 from dataclasses import replace
 
+import pytest
+
 from sessionkit.entries import Marker
 from sessionkit.paradigms.table import PARADIGMS
 from sessionkit.postmortem.diagnosis import diagnose
@@ -16,6 +18,7 @@ def seconds_shown(page):
     return [60 * int(minutes) + float(seconds) for minutes, seconds in ticks]
 
 
+@pytest.mark.long
 def test_the_time_axis_zooms_and_a_marker_named_script_stays_text(open_page, tmp_path):
     replayed = replay_file(arena.recorded("arena", "mirage91", *arena.AROUSAL), keep=True)
     events = (*replayed.recording.events, Marker(128, HOSTILE), Marker(128 * 200, "<script>"))
@@ -38,6 +41,7 @@ def test_the_time_axis_zooms_and_a_marker_named_script_stays_text(open_page, tmp
     assert seconds_shown(page) == whole
 
 
+@pytest.mark.long
 def test_several_runs_are_one_story_whose_verdict_is_the_gravest(cli, open_page):
     runs = (
         arena.calibration()[0],

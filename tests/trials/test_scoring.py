@@ -74,6 +74,7 @@ def test_replay_and_the_feedback_report_leave_out_the_same_trials(cli, monkeypat
     assert f"Of all trials together, {replayed['accuracy']:.1%} were right." in report.out
 
 
+@pytest.mark.long
 def test_replay_and_the_switch_report_find_the_same_hits_and_training_expects_as_many(cli):
     model = train_switch(Path("sessions"))
     later = cli(

@@ -31,11 +31,11 @@ def files(cli):
 
 
 def test_the_page_shows_the_very_samples_and_commands_that_are_recorded(visit):
-    command = [sys.executable, "-m", "sessionkit", *RECORD, "--duration=60", "--set=threshold=0.3"]
+    command = [sys.executable, "-m", "sessionkit", *RECORD, "--duration=110", "--set=threshold=0.3"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as recorder:
         url = re.search(r"http\S+", recorder.stderr.readline())[0]
         page = visit(url)
-        page.wait_for_selector("#state:has-text('Recording 00:07')")
+        page.locator("#state", has_text=re.compile("Recording (?!00:0[0-6])")).wait_for()
         assert page.inner_text("#badges") == "REHEARSAL"
         stretch = {"first": 0, "end": 6 * RATE, "step": 1}
         shown, happened = traces(url, **stretch)[1], ask(url, "happenings", run="named", **stretch)

@@ -87,23 +87,22 @@ def test_one_sample_shows_at_every_width_with_positive_up(serve, visit):
 def test_a_flat_electrode_turns_up_on_the_map_and_closed_eyes_raise_alpha(view, visit):
     def change(samples):
         samples[:, NAMES.index("C3")] = 0
-        samples[6 * RATE :, -2:] += (
-            40 * np.sin(2 * np.pi * 10 * np.arange(len(samples) - 6 * RATE) / RATE)[:, None]
-        )
+        times_s = np.arange(len(samples)) / RATE
+        samples[:, -2:] += (40 * np.sin(2 * np.pi * 10 * times_s) * (times_s % 10 > 5))[:, None]
 
     run = replace(altered(cued_run(), change), layout=describe(RATE, ["Mine", *NAMES[1:]]))
     write_run(Path("cap.h5"), run)
     page = visit(view("--source", "file:cap.h5"))
     page.wait_for_selector("#alpha:has-text('Alpha')")
-    before = float(page.inner_text("#alpha").split()[1])
     page.wait_for_selector("#head g:has(rect)")
     assert page.locator("#head g:has(rect) title").all_text_contents() == ["C3: flat"]
     assert page.locator("#head g").count() == 8 and page.inner_text("#unplaced button") == "Mine"
     left, right = (page.locator(f"#head g:has-text('{name}')").bounding_box()["x"] for name in ("C3", "C4"))
     assert left < right and "plugged in" in page.inner_text("#faults")
-    page.wait_for_function(
-        "least => parseFloat(document.getElementById('alpha').textContent.slice(6)) > least", arg=2 * before
-    )
+    for eyes in ("< 6", "> 12"):  # Two of nine channels with 28 µV RMS are 13 µV on average.
+        page.wait_for_function(
+            f"() => parseFloat(document.getElementById('alpha').textContent.slice(6)) {eyes}"
+        )
 
 
 def test_a_signal_that_has_ended_does_not_pass_for_the_present(view, visit):

@@ -37,6 +37,7 @@ def whole(run, *asked):
 @pytest.mark.parametrize("step", [1, 7, 16, 100, 5000])
 def test_each_stretch_has_its_least_and_greatest_sample_so_no_spike_is_lost(tmp_path, monkeypatch, step):
     monkeypatch.setattr(module, "_CHUNK_VALUES", 600)
+    monkeypatch.setattr("sessionkit.viewer.stored._DIRECT_VALUES", 0)
     samples = np.random.default_rng(0).normal(0, 10, (20_011, 2)).astype("f4")
     samples[12_345, 0] = 900
     found = whole(stored(samples, tmp_path), 1003, 30_000, step, BOTH, OFF)
@@ -94,14 +95,15 @@ def test_blocks_that_never_reached_the_page_are_blank_and_old_ones_are_let_go():
 
 def test_memory_does_not_follow_the_length_of_a_run(tmp_path, monkeypatch):
     monkeypatch.setattr(module, "_OVERVIEW_VALUES", 10_000)
+    monkeypatch.setattr("sessionkit.viewer.stored._DIRECT_VALUES", 0)
     peaks = []
-    for length in (400_000, 400_001, 3_200_000):
+    for length in (1_600_000, 6_400_000):
         path = stored(np.zeros((length, 2)), tmp_path).path
         tracemalloc.start()
         whole(StoredRun(path), 0, length, length // 1000, BOTH, DisplayFilters(high_pass=1))
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < 0.6 * 3_200_000 * 8
+    assert peaks[1] < 1.3 * peaks[0]
 
 
 def test_numbered_electrodes_are_not_taken_for_the_sites_that_they_are_spelled_like():

@@ -53,7 +53,8 @@ class TuningReport:
         if self.limits.excess(self.tuning.after.control):
             return f"No setting keeps to {self._limit_words}"
         held_out, before = self.tuning.held_out, self.tuning.before
-        if held_out and self.tuning.worse:
+        if self.tuning.worse:
+            held_out = held_out or self.tuning.after
             if self.tuning.new == self.tuning.old:
                 return "No other setting did better"
             if self.limits.excess(held_out.control) > self.limits.excess(before.control):

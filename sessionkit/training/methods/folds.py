@@ -34,8 +34,15 @@ def folds_testing(labels: np.ndarray, tested: np.ndarray, folds: int, repeats: i
 
 
 def folds_in_time(labels: np.ndarray, folds: int) -> np.ndarray:
-    """The fold of each trial. A class's first trials are in the first, and its last in the last."""
-    numbers = np.zeros(len(labels), int)
-    for own in (labels == label for label in np.unique(labels)):
-        numbers[own] = np.arange(own.sum()) * folds // own.sum()
+    """The fold of each trial, for trials in the order of time. Each fold is one stretch of them.
+
+    Where a stretch would hold most of a class, as when each run has one class, every class is cut by itself.
+    """
+    numbers, classes = (
+        np.arange(len(labels)) * folds // len(labels),
+        [labels == each for each in np.unique(labels)],
+    )
+    if any(2 * np.bincount(numbers[own]).max() > own.sum() for own in classes):
+        for own in classes:
+            numbers[own] = np.arange(own.sum()) * folds // own.sum()
     return np.unique(numbers, return_inverse=True)[1]
