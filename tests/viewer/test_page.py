@@ -182,6 +182,22 @@ def test_a_click_on_a_wrong_trial_or_a_finding_goes_there(cli, serve, visit):
     assert decoder["commands"] == [[each["sample"], each["class"]] for each in result["commands"]]
 
 
+def test_a_run_can_be_opened_again_and_no_quick_tick_is_lost(cli, serve, visit):
+    Workspace().session(create=True).add(cued_run(1))
+    page = visit(serve())
+    page.click("text=01-calibration")
+    ink(page)
+    page.fill("#note", "unsent")
+    page.go_back()
+    page.click("table a")
+    ink(page)
+    assert page.input_value("#note") == ""
+    for number in range(1, 7):
+        page.get_by_label(f"Trial {number} is bad").click(delay=60)
+    page.wait_for_selector("#trials li:nth-child(6):has-text('marked bad')")
+    assert cli("mark", 1, "--json").json["marks"]["bad_trials"] == [1, 2, 3, 4, 5, 6]
+
+
 def test_names_markers_and_notes_stay_text(cli, serve, visit):
     markup = "<img src=x onerror=alert(1)>"
     run = cued_run(1, ("left",))

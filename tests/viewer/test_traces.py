@@ -96,6 +96,7 @@ def test_blocks_that_never_reached_the_page_are_blank_and_old_ones_are_let_go():
 def test_memory_does_not_follow_the_length_of_a_run(tmp_path, monkeypatch):
     monkeypatch.setattr(module, "_OVERVIEW_VALUES", 10_000)
     monkeypatch.setattr("sessionkit.viewer.stored._DIRECT_VALUES", 0)
+    monkeypatch.setattr(module, "_CHUNK_VALUES", 100_000)  # so that both runs are read in many whole chunks
     peaks = []
     for length in (1_600_000, 6_400_000):
         path = stored(np.zeros((length, 2)), tmp_path).path

@@ -52,24 +52,27 @@ class TuningReport:
         """Why the tuned model is not to be put in use, if it is not."""
         if self.limits.excess(self.tuning.after.control):
             return f"No setting keeps to {self._limit_words}"
-        held_out, before = self.tuning.held_out, self.tuning.before
         if self.tuning.worse:
-            held_out = held_out or self.tuning.after
-            if self.tuning.new == self.tuning.old:
-                return "No other setting did better"
-            if self.limits.excess(held_out.control) > self.limits.excess(before.control):
-                return (
-                    "On the held-out trials the tuned settings are further over the limits than the old ones"
-                )
-            if held_out.pad_errors > before.pad_errors and not self.limits:
-                return "In the held-out races the tuned settings have more wrong commands and missed pads"
-            return "On the held-out trials the tuned settings would take longer per pad"
+            return self._why_worse
+        held_out = self.tuning.held_out
         control = held_out.control if held_out and held_out.cued_trials else None
         if control and control.right <= max(control.wrong, _LEAST_RIGHT * control.trials):
             return "On the held-out trials the tuned settings are hardly better than sending nothing"
         return "The figures are of the model's own training trials" * all(
             run.seen and not run.race for run in self.runs if len(run.cues)
         )
+
+    @property
+    def _why_worse(self) -> str:
+        tuning = self.tuning
+        unseen, before = tuning.held_out or tuning.after, tuning.before
+        if tuning.new == tuning.old:
+            return "No other setting did better"
+        if self.limits.excess(unseen.control) > self.limits.excess(before.control):
+            return "On the held-out trials the tuned settings are further over the limits than the old ones"
+        if unseen.pad_errors > before.pad_errors and not self.limits:
+            return "In the held-out races the tuned settings have more wrong commands and missed pads"
+        return "On the held-out trials the tuned settings would take longer per pad"
 
     @property
     def _limit_words(self) -> str:

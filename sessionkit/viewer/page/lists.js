@@ -27,21 +27,23 @@ function listFindings() {
   $("findings").replaceChildren(...items);
 }
 
+// The rows stay for as long as the run is open, so that no click falls between two lists.
 function listTrials() {
   const { trials, marks, rate } = view.run;
-  const list = document.createDocumentFragment();
-  for (const trial of trials) {
+  for (const trial of trials.slice($("trials").children.length)) {
+    const tick = element("input", { type: "checkbox", ariaLabel: `Trial ${trial.number} is bad` });
+    tick.onchange = () => mark("bad_trials", trial.number, tick.checked);
+    const go = element("button", { onclick: () => goTo(trial.first, trial.end) });
+    $("trials").append(element("li", { className: "row" }, go, marks && element("label", {}, tick, " bad")));
+  }
+  [...$("trials").children].forEach((row, index) => {
+    const trial = trials[index];
     const wrong = isWrong(trial);
     const result = trial.left_out ? `– ${trial.left_out}` : wrong ? `✗ ${trial.predicted}` : trial.predicted === null ? "" : "✓";
     const text = `${trial.number} · ${clock(trial.first / rate)} · ${trial.label} ${result}`;
-    const go = element("button", { className: wrong ? "wrong" : "", onclick: () => goTo(trial.first, trial.end) }, text);
-    const tick = element("input", { type: "checkbox", checked: marks?.bad_trials.includes(trial.number), ariaLabel: `Trial ${trial.number} is bad` });
-    tick.onchange = () => mark("bad_trials", trial.number, tick.checked);
-    list.append(element("li", { className: "row" }, go, marks && element("label", {}, tick, " bad")));
-  }
-  const scrolled = $("trials").scrollTop;
-  $("trials").replaceChildren(list);
-  $("trials").scrollTop = scrolled;
+    Object.assign(row.firstChild, { className: wrong ? "wrong" : "", textContent: text, title: text });
+    if (marks) row.querySelector("input").checked = marks.bad_trials.includes(trial.number);
+  });
   $("trials-part").hidden = !trials.length;
 }
 
@@ -76,17 +78,24 @@ function describe(run) {
   if (unasked) loadFindings(view.name);
 }
 
+// Marks are saved in the order of the clicks, and the run is read again after the last.
+let lastMark = Promise.resolve();
+
 async function mark(what, value, on) {
-  const name = view.name;
+  const [name, visit] = [view.name, visits];
+  const body = JSON.stringify({ what, value, on });
+  const saved = (lastMark = lastMark.catch(() => {}).then(() => askJson("mark", { run: name }, { method: "POST", body })));
+  const isLast = () => saved === lastMark && visit === visits;
   try {
-    const { note } = await askJson("mark", { run: name }, { method: "POST", body: JSON.stringify({ what, value, on }) });
+    const { note } = await saved;
+    if (!isLast()) return;
     setText("state", `The mark is saved. ${note}`);
     say("mark", []);
     const run = await askJson("run", { run: name });
-    if (name === view.name) describe(run);
+    if (isLast()) describe(run);
   } catch (error) {
     say("mark", [error.message]);
-    if (name !== view.name) return;
+    if (visit !== visits) return;
     listTrials();
     listMarks();
   }

@@ -100,7 +100,7 @@ async function loadCheck(name) {
 // Asks again whenever `keyOf` changes, and all the time while the picture rolls or the answer is not whole.
 async function keepLoading(kind, load, keyOf) {
   for (let loaded = null; ; ) {
-    const key = view.run && JSON.stringify([view.name, keyOf()]);
+    const key = view.run && JSON.stringify([visits, keyOf()]);
     if (!key || document.hidden || (kind === "check" && !hasDrawn) || (key === loaded && !isRolling() && !(view.run.live && kind === "happenings"))) {
       await sleep(document.hidden || start?.recording ? 100 : kind === "traces" ? 8 : 25);
       continue;

@@ -1,7 +1,5 @@
 // Which run is shown follows the address, so the browser's back button works.
 
-let visits = 0;
-
 function setHeading(title, badges) {
   setText("title", title);
   document.title = `${title} · sessionkit`;
@@ -12,6 +10,8 @@ async function followAddress() {
   const visit = ++visits;
   const name = new URLSearchParams(location.hash.slice(1)).get("run");
   Object.assign(view, { name, run: null, strip: null, happenings: null, check: null, places: null, top: 0 });
+  $("note").value = "";
+  $("trials").replaceChildren();
   for (const key of warnings.keys()) say(key, []);
   $("library").hidden = $("viewer").hidden = true;
   setText("state", name ? "Opening…" : "");

@@ -26,6 +26,7 @@ const view = {
   dirty: true,
 };
 let start = null; // what the server serves
+let visits = 0; // how often the address has changed
 const theme = {};
 const warnings = new Map();
 
