@@ -7,6 +7,7 @@ import pytest
 
 import tests.senders  # noqa: F401
 from sessionkit.cli.main import run
+from sessionkit.storage.frames import Kind, sound_frames
 from tests.today import PRELUDE
 
 SMALL_PILOT = ("--set", "sim.channels=C3,Cz,C4", "--set", "sim.rate_hz=250")
@@ -41,12 +42,17 @@ class Process:
             time.sleep(0.005)
 
     def until_recording(self, more_bytes=5000, journals=1):
-        """Waits for that many journals to exist, and then for each to grow."""
+        """Waits for that many journals to exist, and then for each to grow and to hold samples."""
         self.until(lambda: len(self._sizes()) == journals and min(self._sizes()))
         opening = self._sizes()
         self.until(
             lambda: all(now > then + more_bytes for now, then in zip(self._sizes(), opening, strict=True))
         )
+        self.until(lambda: all(map(self._has_samples, self._folder.rglob("*.journal"))))
+
+    def _has_samples(self, journal):
+        with journal.open("rb") as file:
+            return any(frame.kind == Kind.SAMPLES for frame in sound_frames(file))
 
     def _sizes(self):
         return [path.stat().st_size for path in sorted(self._folder.rglob("*.journal"))]
