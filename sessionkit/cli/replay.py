@@ -93,13 +93,13 @@ def command(
         _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
     options = common.read_options(label, channels, unit, stream, markers)
     old = read_baseline(baseline.expanduser()) if baseline else []
-    others = [model_meant(name, workspace, pilot, session, files[0]) for name in dict.fromkeys(model or ())]
+    others = {name: model_meant(name, workspace, pilot, session, files[0]) for name in model or ()}
     if model and len(others) > 1:
         both = shlex.join(word for name in model for word in ("--model", name))
         warn(
             f"replay takes one --model, and uses only the last, {model[-1]}. To compare them: sessionkit compare {both}"
         )
-    other = others[list(dict.fromkeys(model)).index(model[-1])] if model else None
+    other = others[model[-1]] if model else None
     jobs = [Job(PARADIGMS, file, sweep, other, options, block, not verify_only) for file in files]
     attempts = _replayed(jobs, outputs, force, is_check=strict or bool(baseline))
     results = [attempt for attempt in attempts if isinstance(attempt, Result)]

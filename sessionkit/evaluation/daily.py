@@ -14,11 +14,10 @@ from sessionkit.protocols.files import load_pipeline
 from sessionkit.recording import Recording
 from sessionkit.reports.request import load_runs, run_names
 from sessionkit.running.replaying import WhatIf, replay_file
-from sessionkit.running.tally import Figures, Tally
+from sessionkit.running.tally import Figures, live_figures
 from sessionkit.storage.files import is_hdf5, workspace_of
 from sessionkit.storage.model_choice import KIND_NAMES, model_name, model_serving
 from sessionkit.storage.models import load_model
-from sessionkit.storage.runs import live_outputs
 from sessionkit.storage.session import RunInfo, Session
 from sessionkit.training.dataset import SessionData
 from sessionkit.training.fitting import fit_model
@@ -96,8 +95,7 @@ def session_figures(name: str, kind: ModelKind, paths: Sequence[Path], may_train
 
 
 def _live(paths: Sequence[Path]) -> list[Figures]:
-    lives = [live for path in paths if is_hdf5(path) and (live := live_outputs(path))]
-    figures = [Tally(live.run, live.model).add(live.decisions).figures() for live in lives]
+    figures = [live_figures(path) for path in paths if is_hdf5(path)]
     return [each for each in figures if each.counted]
 
 

@@ -71,9 +71,10 @@ class ModelComparison:
         return self.leader.model if clear else None
 
     @property
-    def more_trials(self) -> int | None:
-        """Those that would settle the closest of the open pairs."""
-        return max((lead.more_trials for _, lead in self.leads if not lead.is_clear), default=None)
+    def closest(self) -> PairedDifference | None:
+        """Of the leads that are not clear, the one that would take most trials to settle."""
+        unclear = (lead for _, lead in self.leads if not lead.is_clear)
+        return max(unclear, key=lambda lead: lead.more_trials, default=None)
 
 
 def compare_models(

@@ -77,7 +77,7 @@ def models_report(comparison: ModelComparison) -> Report:
             }
             for other, lead in comparison.leads
         ],
-        "more_trials": comparison.more_trials,
+        "more_trials": comparison.closest.more_trials if comparison.closest else None,
         "verdict": " ".join([verdict, *advice]),
         "runs": comparison.runs,
     }
@@ -100,7 +100,6 @@ def _verdict(comparison: ModelComparison, leader: str) -> Iterator[str]:
         return
     if not comparison.leader.above_chance:
         yield "No model is clearly above chance on these trials."
-    if open_ := [lead for _, lead in comparison.leads if not lead.is_clear]:
-        lead = max(open_, key=lambda each: each.more_trials)
+    if lead := comparison.closest:
         points = f"{100 * lead.worth_finding:.0f} points"
         yield f"About {lead.more_trials} more trials would settle a true difference of {points}."

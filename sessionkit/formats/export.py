@@ -88,8 +88,7 @@ def _copy_run(
     source: Path, out: Path, outputs: bool, anonymize: bool, options: ReadOptions, pilot: str
 ) -> Path:
     check_replaceable(out, None)
-    recording = read(source, options)
-    if not is_hdf5(source):
+    if source.is_file() and not is_hdf5(source):
         raise SessionkitError(
             f"Only sessionkit's own runs can be written as .h5. First: sessionkit import {source}"
         )
@@ -99,7 +98,7 @@ def _copy_run(
             "Leave out --outputs, --label, --channels, --unit and --markers, or export to another format."
         )
     with RunFile(source) as stored:
-        classes = stored.model.classes if stored.model else ()
+        recording, classes = stored.recording(), stored.model.classes if stored.model else ()
         anonymous = anonymized(recording, source, pilot, classes) if anonymize else None
         if anonymous:
             check_name(out.stem, out, anonymous.private)

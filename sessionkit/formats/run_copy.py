@@ -22,7 +22,7 @@ from sessionkit.storage.models import adaptation_values, model_values, start_val
 from sessionkit.storage.runs import RunFile, sealing
 from sessionkit.storage.schema import Values
 
-_KEPT_DETAILS = ("seed", "results", "own_cues", "played", "simulation")
+_KEPT_DETAILS = ("seed", "results", "own_cues", "played", "simulation", "recovered")
 _FREE_TEXTS = ("instruction", "tasks", "words")
 """Of a protocol's `[look]`."""
 
@@ -94,8 +94,6 @@ class _Names:
         if "look" in protocol:
             protocol["look"] = {key: each for key, each in protocol["look"].items() if key not in _FREE_TEXTS}
         details: dict[str, Any] = {key: each for key, each in about.details.items() if key in _KEPT_DETAILS}
-        if recovered := about.details.get("recovered"):
-            details["recovered"] = recovered
         return About(
             self.text(about.kind),
             source="".join(about.source.partition(":")[:2]),

@@ -145,9 +145,8 @@ def _open_parts(
     decoder: Values = {}
     if model := setup.model:
         warm_up(model, source.layout, source.dtype)
-        import_module(
-            "scipy.fft"
-        )  # The console's check of the channels would load it mid-run, and delay a command.
+        # The console's check of the channels would load it mid-run, and delay a command.
+        import_module("scipy.fft")
         if model.provenance.get("simulated") and not source.simulated:
             warn("This model was trained on the simulated pilot. It cannot decode a person.")
         start = start_state(session, model, RunOrigin(source.simulated, source.played))

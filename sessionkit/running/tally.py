@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from sessionkit.decoding.decisions import GUARD, NO_COMMAND
 from sessionkit.decoding.model import Model
 from sessionkit.recording import RunLog
+from sessionkit.storage.runs import RunFile
 from sessionkit.trials.chance import Accuracy
 from sessionkit.trials.control import Control, ControlScorer
 from sessionkit.trials.scoring import UNSEEN, TrialScorer, predicted_class
@@ -91,3 +93,14 @@ class Tally:
         samples, sent = np.array(self._commands, np.int64).reshape(-1, 2).T
         control = self._control.score(samples, sent, self._idle_s) if self._control else None
         return Figures(self._hash.hexdigest()[:32], trials, commands, shares, self._blocked / count, control)
+
+
+def live_figures(path: Path) -> Figures:
+    """Of a stored run's live outputs, which are read a batch at a time."""
+    with RunFile(path) as run:
+        if not run.model:
+            return Figures()
+        tally = Tally(run, run.model)
+        for decisions in run.decision_blocks():
+            tally.add(decisions)
+    return tally.figures()

@@ -81,8 +81,12 @@ class Status:
 
     @property
     def badges(self) -> list[str]:
-        """The words that say that no pilot is behind this run."""
-        return ["SIMULATED"] * self.simulated + ["REHEARSAL"] * self.rehearsal
+        return badges_of(self.simulated, self.rehearsal)
+
+
+def badges_of(simulated: bool, rehearsal: bool) -> list[str]:
+    """The words that say that no pilot is behind a run."""
+    return ["SIMULATED"] * simulated + ["REHEARSAL"] * rehearsal
 
 
 class Console(Protocol):

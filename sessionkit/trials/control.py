@@ -110,9 +110,10 @@ def control_lines(note: ControlNote, trials_are: str = "") -> list[str]:
             f"{wrong / trials:.0%} a wrong one and {missed / trials:.0%} none"
         )
     if rate is not None:
-        outside = "While idle" if trials else "The run has no trial that asks for a command. Commands"
         figures.append(
-            f"{outside}: {rate:.1f} commands per minute." if trials else f"{outside}: {rate:.1f} per minute."
+            f"While idle: {rate:.1f} commands per minute."
+            if trials
+            else f"The run has no trial that asks for a command. Commands: {rate:.1f} per minute."
         )
         meaning.append(
             f"an idle pilot would send a command every {60 / rate:.{int(rate > 20)}f} s"
@@ -135,7 +136,8 @@ class ControlScorer:
         self._rate_hz, self._hop_s = run.rate, model.grid.hop / run.rate
         cues, scorer = starting_cues(run, model.classes), TrialScorer(run, model)
         said, guess = trial_ends(run, cues)
-        silent = {*model.pipeline.decision.silent, *model.classes[1 : 2 * model.kind.clicks]}
+        sends_nothing = set(model.classes) - set(model.kind.thresholded(model.classes))
+        silent = sends_nothing | set(model.pipeline.decision.silent)
         asking = [(cue, end) for cue, end in zip(cues, said, strict=True) if cue.label not in silent]
         self._firsts, self._ends = np.array([(cue.sample, end) for cue, end in asking], int).reshape(-1, 2).T
         if model.kind.clicks:  # The click answers a rebound, which may come after the task.
@@ -147,10 +149,7 @@ class ControlScorer:
             np.searchsorted(pauses, self._firsts) == np.searchsorted(pauses, self._ends)
         )
         self._truth = np.array(
-            [
-                model.classes.index(c.label) if c.sample in usable and c.label in model.classes else -1
-                for c, _ in asking
-            ],
+            [model.classes.index(c.label) if c.label in model.classes else -1 for c, _ in asking],
             int,
         )
         self._whole = self._ends <= run.length

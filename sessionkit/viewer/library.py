@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from sessionkit.errors import SessionkitError
-from sessionkit.running.tally import Tally
+from sessionkit.running.tally import live_figures
 from sessionkit.storage.files import is_our_page
 from sessionkit.storage.hdf import damage_reported
 from sessionkit.storage.model_choice import models_in_use
 from sessionkit.storage.models import load_model
-from sessionkit.storage.runs import RunFile
 from sessionkit.storage.session import RunInfo, Session, folders_in, run_info, sessions_in
 from sessionkit.times import clock, first_few
 from sessionkit.trials.control import control_cells, control_lines
@@ -114,12 +113,8 @@ def _result(run: RunInfo) -> str:
     """Of its live outputs."""
     if not (run.model and run.cues):
         return ""
-    with RunFile(run.path) as file:
-        assert file.model
-        tally = Tally(file, file.model)
-        for decisions in file.decision_blocks():
-            tally.add(decisions)
-    if not (score := (figures := tally.figures()).score):
+    figures = live_figures(run.path)
+    if not (score := figures.score):
         return ""
     first = f"; first command right/wrong/missed: {control_cells(figures.control)[0]}" * bool(figures.control)
     return f"{score.share:.0%} of {score.trials} trials right{first}"

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -50,8 +50,7 @@ class LiveSignal(Shown):
         self._decisions: deque[np.ndarray] = deque()
         self._drift: deque[tuple[int, float]] = deque(maxlen=16 * _KEPT_S)
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
-        self._cued: dict[str, None] = {}
-        self._cues = 0
+        self._cues: Counter[str] = Counter()
         self.ended = ""
         """Why no more will come, once that is so."""
 
@@ -87,8 +86,7 @@ class LiveSignal(Shown):
     def _add_event(self, event: Marker | Gap | Action) -> None:
         self._events.append(event)
         if isinstance(event, Marker) and event.cue:
-            self._cues += 1
-            self._cued[event.label] = None
+            self._cues[event.label] += 1
         while len(self._events) > 1 and self._events[0].sample < self.oldest:
             old = self._events.popleft()
             if (
@@ -113,7 +111,6 @@ class LiveSignal(Shown):
         return super().description() | {
             "title": status.title,
             "badges": status.badges,
-            "recording": self._recording,
             "kept": len(self._ring),
             "colours": colours_json(self._decoder, ()),
             "trials": [],
@@ -124,7 +121,7 @@ class LiveSignal(Shown):
         with self._lock:
             log = _RecentLog(self.layout, tuple(self._events), About(), self._count)
             batches = [each for each in self._decisions if each["sample"][-1] >= first - self.layout.rate_hz]
-            drift, cues, cued = np.array(self._drift).reshape(-1, 2), self._cues, list(self._cued)
+            drift, cues, cued = np.array(self._drift).reshape(-1, 2), self._cues.total(), list(self._cues)
         status, silent_s, decoder = self._status, time.monotonic() - self._heard_at, None
         gone = "This stretch is no longer kept. Press Go on." * (0 < self.oldest > (first + end) / 2)
         if self._decoder and batches:

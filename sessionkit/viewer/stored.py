@@ -12,6 +12,7 @@ from sessionkit.formats.common.raw_file import ReadOptions, no_samples
 from sessionkit.formats.reading import AS_IT_IS, read, relabelled
 from sessionkit.recording import Recording, RunLog
 from sessionkit.running.tally import Figures, Tally
+from sessionkit.running.views import badges_of
 from sessionkit.storage.files import is_hdf5
 from sessionkit.storage.hdf import DamagedFileError
 from sessionkit.storage.marking import mark_run, models_trained_on
@@ -111,7 +112,7 @@ class StoredRun(Shown):
             "title": "/".join(filter(None, (about.pilot, about.session, self.path.stem)))
             if own
             else self.path.name,
-            "badges": ["SIMULATED"] * about.simulated + ["REHEARSAL"] * about.rehearsal,
+            "badges": badges_of(about.simulated, about.rehearsal),
             "colours": colours_json(self._decoder, (trial.cue.label for trial in self._trials)),
             "trials": trials,
             "results": results + (control_lines(figures.control.note())[:1] if figures.control else []),
@@ -123,11 +124,11 @@ class StoredRun(Shown):
     def _scored(self) -> Figures:
         """Reads the live outputs, of which only what is drawn is kept."""
         run = self._run
-        if not (isinstance(run, RunFile) and run.model and (blocks := run.decision_blocks())):
+        if not (isinstance(run, RunFile) and run.model):
             return Figures()
         decoder, tally = ShownDecoder(run.model.kind, run.model.thresholds), Tally(run, run.model)
         rows = [decoder.slimmed(np.empty(0, run.model.decision_dtype))]
-        for decisions in blocks:
+        for decisions in run.decision_blocks():
             if any(each.dataset.startswith("outputs/") for each in run.damage):
                 return Figures()
             tally.add(decisions)
