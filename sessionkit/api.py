@@ -29,11 +29,15 @@ def read(
     unit: str | None = None,
     stream: str | None = None,
     markers: str | None = None,
+    rate: float | None = None,
+    columns: Sequence[str | int] = (),
 ) -> Recording:
     """A recording in any supported format. `labels` maps markers to classes, such as {"T1": "left"}."""
     from sessionkit.formats import reading
 
-    return reading.read(Path(path).expanduser(), _options(labels, channels, unit, stream, markers))
+    return reading.read(
+        Path(path).expanduser(), _options(labels, channels, unit, stream, markers, rate, columns)
+    )
 
 
 def load_model(path: AnyPath) -> "Model":
@@ -85,6 +89,8 @@ def replay(
     unit: str | None = None,
     stream: str | None = None,
     markers: str | None = None,
+    rate: float | None = None,
+    columns: Sequence[str | int] = (),
 ) -> dict[str, Any]:
     """As `sessionkit replay --json` for one file, with the same keys."""
     from sessionkit.paradigms.table import PARADIGMS
@@ -94,7 +100,7 @@ def replay(
     if isinstance(path, Recording):
         raise SessionkitError("replay takes a file. Store the recording first: path = session.add(recording)")
     other = load_model(model) if isinstance(model, str | os.PathLike) else model
-    options = _options(labels, channels, unit, stream, markers)
+    options = _options(labels, channels, unit, stream, markers, rate, columns)
     (result,) = run_job(
         Job(
             PARADIGMS, Path(path).expanduser(), [dict(settings or {})], other, options, block, not verify_only
@@ -166,6 +172,8 @@ def _options(
     unit: str | None,
     stream: str | None,
     markers: str | None,
+    rate: float | None,
+    columns: Sequence[str | int],
 ) -> "ReadOptions":
     from sessionkit.formats.common.raw_file import ReadOptions
 
@@ -174,4 +182,4 @@ def _options(
             f'labels is a dict from marker to class, such as {{"T1": "left"}}, not {labels!r}.'
         )
     pairs = [f"{marker}={name}" for marker, name in (labels or {}).items()]
-    return ReadOptions(parse_labels(pairs), _names(channels), unit, stream, markers)
+    return ReadOptions(parse_labels(pairs), _names(channels), unit, stream, markers, rate, _names(columns))

@@ -47,6 +47,8 @@ def command(
     unit: common.Unit = None,
     stream: common.StreamName = None,
     markers: common.MarkerSource = None,
+    rate: common.Rate = None,
+    columns: common.Columns = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
     session: common.SessionName = None,
@@ -68,10 +70,10 @@ def command(
             )
         from sessionkit.cli.compare_models import compare_saved
 
-        options = common.read_options(label, channels, unit, stream, markers)
+        options = common.read_options(label, channels, unit, stream, markers, rate, columns)
         compare_saved(model, runs or [], last, options, (workspace, pilot, session), out, force, as_json)
         return
-    if any((runs, label, channels, unit, stream, markers)):
+    if any((runs, label, channels, unit, stream, markers, rate, columns)):
         raise SessionkitError("Runs can be named only to compare saved models. Add --model A --model B.")
 
     from sessionkit.evaluation.comparison import compare

@@ -35,6 +35,8 @@ def command(
     unit: common.Unit = None,
     stream: common.StreamName = None,
     markers: common.MarkerSource = None,
+    rate: common.Rate = None,
+    columns: common.Columns = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
     session: Annotated[
@@ -49,7 +51,7 @@ def command(
     from sessionkit.storage.session import is_excluded, is_rehearsal
     from sessionkit.storage.workspace import Workspace
 
-    options = common.read_options(labels, channels, unit, stream, markers)
+    options = common.read_options(labels, channels, unit, stream, markers, rate, columns)
     file, out, bids = (path and path.expanduser() for path in (file, out, bids))
     if file and out and not bids:
         export_run(file, out, outputs, anonymize, options, force, pilot or "")

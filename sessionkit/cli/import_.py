@@ -26,6 +26,8 @@ def command(
     unit: common.Unit = None,
     stream: common.StreamName = None,
     markers: common.MarkerSource = None,
+    rate: common.Rate = None,
+    columns: common.Columns = None,
     replace: Annotated[
         bool,
         typer.Option(
@@ -47,7 +49,7 @@ def command(
     from sessionkit.formats.importing import Importer
     from sessionkit.storage.workspace import Workspace
 
-    options = common.read_options(labels, channels, unit, stream, markers)
+    options = common.read_options(labels, channels, unit, stream, markers, rate, columns)
     options = dataclasses.replace(options, only_if_unnamed="channels" in saved_options(ctx))
     place = Workspace(workspace)
     dated = (session or "").casefold() == DATED

@@ -14,6 +14,8 @@ def command(
     unit: common.Unit = None,
     stream: common.StreamName = None,
     markers: common.MarkerSource = None,
+    rate: common.Rate = None,
+    columns: common.Columns = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.UnusedPilot = None,
     session: common.UnusedSession = None,
@@ -22,4 +24,7 @@ def command(
     """Show what a recording, a model, a journal or another program's file holds."""
     from sessionkit.cli.describing import describe_file
 
-    show(*describe_file(file, common.read_options(labels, channels, unit, stream, markers)), as_json)
+    show(
+        *describe_file(file, common.read_options(labels, channels, unit, stream, markers, rate, columns)),
+        as_json,
+    )

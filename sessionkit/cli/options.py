@@ -72,6 +72,20 @@ MarkerSource = Annotated[
     str | None,
     typer.Option("--markers", metavar="NAME", help="The stream, channel or column that holds the cues."),
 ]
+Rate = Annotated[
+    float | None,
+    typer.Option(
+        "--rate", metavar="HZ", help="Samples per second, for a table or an array that does not say."
+    ),
+]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        "--columns",
+        metavar="2-9,12",
+        help="The signal's columns in a table or an array, by name or by number from 1.",
+    ),
+]
 Others = Annotated[
     str | None,
     typer.Option(metavar="all|none|PILOT,...", help="Let the trials of other pilots of this workspace help."),
@@ -88,9 +102,13 @@ def read_options(
     unit: str | None = None,
     stream: str | None = None,
     markers: str | None = None,
+    rate: float | None = None,
+    columns: str | None = None,
 ) -> "ReadOptions":
     """What the options above say about a signal that comes in."""
     from sessionkit.formats.common.raw_file import ReadOptions
     from sessionkit.labels import parse_labels
 
-    return ReadOptions(parse_labels(labels or ()), split_names(channels), unit, stream, markers)
+    return ReadOptions(
+        parse_labels(labels or ()), split_names(channels), unit, stream, markers, rate, split_names(columns)
+    )

@@ -66,6 +66,8 @@ def command(
     channels: common.ChannelNames = None,
     unit: common.Unit = None,
     stream: common.StreamName = None,
+    rate: common.Rate = None,
+    columns: common.Columns = None,
     changes: common.Changes = None,
     workspace: common.WorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
@@ -107,7 +109,7 @@ def command(
         duration,
         fast,
         parse_changes(changes or ()) | flags,
-        common.read_options(label, channels, unit, stream),
+        common.read_options(label, channels, unit, stream, None, rate, columns),
         wait=wait,
         saved_changes=saved_changes(ctx),
     )

@@ -56,6 +56,8 @@ def command(
     unit: common.Unit = None,
     stream: common.StreamName = None,
     markers: common.MarkerSource = None,
+    rate: common.Rate = None,
+    columns: common.Columns = None,
     workspace: common.PlainWorkspaceDir = common.DEFAULT_WORKSPACE,
     pilot: common.PilotName = None,
     session: common.SessionName = None,
@@ -91,7 +93,7 @@ def command(
     hint_at_journals(workspace, beside=files)
     if watch or speed is not None:
         _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
-    options = common.read_options(label, channels, unit, stream, markers)
+    options = common.read_options(label, channels, unit, stream, markers, rate, columns)
     old = read_baseline(baseline.expanduser()) if baseline else []
     others = {name: model_meant(name, workspace, pilot, session, files[0]) for name in model or ()}
     if model and len(others) > 1:

@@ -28,6 +28,8 @@ def command(
     unit: options.Unit = None,
     stream: options.StreamName = None,
     markers: options.MarkerSource = None,
+    rate: options.Rate = None,
+    columns: options.Columns = None,
     workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
     pilot: options.UnusedPilot = None,
     session: options.UnusedSession = None,
@@ -43,7 +45,7 @@ def command(
     if duration is not None and not 0 < duration < math.inf:
         raise SessionkitError(f"--duration takes a number of seconds above 0, not {duration:g}.")
     library()
-    read_options = options.read_options(labels, channels, unit, stream, markers)
+    read_options = options.read_options(labels, channels, unit, stream, markers, rate, columns)
     simulation = {key.removeprefix("sim."): value for key, value in parse_changes(changes or ()).items()}
     request = SourceRequest(
         what,
@@ -57,9 +59,10 @@ def command(
         for_one_stream=True,
     )
     simulated = request.scheme == "sim"
-    if simulated and any((labels, channels, unit, stream, markers)):
+    if simulated and any((labels, channels, unit, stream, markers, rate, columns)):
         raise SessionkitError(
-            "--label, --channels, --unit, --stream and --markers are for files. Use --set sim.KEY=."
+            "--label, --channels, --unit, --stream, --markers, --rate and --columns are for files. "
+            "Use --set sim.KEY=."
         )
     if changes and not simulated:
         raise SessionkitError("--set changes the simulated pilot. A file is streamed as it is.")

@@ -30,6 +30,8 @@ def command(
     unit: options.Unit = None,
     stream: options.StreamName = None,
     markers: options.MarkerSource = None,
+    rate: options.Rate = None,
+    columns: options.Columns = None,
     workspace: options.WorkspaceDir = options.DEFAULT_WORKSPACE,
     pilot: options.PilotName = None,
     session: options.SessionName = None,
@@ -48,12 +50,13 @@ def command(
 
     if run and source:
         raise SessionkitError("Give either a RUN to look back on, or a --source to watch live.")
-    if not (run or source) and any((label, channels, unit, stream, markers)):
+    if not (run or source) and any((label, channels, unit, stream, markers, rate, columns)):
         raise SessionkitError(
-            "--label, --channels, --unit, --stream and --markers describe a RUN or a --source. Name one."
+            "--label, --channels, --unit, --stream, --markers, --rate and --columns describe a RUN or a --source. "
+            "Name one."
         )
     how, viewer = (
-        options.read_options(label, channels, unit, stream, markers),
+        options.read_options(label, channels, unit, stream, markers, rate, columns),
         Viewer(Workspace(workspace).root),
     )
     with ExitStack() as stack, ExitStack() as opening:

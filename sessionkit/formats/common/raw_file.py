@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sessionkit.channels import KINDS
+from sessionkit.channels import KINDS, MAX_RATE_HZ
 from sessionkit.entries import Event
 from sessionkit.errors import SessionkitError
 from sessionkit.recording import Recording, RunDetails
@@ -32,6 +32,10 @@ class ReadOptions:
     stream: str | None = None
     markers: str | None = None
     """The source of markers that holds the cues."""
+    rate_hz: float | None = None
+    """For a table or an array that does not say."""
+    columns: tuple[str, ...] = ()
+    """The signal's columns in a table or an array, each a name, a number from 1 or a range such as `2-9`."""
     kinds: Mapping[str, str] = field(default_factory=dict)
     """From a channel's name to its kind, or to `bad`."""
     without_cues: bool = False
@@ -42,6 +46,10 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.unit:
             parse_unit_option(self.unit)
+        if self.rate_hz is not None and not 0 < self.rate_hz <= MAX_RATE_HZ:
+            raise SessionkitError(
+                f"--rate is the number of samples per second, above 0 and up to {MAX_RATE_HZ:g}, not {self.rate_hz:g}."
+            )
         pairs = [[part.strip() for part in item.rsplit("=", 1)] for item in self.channels if "=" in item]
         if wrong := [kind for _, kind in pairs if kind.casefold() not in (*KINDS, "bad")]:
             raise SessionkitError(f"--channels NAME=KIND takes {', '.join(KINDS)} or bad, not {wrong[0]!r}.")
@@ -123,6 +131,10 @@ class FileFormat:
     """It writes the format that the path's suffix names."""
     signatures: Mapping[str, bytes] = field(default_factory=dict)
     """For the suffix of each file that `write` makes, a pattern for the first bytes of one that it made."""
+    fits: Callable[[Path], bool] | None = None
+    """Whether a quick look into the file finds a signal of this format. It is for suffixes that any file may have."""
+    takes_columns: bool = False
+    """Whether `read` minds `ReadOptions.columns`."""
 
 
 def beside(path: Path, name: str) -> Path | None:
