@@ -11,6 +11,9 @@ from typing import TypeGuard
 
 import numpy as np
 
+BETWEEN_TRIALS = "between trials"
+"""The reason of the gap where two trials meet that were cut out of a recording before we got them."""
+
 
 @dataclass(frozen=True)
 class Samples:
