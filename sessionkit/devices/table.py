@@ -18,11 +18,18 @@ class SourceType:
     usage: str
     live: bool = True
     """Whether it is an amplifier, which keeps its own pace."""
+    checker: str = ""
+    """A module whose `check_address` refuses what is wrong after the colon, without opening anything."""
 
 
 SOURCES = {
     "lsl": SourceType("sessionkit.devices.lsl.source", "lsl[:NAME[@HOST]]"),
     "tia": SourceType("sessionkit.devices.tia.source", "tia://HOST:PORT"),
+    "brainflow": SourceType(
+        "sessionkit.devices.brainflow.source",
+        "brainflow:BOARD",
+        checker="sessionkit.devices.brainflow.address",
+    ),
     "file": SourceType("sessionkit.devices.file", "file:PATH", live=False),
     "sim": SourceType("sessionkit.devices.simulation.source", "sim[:SEED]", live=False),
 }
@@ -38,6 +45,8 @@ def source_type(request: "SourceRequest", live_only: bool = False) -> SourceType
     if found is None or (live_only and not found.live):
         hint = f" Did you mean file:{request.text}?" * (not live_only and os.path.isfile(request.text))  # noqa: PTH113
         raise SessionkitError(f"--source takes {source_usage(live_only)}, not {request.text!r}.{hint}")
+    if found.checker:
+        import_module(found.checker).check_address(request.argument)
     return found
 
 

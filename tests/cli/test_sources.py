@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from tests.senders import Amplifier
 from tests.tia_server import Server
@@ -31,3 +32,10 @@ def test_nothing_in_reach_is_an_answer_with_a_hint(cli):
     result = cli("sources", "--json")
     assert (result.json["streams"], result.json["check"]) == ([], None)
     assert "sessionkit stream sim" in result.err
+
+
+def test_a_board_of_brainflow_is_checked(cli):
+    pytest.importorskip("brainflow")
+    check = cli("sources", "--source", "brainflow:synthetic", "--duration", 0.5, "--json").json["check"]
+    assert (check["source"], check["simulated"], check["missing"]) == ("brainflow:synthetic", True, 0)
+    assert (check["channels"][1]["name"], check["channels"][1]["quality"]) == ("C3", "ok")
