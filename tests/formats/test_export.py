@@ -1,9 +1,11 @@
 import html
 import json
 import platform
+import re
 import subprocess
 from dataclasses import replace
 
+import edfio
 import mne
 import numpy as np
 import pyedflib
@@ -221,3 +223,52 @@ def test_a_failed_export_leaves_nothing(export, tmp_path):
     with pytest.raises(SessionkitError, match="Export to GDF or FIF"):
         export("a.edf", replace(RUN, samples=RUN.samples * 1e9))
     assert [path.name for path in tmp_path.iterdir()] == ["run.h5"]
+
+
+def record_bytes(path):
+    head = path.read_bytes()[:256]
+    return (path.stat().st_size - int(head[184:192])) / int(head[236:244])
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+@pytest.mark.parametrize(
+    ("rate_hz", "exact"), [(2048.37, False), (2048, True), (2000, True), (1000 / 3, True)]
+)
+def test_records_stay_within_the_specification_and_other_readers_take_them(
+    export, caplog, suffix, rate_hz, exact
+):
+    run = replace(RUN, samples=eeg(9001, 64), layout=describe(rate_hz, [""] * 64), events=MARKERS)
+    path = export("a" + suffix, run)
+    assert record_bytes(path) <= 61_440 and ("is written as" in caplog.text) != exact
+    rate = pytest.approx(rate_hz, rel=1e-11 if exact else 1e-7)
+    with pyedflib.EdfReader(str(path)) as peer:
+        assert peer.getSampleFrequency(0) == rate
+        assert np.allclose(peer.readSignal(63)[:9001], run.samples[:, 63], atol=0.002)
+    other = (edfio.read_bdf if suffix == ".bdf" else edfio.read_edf)(path)
+    assert other.is_continuous and np.allclose(other.signals[63].data[:9001], run.samples[:, 63], atol=0.002)
+    (raw, notes), back = in_mne(path), read(path)
+    assert (raw.info["sfreq"], notes[: len(TEXTS)]) == (rate, TEXTS)
+    assert (back.rate, len(back.samples), found(back)) == (rate, 9001, TEXTS)
+
+
+def test_a_crowd_of_markers_at_one_moment_swells_no_record(export):
+    events = tuple(Marker(500, f"{i:0100}x") for i in range(1000))
+    path = export("a.edf", replace(RUN, events=events))
+    assert record_bytes(path) <= 61_440 and found(read(path)) == [(500, marker.label) for marker in events]
+
+
+@pytest.mark.parametrize("suffix", [".gdf", ".edf", ".bdf"])
+def test_biosig_has_no_complaint_and_finds_no_impedance(export, program, suffix):
+    path = export("a" + suffix, replace(RUN, layout=replace(RUN.layout, rate_hz=2048.37)))
+    done = subprocess.run([program("save2gdf"), "-JSON", path], check=True, capture_output=True)
+    assert b"warning" not in done.stderr.lower() and not re.search(rb'"Impedance"\s*: 0', done.stdout)
+    assert float(re.search(rb'"Samplingrate"\s*: ([\d.]+)', done.stdout)[1]) == pytest.approx(
+        2048.37, rel=1e-7
+    )
+
+
+def test_more_texts_than_gdf_has_codes_for_its_users_keep_their_labels(export):
+    events = (Marker(0, "255"), *(Marker(i, f"m{i}") for i in range(1, 300)))
+    path = export("a.gdf", replace(RUN, events=events))
+    assert found(read(path)) == [(marker.sample, marker.label) for marker in events]
+    assert all(0 < code < 256 or code >= 0x9000 for code in codes_beside(path).values())

@@ -17,14 +17,18 @@ _EVENTS = {
     "trial-start": 0x300, "feedback": 0x30D, "beep": 0x311, "cross": 0x312, "hit": 0x381, "miss": 0x382,
     "bad-trial": REJECTED,
 }  # fmt: skip
-# BioSig's tables give these no meaning.
 _FREE = (range(0x4000, NEW_SEGMENT), range(0x9000, 0x10000))
+"""BioSig's tables give these no meaning."""
+FREE_IN_GDF = (range(0xFF, 0, -1), *reversed(_FREE))
+"""GDF leaves 1 to 255 to the user, whose own codes tend to be the low ones. BioSig warns of 0x4000 and the like."""
 
 Meaning = tuple[str, bool]
 """A marker's label, and whether it is a cue."""
 
 
-def assign_codes(markers: Sequence[Marker], protocol_codes: Mapping[str, int]) -> dict[Meaning, int]:
+def assign_codes(
+    markers: Sequence[Marker], protocol_codes: Mapping[str, int], spare: Sequence[range] = _FREE
+) -> dict[Meaning, int]:
     """One code for each meaning: the protocol's, else Graz's, else its own number, else a free one."""
     first = {(marker.label, marker.cue): marker for marker in reversed(markers)}
     # Sorted, so that runs with the same markers get the same codes. `right` comes before `hand`.
@@ -40,7 +44,7 @@ def assign_codes(markers: Sequence[Marker], protocol_codes: Mapping[str, int]) -
         if code is not None and meaning not in codes and code not in taken:
             codes[meaning] = code
             taken.add(code)
-    free = (code for code in chain(*_FREE) if code not in taken)
+    free = (code for code in chain(*spare) if code not in taken)
     classes = (code for code in FURTHER_CLASSES if code not in taken)
     for meaning in (meaning for meaning in meanings if meaning not in codes):
         if (code := next(chain(classes, free) if meaning[1] else free, None)) is None:

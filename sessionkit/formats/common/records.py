@@ -9,9 +9,12 @@ from typing import BinaryIO
 import numpy as np
 
 from sessionkit.channels import KINDS, MAX_CHANNELS, guess_kind
+from sessionkit.entries import Event, Gap
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.raw_file import Channel, decode_text
 
+PADDING = "BAD_ACQ_SKIP"
+"""MNE's name for samples that only fill a pause, or the last record."""
 _BLOCK_BYTES = 1 << 20
 _MOST_GROWTH = 256
 
@@ -111,6 +114,22 @@ def read_records(
             block[..., column] = _at_rate(numbers(part, signal.type), main) if signal.per_record else np.nan
         texts += map(list, zip(*([row.tobytes() for row in p] for s, p in parts if s.is_text), strict=True))
     return stored.reshape(count * main, len(numeric)), texts
+
+
+def without_rows(
+    stored: np.ndarray, events: Sequence[Event], rows: np.ndarray, reason: str
+) -> tuple[np.ndarray, list[Event]]:
+    """With gaps in place of the samples at these indices, which were never measured."""
+    holes = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    places = {int(hole[0] - np.searchsorted(rows, hole[0])): len(hole) for hole in holes}
+    moved: list[Event] = [Gap(sample, missing, reason) for sample, missing in places.items()]
+    for event in events:
+        before = int(np.searchsorted(rows, event.sample))
+        inside = before < len(rows) and rows[before] == event.sample
+        if not (isinstance(event, Gap) and event.sample - before in places):
+            # One from inside a gap sits just before it, so that the gap spoils its trial.
+            moved.append(replace(event, sample=max(0, event.sample - before - int(inside))))
+    return np.delete(stored, rows, axis=0), moved
 
 
 def numbers(raw: np.ndarray, type_: str) -> np.ndarray:

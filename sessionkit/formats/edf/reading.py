@@ -27,14 +27,11 @@ from sessionkit.formats.common.raw_file import (
     decode_text,
     no_samples,
 )
-from sessionkit.formats.common.records import RecordSignal, damaged
+from sessionkit.formats.common.records import PADDING, RecordSignal, damaged
 from sessionkit.storage.files import first_bytes
 from sessionkit.times import start_time
 
-PADDING = "BAD_ACQ_SKIP"
-"""MNE's name for samples that only fill the last record."""
-
-_FIELD_BYTES = {
+FIELD_BYTES = {
     "label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
     "digital minimum": 8, "digital maximum": 8, "filters": 80, "samples per record": 8, "reserved": 32,
 }  # fmt: skip
@@ -127,7 +124,7 @@ def _number(raw: bytes, what: str, origin: str) -> float:
 def _signals(file: BinaryIO, head: bytes, size: int, origin: str) -> list[RecordSignal]:
     count = int(_number(head[252:256], "number of channels", origin))
     records.check_channel_count(count, size, origin)
-    described = records.channel_fields(file, count, _FIELD_BYTES)
+    described = records.channel_fields(file, count, FIELD_BYTES)
     type_ = _sample_type(head, described, size - file.tell(), origin)
     return [_signal(fields, type_, origin) for fields in described]
 

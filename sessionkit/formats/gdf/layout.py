@@ -35,7 +35,7 @@ FIXED_HEADER = np.dtype(
 CHANNEL_FIELDS = {
     "label": 16, "transducer": 80, "unit": 6, "unit code": 2, "physical minimum": 8, "physical maximum": 8,
     "digital minimum": 8, "digital maximum": 8, "filter text": 68, "low-pass": 4, "high-pass": 4, "notch": 4,
-    "samples per record": 4, "type": 4, "reserved": 32,
+    "samples per record": 4, "type": 4, "position": 12, "impedance": 20,
 }  # fmt: skip
 CHANNEL_FIELDS_1 = {
     name: 8 if name == "unit" else 0 if name == "unit code" else width

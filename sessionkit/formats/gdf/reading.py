@@ -198,16 +198,7 @@ def _without_missing(
     # One channel alone may as well be at its limit, and zeros are what a flat signal is stored as.
     if len(columns) < 2 or not 0 < len(rows) < len(stored) or not all(signals[i].missing for i in columns):
         return stored, events
-    holes = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-    places = {int(hole[0] - np.searchsorted(rows, hole[0])): len(hole) for hole in holes}
-    moved: list[Event] = [Gap(sample, missing, "stored as missing") for sample, missing in places.items()]
-    for event in events:
-        before = int(np.searchsorted(rows, event.sample))
-        inside = before < len(rows) and rows[before] == event.sample
-        if not (isinstance(event, Gap) and event.sample - before in places):
-            # One from inside a gap sits just before it, so that the gap spoils its trial.
-            moved.append(replace(event, sample=max(0, event.sample - before - int(inside))))
-    return np.delete(stored, rows, axis=0), moved
+    return records.without_rows(stored, events, rows, "stored as missing")
 
 
 def _fill_sparse(

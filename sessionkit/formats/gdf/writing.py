@@ -12,7 +12,7 @@ import numpy as np
 
 from sessionkit.channels import MICROVOLT
 from sessionkit.errors import SessionkitError
-from sessionkit.formats.common.codes import NEW_SEGMENT, Meaning, assign_codes
+from sessionkit.formats.common.codes import FREE_IN_GDF, NEW_SEGMENT, Meaning, assign_codes
 from sessionkit.formats.common.header_text import ascii_text, channel_labels
 from sessionkit.formats.common.raw_file import SIGNATURE
 from sessionkit.formats.gdf import layout as gdf
@@ -22,13 +22,16 @@ from sessionkit.times import start_time
 _MOST_EVENTS = 2**24 - 1
 _MOST_TICKS = 2**32 - 1
 _TYPE_CODES = {name: code for code, name in gdf.TYPES.items()}
-_UNIT_CODES = {name: code for code, name in gdf.UNITS.items()}
+_UNIT_CODES = {
+    "" if name == "-" else name: code for code, name in gdf.UNITS.items() if name in (MICROVOLT, "-")
+}
+"""Any other unit is only given as text, under the code for an unknown one."""
 
 
 def write_gdf(recording: Recording, path: Path) -> None:
     """The samples bit for bit, one to a record so that none is added, and the codes in a file beside it."""
     type_ = "f4" if recording.samples.dtype == np.float32 else "f8"
-    codes = assign_codes(recording.markers, recording.about.protocol.get("codes", {}))
+    codes = assign_codes(recording.markers, recording.about.protocol.get("codes", {}), FREE_IN_GDF)
     with path.open("wb") as file:
         file.write(_fixed_header(recording) + _channel_header(recording, type_))
         file.write(np.ascontiguousarray(recording.samples, f"<{type_}").data)
@@ -78,10 +81,10 @@ def _channel_header(recording: Recording, type_: str) -> bytes:
                 "label": label.encode(),
                 "transducer": kind.upper().encode(),
                 "unit": ascii_text(unit, 6).encode(),
-                "unit code": struct.pack("<H", _UNIT_CODES[MICROVOLT if unit == MICROVOLT else "-"]),
+                "unit code": struct.pack("<H", _UNIT_CODES.get(unit, 0)),
                 **dict.fromkeys(("physical minimum", "digital minimum"), low),
                 **dict.fromkeys(("physical maximum", "digital maximum"), high),
-                **dict.fromkeys(("low-pass", "high-pass", "notch"), unknown),
+                **dict.fromkeys(("low-pass", "high-pass", "notch", "impedance"), unknown),
                 "samples per record": struct.pack("<I", 1),
                 "type": struct.pack("<I", _TYPE_CODES[type_]),
             }
