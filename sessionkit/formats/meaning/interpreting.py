@@ -108,7 +108,11 @@ def _not_listed(triggers: Sequence[Marker], events: Sequence[Event], options: Re
 
 def _scaled(raw_file: RawFile, factors: np.ndarray, dtype: type = np.float32) -> np.ndarray:
     """The samples, in float64 only if float32 would round them visibly."""
-    samples: np.ndarray = np.empty(raw_file.stored.shape, dtype)
+    stored = raw_file.stored
+    is_as_stored = (factors == 1).all() and all(c.gain == 1 and not c.offset for c in raw_file.channels)
+    if is_as_stored and stored.dtype == dtype and stored.flags.carray and stored.flags.owndata:
+        return stored
+    samples: np.ndarray = np.empty(stored.shape, dtype)
     start = 0
     for exact in _in_declared_units(raw_file):
         exact *= factors

@@ -1,0 +1,247 @@
+"""The rate of a table and its gaps, from a column of times and one of counts."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from sessionkit.channels import MAX_RATE_HZ
+from sessionkit.entries import Gap
+from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats.common.counters import PacketCounter
+from sessionkit.formats.common.stamps import (
+    CLOCK_RESET,
+    LOST_BY_STAMPS,
+    period_by_floor,
+    period_by_steps,
+    sample_times,
+)
+
+_UNITS_S = {
+    1e-9: "ns|nanos(ec(ond)?s?)?",
+    1e-6: "[uμ]s(ecs?)?|micros(ec(ond)?s?)?",
+    1e-3: "ms(ecs?)?|millis(ec(ond)?s?)?",
+    1.0: "s|sec(ond)?s?",
+}
+_UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_LIKELY_RATES_HZ = (20, 5000)
+_USUAL_RATES_HZ = (
+    100,
+    125,
+    128,
+    160,
+    200,
+    220,
+    250,
+    256,
+    300,
+    400,
+    500,
+    512,
+    600,
+    1000,
+    1024,
+    1200,
+    2000,
+    2048,
+)
+_WRAPS = (100, 128, 129, 200, 201, 256, 1 << 16)
+_CLOCK_TURNS_S = (3600, 12 * 3600, 24 * 3600)
+_PAUSE_S = 1.0
+_LEAST_UNCOUNTED_S = 0.25
+_SHORTEST_PIECE = 8
+
+
+@dataclass(frozen=True)
+class Clock:
+    stamps: np.ndarray
+    """In seconds."""
+    rate_hz: float
+    doubt: float
+    """By what share the rate may be off."""
+    is_even: bool = False
+    """Whether the stamps lie on one straight line, but for their rounding."""
+
+
+def unix_unit_s(value: float) -> float | None:
+    """The unit in which that is a Unix time of the years 2001 to 2096."""
+    return next((unit for unit in _UNITS_S if 1e9 <= value * unit < 4e9), None)
+
+
+def counter_gaps(counts: np.ndarray, title: str, origin: str) -> list[Gap]:
+    """The step and the wrap are those that the counts show, since one program writes several kinds of counter."""
+    known = counts[np.abs(counts) < 2**53]
+    steps = np.diff(known)
+    if not steps.any():
+        return []
+    repeats, top = round(len(steps) / np.count_nonzero(steps)), known.max()
+    steps = steps[steps != 0]
+    step = 2 if np.mean(steps == 2) > np.mean(steps == 1) else 1
+    if np.mean(steps == step) < 0.5:
+        warn(f"{origin}: column {title} does not count the samples, so lost ones cannot be found by it.")
+        return []
+    end = (top // step + 1) * step
+    # A Ganglion numbers its packets of two samples from 1 or from 101, with a 0 after every hundred.
+    modulus = (
+        100
+        if repeats == 2 and top <= 200 and end in (100, 101, 200, 201)
+        else int(end)
+        if end in _WRAPS
+        else None
+    )
+    gaps = PacketCounter(modulus, step).gaps(counts, 0)
+    return [replace(gap, missing=gap.missing * repeats) for gap in gaps]
+
+
+def clock_of(
+    times: np.ndarray, name: str, rate_hz: float | None, lost: Sequence[Gap], origin: str
+) -> Clock | None:
+    """None where the times say nothing. `name` is the column's, in words; `rate_hz` is the rate if it is known."""
+    known = np.abs(times) < 1e20
+    if known.sum() < max(2, len(times) / 1000):
+        return None
+    if not known.all():
+        times = np.interp(np.arange(len(times)), np.flatnonzero(known), times[known])
+    if np.count_nonzero(np.diff(times) < 0) > 1 + len(times) / 3:
+        raise SessionkitError(
+            f"The rows of {origin} are not in the order of their times. Sort them by time, and save the file again."
+        )
+    if not (unit_s := _unit_s(times, name, rate_hz, origin)):
+        return None
+    return _measured(times if unit_s == 1 else times * unit_s, lost)
+
+
+def unwrapped(seconds: np.ndarray) -> np.ndarray:
+    """The times on a clock's face, running on past the full hour, noon and midnight."""
+    steps = np.diff(seconds, prepend=seconds[0])
+    return seconds + np.cumsum(sum(turn * (np.abs(steps + turn) < 60) for turn in _CLOCK_TURNS_S))
+
+
+def likely_rate(clock: Clock, origin: str) -> float:
+    """Runs of one amplifier must get one rate, although each one's stamps give a slightly different one."""
+    measured = clock.rate_hz
+    usual = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - measured))
+    for rate in (usual, round(measured), round(measured, 2)):
+        if abs(rate / measured - 1) <= clock.doubt < (0.01 if clock.is_even else 1e-3):
+            return float(rate)
+    is_near = abs(usual / measured - 1) < (1e-3 if clock.is_even else 0.01 + min(clock.doubt, 0.02))
+    rate = usual if is_near else round(measured, 2)
+    warn(
+        f"{origin}: by its times it has {measured:.6g} samples per second, and {rate:g} Hz is taken. "
+        "If that is wrong, give --rate."
+    )
+    return float(rate)
+
+
+def all_gaps(clock: Clock, lost: Sequence[Gap]) -> list[Gap]:
+    """The counter's gaps, and what the stamps show beyond them: a pause, or whole turns of the counter."""
+    if clock.is_even:
+        return list(lost)
+    stamps = _without_losses(clock.stamps, lost, clock.rate_hz)
+    gaps, counted = {gap.sample: gap for gap in lost}, np.array([gap.sample for gap in lost])
+    for gap in _stamp_gaps(stamps, clock.rate_hz):
+        near = int(counted[np.abs(counted - gap.sample).argmin()]) if len(counted) else None
+        if near is None or abs(near - gap.sample) > _LEAST_UNCOUNTED_S * clock.rate_hz:
+            gaps[gap.sample] = gap
+        elif gap.reason == CLOCK_RESET:
+            gaps.pop(near, None)
+            gaps[gap.sample] = gap
+        elif near in gaps and (not gaps[near].missing or gap.missing > _LEAST_UNCOUNTED_S * clock.rate_hz):
+            gaps[near] = replace(gaps[near], missing=gaps[near].missing + gap.missing)
+    return sorted(gaps.values(), key=lambda gap: gap.sample)
+
+
+def _stamp_gaps(stamps: np.ndarray, rate_hz: float) -> list[Gap]:
+    """Stamps that were computed show each loss exactly. Those of a computer's clock need a line fitted to them."""
+    steps = np.diff(stamps, prepend=stamps[0] - 1 / rate_hz) * rate_hz
+    is_computed = np.mean(np.abs(steps - 1) < 0.02) > 0.9 and not np.any((steps > 0) & (steps < 0.5))
+    resets = np.flatnonzero(steps < (-0.5 if is_computed else -_PAUSE_S * rate_hz / 2)).tolist()
+    gaps = [Gap(at, 0, CLOCK_RESET) for at in resets]
+    if is_computed and not np.any(steps == 0):
+        return gaps + [
+            Gap(int(at), round(steps[at]) - 1, LOST_BY_STAMPS) for at in np.flatnonzero(steps > 1.5)
+        ]
+    del steps
+    # Piece by piece, the fit needs little memory. The pieces overlap, since it cannot judge its ends.
+    length, margin = round(300 * rate_hz), round(20 * rate_hz)
+    for start, end in pairwise([0, *resets, len(stamps)]):
+        for first in range(start, end - _SHORTEST_PIECE, length):
+            since = max(start, first - margin)
+            found = sample_times(stamps[since : min(end, first + length + margin)], rate_hz).gaps
+            gaps += [
+                replace(g, sample=since + g.sample)
+                for g in found
+                if first <= since + g.sample < first + length
+            ]
+    return gaps
+
+
+def _unit_s(times: np.ndarray, name: str, rate_hz: float | None, origin: str) -> float | None:
+    """By the times' size, the column's name, the known rate, or else the one unit that gives a rate of EEG."""
+    named = (
+        unit for unit, pattern in _UNITS_S.items() if any(re.fullmatch(pattern, w) for w in name.split())
+    )
+    if unit_s := unix_unit_s(times[len(times) // 2]) or next(named, None):
+        return unit_s
+    rises = np.maximum(np.diff(times), 0)
+    width = max(1, min(256, len(rises) // 4))
+    step = np.median(rises[: len(rises) // width * width].reshape(-1, width).mean(axis=1)) or rises.mean()
+    if not step:
+        return None
+    if np.mean(rises == 1) > 0.9:  # Sample numbers, or milliseconds at 1000 Hz.
+        return 1 / rate_hz if rate_hz else None
+    low, high = (rate_hz / 5, rate_hz * 5) if rate_hz else _LIKELY_RATES_HZ
+    unit_s = next((unit for unit in _UNITS_S if low * unit * step <= 1 <= high * unit * step), None)
+    if unit_s and unit_s != 1 and not rate_hz:
+        warn(
+            f"{origin} gives no unit for its times. They are taken as {_UNIT_NAMES[unit_s]}. "
+            "If that is wrong, give --rate."
+        )
+    return unit_s
+
+
+def _measured(stamps: np.ndarray, lost: Sequence[Gap]) -> Clock | None:
+    """None where a spreadsheet has rounded the stamps to more than seconds."""
+    steps, span_s = np.diff(stamps), stamps[-1] - stamps[0]
+    running = (steps > -_PAUSE_S / 2) & (steps < 1.01 * _PAUSE_S)
+    changes = np.flatnonzero(running & (steps > 0))
+    if not len(changes):
+        return None
+    if not lost and span_s > 0:
+        period_s = span_s / len(steps)
+        off_s = float(np.ptp(stamps - period_s * np.arange(len(stamps))))
+        if off_s < 0.8 * period_s and period_s > 1 / MAX_RATE_HZ:
+            return Clock(stamps, 1 / period_s, 2 * off_s / span_s + 1e-9, True)
+    # From one change of the stamp to another, since the first and the last burst may be incomplete.
+    running[: changes[0] + 1] = running[changes[-1] + 1 :] = False
+    running_s, longest_s = float(steps.sum(where=running)), float(steps.max(where=running, initial=0))
+    count = running.sum() + sum(gap.missing for gap in lost if running[gap.sample - 1])
+    del steps, changes
+    if not running_s > 0 or not 1 < (rough_hz := float(count / running_s)) <= MAX_RATE_HZ:
+        return None
+    whole = _without_losses(stamps, lost, rough_hz)
+    if period_s := _period_between_resets(whole, rough_hz):
+        return Clock(stamps, 1 / period_s, min(1 / count, longest_s / running_s))
+    return Clock(stamps, 1 / period_by_floor(whole, rough_hz), longest_s / running_s)
+
+
+def _period_between_resets(stamps: np.ndarray, rate_hz: float) -> float | None:
+    steps = np.diff(stamps, prepend=stamps[0])
+    if (back := steps < -_SHORTEST_PIECE / rate_hz).any():
+        stamps = np.cumsum(np.where(back, 1 / rate_hz, steps))
+    del steps
+    return period_by_steps(stamps, rate_hz)
+
+
+def _without_losses(stamps: np.ndarray, lost: Sequence[Gap], rate_hz: float) -> np.ndarray:
+    """The stamps as they would be if those samples had taken no time. No more is taken out than the stamps show."""
+    if not lost:
+        return stamps
+    shifts, reach = np.zeros(len(stamps)), round(_PAUSE_S * rate_hz)
+    for gap in lost:
+        around = stamps[max(gap.sample - reach, 0) : gap.sample + reach]
+        spare_s = around[-1] - around[0] - (len(around) - 1) / rate_hz
+        shifts[gap.sample] += gap.missing / rate_hz * (spare_s > gap.missing / rate_hz / 2)
+    return stamps - np.cumsum(shifts, out=shifts)
