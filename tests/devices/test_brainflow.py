@@ -147,6 +147,12 @@ def test_an_older_ganglions_single_sample_0_is_no_gap(tmp_path):
     assert not played(playback(tmp_path, "ganglion", rows)).of(Gap)
 
 
+def test_a_muses_stamps_that_are_spread_over_a_loss_do_not_count_it_twice(tmp_path):
+    rows = rows_of("muse_2", 6000, [(2400, 1020)])
+    rows[:, -2] = np.interp(np.arange(len(rows)), np.arange(11, len(rows), 12), rows[11::12, -2])
+    assert gaps_of(played(playback(tmp_path, "muse_2", rows))) == [(2400, 1020)]
+
+
 def test_a_counter_that_does_not_behave_as_known_invents_no_gap(tmp_path, caplog):
     rows = rows_of("cyton", 1000, [(500, 40)])
     rows[:, 0] = rows[:, 0] * 7 % 256

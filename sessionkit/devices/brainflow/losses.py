@@ -16,7 +16,7 @@ from sessionkit.formats.common.counters import PacketCounter
 _LEAP_S = 0.75
 """Longer than the bursts of a Cyton's dongle, and shorter than a turn of its counter."""
 _LEAST_SHARE_OF_TURN = 0.75
-_JITTER_S = 0.03
+_JITTER_S = 0.045
 _LONG_TURN_S = 60.0
 
 
@@ -26,6 +26,8 @@ class CounterRule:
     step: int = 1
     packet: int = 1
     """How many samples share a count."""
+    spread: bool = False
+    """Whether a packet's stamps are spread over the time since the last one, so that only its last is true."""
 
     def fits(self, counts: np.ndarray) -> bool:
         with np.errstate(invalid="ignore"):
@@ -47,7 +49,7 @@ _RULES = {
     ("ganglion", "ganglion_native"): [CounterRule(100, packet=2)],
     ("unicorn",): [CounterRule(None)],
     ("muse_2016", "muse_2", "muse_s", "muse_2016_bled", "muse_2_bled", "muse_s_bled"): [
-        CounterRule(1 << 16, packet=12)
+        CounterRule(1 << 16, packet=12, spread=True)
     ],
 }
 
@@ -71,6 +73,7 @@ class LossFinder:
         self._line = StampLine(rate_hz, first)
         self._newest = math.nan
         self._counted = 0
+        self._unstamped: list[Gap] = []
 
     def add(self, counts: np.ndarray, stamps: np.ndarray) -> tuple[list[Gap], int | None]:
         """The gaps that the counter shows, and the last sample before which much more may be missing."""
@@ -79,17 +82,25 @@ class LossFinder:
             gaps = [
                 replace(g, missing=g.missing * self._rule.packet) for g in self._counter.gaps(counts, first)
             ]
-        counted, least_s = np.full(len(stamps), self._counted), np.full(len(stamps), _LEAP_S)
-        for gap in gaps:
-            counted[gap.sample - first :] += gap.missing
-            least_s[gap.sample - first] = self._least / self._rate_hz
-        rest = stamps - counted / self._rate_hz
+        least_s = np.full(len(stamps), _LEAP_S)
+        least_s[[gap.sample - first for gap in gaps]] = self._least / self._rate_hz
+        rest = stamps - self._counted_before(gaps, first, len(stamps)) / self._rate_hz
         leaps = np.flatnonzero(np.diff(rest, prepend=self._newest) > least_s)
-        self._counted, self._newest = int(counted[-1]), float(rest[-1])
+        self._newest = float(rest[-1])
         self._line.add(rest)
         # Where no turn can hide in a leap, a backlog is on its way, and may take its time.
         doubtful = len(leaps) and (not self._rule or self._turn < _LONG_TURN_S * self._rate_hz)
         return gaps, first + int(leaps[-1]) if doubtful else None
+
+    def _counted_before(self, gaps: list[Gap], first: int, length: int) -> np.ndarray:
+        """For each sample, how many of those that the counter missed have gone into its stamp."""
+        late = self._rule.packet - 1 if self._rule and self._rule.spread else 0
+        counted, gaps = np.full(length, self._counted), [*self._unstamped, *gaps]
+        for gap in gaps:
+            counted[gap.sample + late - first :] += gap.missing
+        self._unstamped = [gap for gap in gaps if gap.sample + late >= first + length]
+        self._counted = int(counted[-1])
+        return counted
 
     def by_stamps(self, through: int | None = None) -> list[Gap]:
         """The further gaps that are sure by now. `through` asks for the verdict on that sample, however young."""
