@@ -44,7 +44,7 @@ def command(
     ] = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Make runs of GDF, EDF, BDF, XDF, BrainVision, FIF and EEGLAB files."""
+    """Make runs of other programs' files, such as GDF, EDF, XDF, MATLAB and text tables."""
     from sessionkit.formats.finding import check_one_subject, find_recordings
     from sessionkit.formats.importing import Importer
     from sessionkit.storage.workspace import Workspace

@@ -11,7 +11,7 @@ from sessionkit.formats.common.raw_file import ReadOptions, no_samples
 from sessionkit.formats.meaning.advice import how_to_map
 from sessionkit.formats.meaning.channel_kinds import channel_lines
 from sessionkit.formats.reading import read
-from sessionkit.formats.table import SUFFIXES
+from sessionkit.formats.table import is_folder_format
 from sessionkit.identity import RunIdentity, fingerprint, identity_of
 from sessionkit.recording import Recording
 from sessionkit.storage.editing import one_at_a_time
@@ -115,8 +115,10 @@ class Importer:
         return Imported(run_info(path), True, tuple(replaced), tuple(lines), cues_from)
 
     def _as_run(self, source: Path) -> Recording:
-        if source.is_dir():
-            raise SessionkitError(f"{source} holds no recordings. Their names end in {', '.join(SUFFIXES)}.")
+        if source.is_dir() and not is_folder_format(source):
+            raise SessionkitError(
+                f"{source} holds no recordings. To see why one of its files is not taken, name that file."
+            )
         recording = read(source, self._options)
         if not len(recording.samples):
             raise no_samples(source.name)

@@ -1,5 +1,6 @@
 """Any supported file as a `Recording`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from sessionkit.formats.meaning.channel_kinds import fitting_options, renamed, u
 from sessionkit.formats.meaning.cues import is_called, with_chosen_cues
 from sessionkit.formats.meaning.interpreting import to_recording
 from sessionkit.formats.meaning.triggers import TriggerChannels
-from sessionkit.formats.table import FORMATS, format_of
+from sessionkit.formats.table import FORMATS, format_of, is_folder_format, known_by_bytes
 from sessionkit.recording import Recording, RunLog
 from sessionkit.storage.files import first_bytes, is_hdf5, is_journal
 from sessionkit.storage.runs import read_run
@@ -28,7 +29,7 @@ AS_IT_IS = ReadOptions()
 
 def read(path: str | Path, options: ReadOptions = AS_IT_IS) -> Recording:
     path = main_file(Path(path).expanduser())
-    if not path.is_file():
+    if not (path.is_file() or is_folder_format(path)):
         problem = "is a folder" if path.is_dir() else "is not a file" if path.exists() else "does not exist"
         raise SessionkitError(f"{path} {problem}. Give the path of a recording.")
     if is_hdf5(path) or is_journal(path):
@@ -40,21 +41,39 @@ def read(path: str | Path, options: ReadOptions = AS_IT_IS) -> Recording:
 
 def main_file(path: Path) -> Path:
     """The header that goes with a file of bare samples or markers; any other path as it is."""
-    if path.is_file() and (found := format_of(path.name, first_bytes(path, 256))) and found.main_file:
-        return found.main_file(path) or path
-    suffix = next((each.suffixes[0] for each in FORMATS if path.suffix.casefold() in each.companions), None)
-    return (beside(path, path.stem + suffix) or path) if suffix and path.is_file() else path
+    if not path.is_file():
+        return path
+    suffix = path.suffix.casefold()
+    headers = (beside(path, path.stem + each.suffixes[0]) for each in FORMATS if suffix in each.companions)
+    if (header := next(filter(None, headers), None)) and not known_by_bytes(path):
+        return header
+    found = format_of(path)
+    return (found.main_file(path) if found and found.main_file else None) or path
 
 
 def _raw_file(path: Path, options: ReadOptions) -> RawFile:
-    if not (head := first_bytes(path, 256)):
+    if path.is_file() and not first_bytes(path):
         raise SessionkitError(f"{path.name} is empty: it holds no samples. Copy it again from its source.")
-    if found := format_of(path.name, head):
-        return found.read(path, options)
-    raise SessionkitError(
-        f"{path.name} is damaged, or in no format that can be read. These can: "
-        f"{', '.join(each.name for each in FORMATS)} and sessionkit's own."
-    )
+    if not (found := format_of(path)):
+        raise SessionkitError(
+            f"{path.name} is damaged, or in no format that can be read. These can: "
+            f"{', '.join(each.name for each in FORMATS)} and sessionkit's own."
+        )
+    raw_file = found.read(path, options)
+    _warn_of_unused_options(options, raw_file.rate_hz, found.takes_columns, path.name)
+    return raw_file
+
+
+def _warn_of_unused_options(options: ReadOptions, rate_hz: float, takes_columns: bool, origin: str) -> None:
+    if options.columns and not takes_columns:
+        warn(
+            f"--columns is for tables and arrays, so it is not applied to {origin}. "
+            "To keep a channel from being decoded, give --channels NAME=misc."
+        )
+    if options.rate_hz and not math.isclose(options.rate_hz, rate_hz, rel_tol=1e-6):
+        warn(
+            f"{origin} gives its own rate of {rate_hz:.9g} Hz, so --rate {options.rate_hz:.9g} is not applied."
+        )
 
 
 def _unsealed(journal: Path) -> Recording:
@@ -78,6 +97,7 @@ def relabelled(run: RunLog, options: ReadOptions, origin: str) -> tuple[Layout, 
     """The layout and the events of one of our own runs, under `--channels`, `--label` and `--markers`."""
     if options.unit and parse_unit_option(options.unit) != 1:
         warn(f"{origin} is in µV already, so --unit is not applied to it.")
+    _warn_of_unused_options(options, run.rate, False, origin)
     layout, events, options = run.layout, run.events, fitting_options(options, run.channels, origin)
     if options.channels:
         kinds = [

@@ -135,6 +135,8 @@ class FileFormat:
     """Whether a quick look into the file finds a signal of this format. It is for suffixes that any file may have."""
     takes_columns: bool = False
     """Whether `read` minds `ReadOptions.columns`."""
+    folders: tuple[str, ...] = ()
+    """Those of `suffixes` whose recordings are folders."""
 
 
 def beside(path: Path, name: str) -> Path | None:

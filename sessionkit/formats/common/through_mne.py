@@ -34,11 +34,21 @@ def quiet_mne(path: Path, what: str) -> Iterator[Any]:
     except SessionkitError:
         raise
     except Exception as error:
+        if package := _missing_package(error):
+            raise SessionkitError(
+                f"To read {path.name}, MNE needs the package {package}. Install it with: pip install {package}"
+            ) from None
         reason = " ".join(str(error).split())[:200] or type(error).__name__
         raise SessionkitError(
             f"{path.name} cannot be read as {what} data: {reason.rstrip('.')}. "
             "Check that it is whole, and that the files which belong to it are beside it."
         ) from None
+
+
+def _missing_package(error: Exception) -> str | None:
+    if isinstance(error, ModuleNotFoundError) and error.name:
+        return error.name.partition(".")[0]
+    return found[1] if (found := re.search(r"pip install (?:-U )?([\w-]+)", str(error))) else None
 
 
 def raw_file_of(name: str, raw: Any, notes: Any, origin: str) -> RawFile:
@@ -47,7 +57,8 @@ def raw_file_of(name: str, raw: Any, notes: Any, origin: str) -> RawFile:
     count, length = len(raw.ch_names), int(raw.n_times)
     if length < 1:
         raise no_samples(origin, len(notes))
-    size = sum(Path(file).stat().st_size for file in raw.filenames if file)
+    paths = [Path(file) for file in raw.filenames if file]
+    size = sum(part.stat().st_size for path in paths for part in (path, *path.rglob("*")))
     if count > MAX_CHANNELS or count * length > max(1 << 24, size * _MOST_VALUES_A_BYTE):
         raise damaged(origin, f"it claims {count} channels of {length} samples, in {size} bytes")
     channels = []
