@@ -90,10 +90,12 @@ def _by_time_zero(
     A long trial also holds the cue of its neighbour. That is left out, or the neighbour would count twice.
     """
     at_zero: dict[int, dict[str, Marker]] = {}
-    for marker in markers:
-        trial, off = divmod(marker.sample - cue + 1, length)
-        if off <= 2 and 0 <= trial < count:
-            at_zero.setdefault(trial, {}).setdefault(marker.label, marker)
+    for off in (0, -1, 1):
+        settled = set(at_zero)
+        for marker in markers:
+            trial, place = divmod(marker.sample, length)
+            if place == cue + off and 0 <= trial < count and trial not in settled:
+                at_zero.setdefault(trial, {}).setdefault(marker.label, marker)
     own = [list(at_zero.get(trial, {}).values()) or [Marker(0, UNLABELLED)] for trial in range(count)]
     locking = {label for labels in at_zero.values() for label in labels}
     others = [replace(marker, duration=length - cue) for each in own for marker in each[1:]]

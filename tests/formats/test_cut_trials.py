@@ -82,10 +82,20 @@ def test_a_cut_file_of_epochs_gives_its_whole_trials(tmp_path, opened, caplog):
 
 
 def test_an_eeglab_trials_class_is_its_event_at_time_zero_and_never_its_neighbours(tmp_path):
-    events = [(786, 11), (769, 101), (770, 481), (770, 601.4), ("key", 701), (1, 1101), (769, 1101)]
+    events = [
+        (786, 11),
+        (769, 101),
+        (770, 481),
+        ("key", 600),
+        (770, 601.4),
+        ("key", 701),
+        (1, 1101),
+        (769, 1101),
+    ]
     run = read(eeglab_set(tmp_path / "a.set", events))
     assert found(run) == [
-        (10, "786"), (100, "left"), (600, "right"), (700, "key"), (1100, "1"), (1100, "left"), (1600, "unlabelled")
+        (10, "786"), (100, "left"), (599, "key"), (600, "right"), (700, "key"),
+        (1100, "1"), (1100, "left"), (1600, "unlabelled"),
     ]  # fmt: skip
     assert {marker.duration for marker in run.markers if marker.cue} == {400}
 

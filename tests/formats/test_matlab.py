@@ -254,6 +254,7 @@ def test_the_test_trials_do_not_get_the_training_trials_labels(mat, train, label
     ("content", "options", "message"),
     [
         ({"data": SIGNAL}, {}, "--rate"),
+        ({"data": BNCI[1] | {"fs": np.nan}}, {}, "--rate"),
         ({"data": SIGNAL, "fs": 250, "srate": 500}, {}, "several rates"),
         ({"a": SIGNAL, "b": {"c": TRIALS[:2]}}, {}, r"a \(3000 × 3\), b\.c \(2 × 500 × 3\).*--stream NAME"),
         ({"classlabel": CLASSES}, {}, r"no signal.*classlabel \(6\)"),

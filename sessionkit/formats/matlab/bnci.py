@@ -13,7 +13,15 @@ from sessionkit.formats.common.codes import REJECTED
 from sessionkit.formats.common.columns import needs_rate
 from sessionkit.formats.common.cut_trials import UNLABELLED, warn_of_unknown_classes
 from sessionkit.formats.common.raw_file import Channel, RawFile, ReadOptions
-from sessionkit.formats.matlab.variables import class_labels, dotted, is_array, markers_at, numbers, texts
+from sessionkit.formats.matlab.variables import (
+    as_rate,
+    class_labels,
+    dotted,
+    is_array,
+    markers_at,
+    numbers,
+    texts,
+)
 
 _Run = Mapping[str, Any]
 
@@ -22,12 +30,12 @@ def read_bnci(content: Mapping[str, Any], options: ReadOptions, origin: str) -> 
     """None if the file has another layout, or if `--stream` names something else in it."""
     if not (runs := _chosen(_runs(content.get("data")), options.stream, origin)):
         return None
-    shapes = {(*numbers(run.get("fs"))[:1], run["X"].shape[1]) for run in runs}
+    shapes = {(as_rate(run.get("fs")), run["X"].shape[1]) for run in runs}
     if len(shapes) > 1:
         raise SessionkitError(
             f"The runs of {origin} differ in their rate or their channels. Choose one, such as --stream 1."
         )
-    if not (rate_hz := next(iter(numbers(runs[0].get("fs"))), options.rate_hz)):
+    if not (rate_hz := as_rate(runs[0].get("fs")) or options.rate_hz):
         raise needs_rate(origin)
     events: list[Event] = []
     start = 0

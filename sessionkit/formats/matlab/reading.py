@@ -5,6 +5,8 @@ from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from sessionkit.channels import find_channels
 from sessionkit.errors import warn
 from sessionkit.formats.common.columns import chosen_columns
@@ -28,12 +30,13 @@ def read_matlab(path: Path, options: ReadOptions) -> RawFile:
     variables = Variables(content, path.name)
     if _holds_eeglab(variables) and (options.stream or "EEG").casefold() in ("eeg", "eeg.data", "data"):
         return _in_columns(read_eeglab(path, options), options, path.name)
-    found = (
-        read_bnci(content, options, path.name)
-        or read_berlin(variables, options)
-        or read_openvibe(variables, options)
-        or read_array(variables, options)
-    )
+    with np.errstate(all="ignore"):
+        found = (
+            read_bnci(content, options, path.name)
+            or read_berlin(variables, options)
+            or read_openvibe(variables, options)
+            or read_array(variables, options)
+        )
     if not found.stored.size:
         raise no_samples(path.name)
     if found.format == "MATLAB" and any(bare_name(name) == "nbchan" for name in variables):

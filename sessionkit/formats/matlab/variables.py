@@ -6,6 +6,7 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
+from sessionkit.channels import MAX_RATE_HZ
 from sessionkit.entries import Marker
 from sessionkit.errors import SessionkitError
 from sessionkit.formats.common.columns import needs_rate
@@ -43,10 +44,7 @@ class Variables(dict[str, Any]):
         return []
 
     def rate_hz(self, signal: str, options: ReadOptions) -> float:
-        values = {name: numbers(self[name]) for name in self.near(signal, _RATE)}
-        rates = {
-            name: float(value[0]) for name, value in values.items() if len(set(value)) == 1 and value[0] > 0
-        }
+        rates = {name: rate for name in self.near(signal, _RATE) if (rate := as_rate(self[name]))}
         if len(set(rates.values())) == 1:
             return next(iter(rates.values()))
         if options.rate_hz:
@@ -60,10 +58,11 @@ class Variables(dict[str, Any]):
 
     def channel_names(self, signal: str) -> list[str]:
         """Empty unless they fit an axis of the signal. `label` may hold them or classes, and only classes repeat."""
+        counts = self[signal].shape if self[signal].ndim > 1 else (1,)
         for name in sorted(self.near(signal, _NAMES), key=lambda name: bare_name(name).startswith("label")):
             names = texts(self[name])
             are_classes = bare_name(name).startswith("label") and len(set(names)) < len(names)
-            if len(names) in np.shape(self[signal]) and not are_classes:
+            if len(names) in counts and not are_classes:
                 return names
         return []
 
@@ -94,6 +93,12 @@ def numbers(value: Any) -> np.ndarray:
     if all(isinstance(item, int | float | np.integer | np.floating) for item in items):
         return np.array(items, float)
     return value.astype(float).ravel() if is_array(value) and value.ndim < 2 else np.zeros(0)
+
+
+def as_rate(value: Any) -> float | None:
+    """Some files repeat it for each channel or trial."""
+    rates = np.unique(numbers(value))
+    return float(rates[0]) if len(rates) == 1 and 0 < rates[0] <= MAX_RATE_HZ else None
 
 
 def texts(value: Any) -> list[str]:
