@@ -22,7 +22,20 @@ import traceback
 import warnings
 from pathlib import Path
 
-NAMES = ("journal", "gdf", "edf", "xdf", "tia", "datagrams")
+NAMES = (
+    "journal",
+    "gdf",
+    "edf",
+    "xdf",
+    "openvibe",
+    "bci2000",
+    "neuroscan",
+    "egi",
+    "tables",
+    "matlab",
+    "tia",
+    "datagrams",
+)
 SLOW_S, STUCK_S = 2, 10
 """Processor time for one input. Native code cannot be interrupted, so at `STUCK_S` the worker is ended."""
 MEMORY_BYTES = 1 << 30

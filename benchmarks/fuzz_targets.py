@@ -7,6 +7,7 @@ The first is used as it is, and each other one becomes a frame, a chunk or a pac
 import gzip
 import io
 import json
+import re
 import struct
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +17,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+from scipy.io import savemat
 
 from sessionkit.channels import describe
 from sessionkit.devices import udp_markers
@@ -25,6 +27,7 @@ from sessionkit.devices.tia.signals import Follower, MouseReader
 from sessionkit.entries import Action, ClockOffset, Gap, Marker, Mouse
 from sessionkit.errors import SessionkitError
 from sessionkit.formats.common.codes import NEW_SEGMENT, SPARSE_SAMPLE
+from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.formats.reading import read
 from sessionkit.recording import About
 from sessionkit.storage import frames
@@ -32,7 +35,7 @@ from sessionkit.storage.frames import Kind
 from sessionkit.storage.runs import Header
 from sessionkit.storage.schema import EVENT_TABLES, FORMAT_VERSION, stored
 from tests import tia_server
-from tests.formats import files
+from tests.formats import files, more_files
 
 CUT = b"\xfeCUT"
 FIXTURES = Path(__file__).resolve().parents[1] / "fixtures" / "formats"
@@ -150,6 +153,103 @@ def parse_xdf(path):
     read(link)
 
 
+def openvibe_seeds():
+    amp = more_files.ov_signal(0, SIGNAL, names=["C3", "C4"])
+    broken = more_files.ov_signal(0, SIGNAL, starts_s=[1, 1.2, 3, 3.2, 3.4], each=8, rate=40)
+    cues = [more_files.ov_stimulations(stream, [(0.1, 769, 0.1), (2, NEW_SEGMENT, 0)]) for stream in (1, 2)]
+    units = more_files.ov_units(3, [(4256, 0x10006), (512, 0)])
+    return [more_files.ov(amp, cues[0]), more_files.ov(broken, *cues, units)]
+
+
+def bci2000_seeds():
+    at = np.arange(40)
+    states = {"Running": (1, at > 3), "SourceTime": (16, at * 31), "TargetCode": (32, at // 5 % 3)}
+    described = {"ChannelNames": "{ a b } C3 left%20EOG", "StorageTime": "2012-07-03T16:11:21"}
+    return [
+        more_files.bci2000(SIGNAL, states),
+        more_files.bci2000(SIGNAL, states, "float32", SourceChGain="2 0.5muV 1e-3mV", **described),
+    ]
+
+
+def build_bci2000(data):
+    """With the length of the header put right, where the field has the width of the seeds'."""
+    length = b"HeaderLen= %6d " % (data.find(b"\r\n\r\n") + 4)
+    return re.sub(rb"HeaderLen= [ \d]{6} ", length, data, count=1)
+
+
+def neuroscan_seeds():
+    whole = [more_files.neuroscan(SIGNAL, ["C3", "C4"], *form, [(9, 769)]) for form in ((16, 40), (32, 0))]
+    return [*whole, whole[0][:-40]]
+
+
+def egi_seeds():
+    events = {"left": np.arange(40) // 10 == 1}
+    return [more_files.egi(SIGNAL, events), more_files.egi(SIGNAL, events, 2, 16, 8192)[:-3]]
+
+
+def table_seeds():
+    def rows(line):
+        return "".join(line(i, a, b) + "\n" for i, (a, b) in enumerate(SIGNAL.tolist()))
+
+    gui = "%OpenBCI Raw EEG Data\n%Number of channels = 2\n%Sample Rate = 250 Hz\n"
+    openvibe = "Time:8Hz,Epoch,C3,C4,Event Id,Event Date,Event Duration\n"
+    texts = [
+        "time,C3,C4,marker\n" + rows(lambda i, a, b: f"{i / 100},{a},{b},{769 * (i == 9)}"),
+        "Day 1\nTime (ms);C3;C4;class\n" + rows(lambda i, a, b: f"{i * 4};{a:.0f},5;{b:.0f};{'ab'[i // 20]}"),
+        gui
+        + rows(lambda i, a, b: f"{i}, {a}, {b}, 0.0, 0.0, 0.0, 12:00:53.{4 * i:03}, {1557936053000 + 4 * i}"),
+        openvibe + rows(lambda i, a, b: f"{i / 8},0,{a},{b}," + ("769:1,1:1,0:0" if i == 8 else ",,")),
+        rows(lambda i, a, b: "\t".join(map(str, [i, *[a, b] * 4, *[0] * 13, 1.7e9 + i / 250, int(i == 9)]))),
+    ]
+    return [*(text.encode() for text in texts), texts[0].encode("utf-16")]
+
+
+def parse_table(path):
+    with suppress(SessionkitError):
+        read(path, ReadOptions(rate_hz=100, columns=("2-3",)))
+    read(path)
+
+
+def matlab_seeds():
+    run = {"X": {"shape": [40, 2]}, "fs": 10, "trial": [5, 20], "y": [1, 2], "classes": ["left", "feet"]}
+    nfo = {"fs": 10, "clab": ["C3", "C4"]}
+    openvibe = {"samplingFreq": 10, "channelNames": ["C3", "C4"], "stims": [[1, 769, 0], [2, 770, 0.5]]}
+    layouts = [
+        {"data": [run, run]},
+        {"cnt": {"shape": [40, 2]}, "mrk": {"pos": [5, 20], "y": [1, -1]}, "nfo": nfo},
+        {"samples": {"shape": [40, 2]}, **openvibe},
+        {"data": {"shape": [4, 2, 100]}, "label": [1, 2, 1, 2], "fs": 50},
+    ]
+    return [json.dumps(layout).encode() for layout in layouts]
+
+
+def build_matlab(data):
+    """A sound file with the variables that the JSON describes, since the bytes are SciPy's to parse."""
+
+    def variable(value):
+        if isinstance(value, dict) and "shape" in value:
+            return np.resize(SIGNAL, np.minimum(value["shape"], 100)[:3])
+        if isinstance(value, dict):
+            return {name: variable(inner) for name, inner in value.items()}
+        if isinstance(value, list) and any(isinstance(inner, dict | str) for inner in value):
+            return np.fromiter(map(variable, value), object)
+        return value
+
+    file = io.BytesIO()
+    try:
+        savemat(file, variable(json.loads(data)))
+    except Exception:
+        return b""
+    return file.getvalue()
+
+
+def parse_matlab(path):
+    with patch("sessionkit.formats.matlab.loading.check_readable"):  # It starts a process for each file.
+        with suppress(SessionkitError):
+            read(path, ReadOptions(rate_hz=100, columns=("1",)))
+        read(path)
+
+
 def tia_seeds():
     reply, meta = b"TiA 1.0\nMetaInfo\nContent-Length:4\n\n<a/>", tia_server.META.encode()
     mice = [{tia_server.AXIS: [[0], [x], [3]], tia_server.BUTTON: [[0], [1], [0], [1]]} for x in (250, 900)]
@@ -215,6 +315,12 @@ TARGETS = {
     "gdf": Target(gdf_seeds),
     "edf": Target(edf_seeds),
     "xdf": Target(xdf_seeds, parse_xdf, build_xdf),
+    "openvibe": Target(openvibe_seeds),
+    "bci2000": Target(bci2000_seeds, build=build_bci2000),
+    "neuroscan": Target(neuroscan_seeds),
+    "egi": Target(egi_seeds),
+    "tables": Target(table_seeds, parse_table),
+    "matlab": Target(matlab_seeds, parse_matlab, build_matlab),
     "tia": Target(tia_seeds, parse_tia, allowed=wire.WireError),
     "datagrams": Target(datagram_seeds, parse_datagram, allowed=()),
 }
