@@ -13,10 +13,10 @@ from sessionkit.formats.tables.cells import (
     AS_CLOCK,
     AS_NUMBER,
     AS_TEXT,
-    COMMENT_SIGNS,
     NOT_READ,
     as_text,
     clock_seconds,
+    is_comment,
     number,
     split,
 )
@@ -157,7 +157,7 @@ class _Rows:
             values[list(self._numbers)] = row
         elif [as_text(cell) for cell in cells if cell] == [name for name in self._head.names if name]:
             self.gaps.append(Gap(sample, 0, NEW_HEADER))
-        elif not cells[0].startswith(COMMENT_SIGNS):
+        elif not is_comment(",".join(cells)):
             self._bad, self._first_fault = self._bad + 1, self._first_fault or f"Line {line} {row}."
             self.gaps.append(Gap(sample, 1, DAMAGED_ROW))
         return not isinstance(row, str)
@@ -188,7 +188,7 @@ class _Rows:
         """For a last line without a line end. A number that was cut has fewer decimals than those above it."""
         head, cells = self._head, split(line, self._head.separator)
         if isinstance(self._parsed(cells), str):
-            return not line.startswith(COMMENT_SIGNS)
+            return not is_comment(line)
         if len(cells) > len(head.names) or len(head.rows) < 20:
             return False
         above = head.cells(len(cells) - 1)

@@ -3,25 +3,29 @@
 import csv
 import math
 import re
+import unicodedata
 
 from sessionkit.text_files import decoded
 
 SPACES = " "
 """As a separator, it stands for any run of spaces and tabs."""
-COMMENT_SIGNS = ("%", "#")
 NOT_READ, AS_NUMBER, AS_CLOCK, AS_TEXT = range(4)
 """The ways to read a column."""
+# A spreadsheet's errors begin with # too.
+_COMMENT = re.compile(r'[" ]*(%|#(?![A-Z/0]+[!?]|N/A\b|##+["\t ]*[,;\t]))')
 _MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none")
 _CLOCK = re.compile(r"[^:]*?([0-9]{1,2}):([0-9]{2})(?::([0-9]{2}))?([.,][0-9]+)?(?![0-9:.,]).*")
 _GROUPED = {
-    ".": re.compile(r"[-+]?[0-9]{1,3}([,' \xa0\u202f][0-9]{3})+\.[0-9]+"),
-    ",": re.compile(r"[-+]?[0-9]{1,3}([.' \xa0\u202f][0-9]{3})+,[0-9]+"),
+    ".": re.compile(r"[-+]?[0-9]{1,3}([,' ][0-9]{3})+\.[0-9]+"),
+    ",": re.compile(r"[-+]?[0-9]{1,3}([.' ][0-9]{3})+,[0-9]+"),
 }
-_MAYBE_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,][0-9]{3})+")
+_MAYBE_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}((\.[0-9]{3})+|(,[0-9]{3})+)")
 
 
 def split(line: str, separator: str) -> list[str]:
     line = line.replace("\t", " ").strip() if separator == SPACES else line
+    if line.count('"') == 2 and line[0] == line[-1] == '"' and line.count(separator) > 1:
+        line = line[1:-1]  # A spreadsheet that did not know the separator has taken the line for one cell.
     if '"' not in line:
         return line.split() if separator == SPACES else [cell.strip() for cell in line.split(separator)]
     try:
@@ -33,6 +37,10 @@ def split(line: str, separator: str) -> list[str]:
 def as_text(cell: str) -> str:
     """The file is read as UTF-8 that keeps other bytes, so only here can a cell turn out to be Windows-1252."""
     return cell if cell.isascii() else decoded(b"_ " + cell.encode("utf-8", "surrogateescape"))[0][2:]
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def is_missing(cell: str) -> bool:
@@ -51,10 +59,10 @@ def number(cell: str, decimal: str) -> float | None:
     try:
         return float(cell.replace(decimal, "."))
     except ValueError:
-        plain = as_text(cell).replace("−", "-")
+        plain = unicodedata.normalize("NFKC", as_text(cell)).replace("−", "-")
     if _GROUPED[decimal].fullmatch(plain):
         return float(re.sub(rf"[^-0-9{decimal}]", "", plain).replace(",", "."))
-    if "−" in cell:
+    if plain != cell and plain.isascii():
         return number(plain, decimal)
     return math.nan if is_missing(cell) else None
 

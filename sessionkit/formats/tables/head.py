@@ -13,10 +13,10 @@ import numpy as np
 from sessionkit.channels import MAX_CHANNELS
 from sessionkit.errors import SessionkitError
 from sessionkit.formats.tables.cells import (
-    COMMENT_SIGNS,
     SPACES,
     as_text,
     clock_seconds,
+    is_comment,
     is_missing,
     may_be_grouped,
     number,
@@ -29,6 +29,7 @@ NUMBER, CLOCK, TEXT, EMPTY = "number", "clock", "text", "empty"
 """What most cells of a column hold."""
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _MOST_CHARACTERS, _MOST_LINES, _LINES_TO_JUDGE = 1 << 19, 600, 24
+_OTHER_UNIT = re.compile(r"[-–]|m?s|[(\[].*[)\]]")
 _MOST_COLUMNS = MAX_CHANNELS + 64
 
 
@@ -52,6 +53,11 @@ class Head:
     @cached_property
     def types(self) -> list[str]:
         return [_type_of(cells) for cells in zip(*_spread(self.rows), strict=True)]
+
+    @property
+    def width(self) -> int:
+        """Without the empty columns at the end."""
+        return max((column + 1 for column, type_ in enumerate(self.types) if type_ != EMPTY), default=0)
 
     @cached_property
     def fewest_cells(self) -> int:
@@ -101,7 +107,7 @@ def read_head(path: Path) -> Head:
         lines = file.read(_MOST_CHARACTERS).lstrip("\ufeff").split("\n", _MOST_LINES)
     # The last line may be cut off, here or in the file.
     lines = lines[:-1] if len(lines) > 3 else lines
-    filled = [line for line in lines if line.strip('\t ,;|"') and not _is_comment(line)]
+    filled = [line for line in lines if line.strip('\t ,;|"') and not is_comment(line)]
     judged = _spread(filled[len(filled) // 2 :])
     separator = max(_SEPARATORS, key=lambda each: _count_numbers(judged, each))
     if 2 * _count_numbers(judged, separator) <= len(judged):
@@ -122,7 +128,7 @@ def _parted(path: Path, lines: Sequence[str], separator: str, numeric: Sequence[
     """The lines as titles, names, units and rows."""
     split_lines = [split(line, separator)[:_MOST_COLUMNS] for line in lines]
     samples = [
-        i for i, row in enumerate(split_lines) if not _is_comment(lines[i]) and _is_sample(row, numeric)
+        i for i, row in enumerate(split_lines) if not is_comment(lines[i]) and _is_sample(row, numeric)
     ]
     if numbered := len(samples) > 1 and _numbers_its_columns(split_lines[samples[0]]):
         del samples[0]
@@ -132,7 +138,7 @@ def _parted(path: Path, lines: Sequence[str], separator: str, numeric: Sequence[
     filled = int(np.median([len(_trimmed(row)) for row in rows]))
     above = [i for i in range(samples[0]) if any(split_lines[i])]
     units: list[str] = []
-    if len(above) > 1 and _are_units(split_lines[above[-1]], numeric):
+    if len(above) > 1 and _are_units(split_lines[above[-1]]):
         units = [as_text(cell) for cell in split_lines[above.pop()]]
     found = ((i, _names(lines[i], separator, filled, rows)) for i in reversed([] if numbered else above))
     at, names = next(((i, names) for i, names in found if names), (samples[0], list[str]()))
@@ -159,7 +165,7 @@ def _names(line: str, separator: str, filled: int, rows: Sequence[Sequence[str]]
         if len(names) == filled - 1 > 1 and [row[0] for row in rows[:3]] == ["1", "2", "3"]:
             names = ["", *names]
         words = [name for name in names if not is_missing(name) and not _is_number(name)]
-        most = filled + 4 if separator != SPACES and not _is_comment(line) else max(map(len, rows))
+        most = filled + 4 if separator != SPACES and not is_comment(line) else max(map(len, rows))
         if filled <= len(names) <= max(most, *map(len, rows)) and 2 * len(words) >= filled:
             return names
     return []
@@ -177,8 +183,9 @@ def _numbers_its_columns(row: Sequence[str]) -> bool:
     return len(cells) > 1 and cells == [str(index) for index in range(len(cells))]
 
 
-def _are_units(row: Sequence[str], numeric: Sequence[int]) -> bool:
-    return 2 * sum(bool(microvolts_per(as_text(cell))) for cell in row) >= len(numeric) > 0
+def _are_units(row: Sequence[str]) -> bool:
+    cells = [as_text(cell) for cell in row if cell]
+    return 2 * sum(bool(microvolts_per(cell) or _OTHER_UNIT.fullmatch(cell)) for cell in cells) > len(cells)
 
 
 def _decimal_sign(cells: Sequence[str]) -> str:
@@ -203,10 +210,6 @@ def _count_numbers(lines: Sequence[str], separator: str) -> int:
 def _is_number(cell: str) -> bool:
     """With either decimal sign."""
     return not is_missing(cell) and (number(cell, ".") is not None or number(cell, ",") is not None)
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip('" ').startswith(COMMENT_SIGNS)
 
 
 def _spread(items: Sequence) -> Sequence:

@@ -45,7 +45,7 @@ def at_time_zero(markers: Sequence[Marker], stamps: np.ndarray, trial_starts: Se
 
 
 def tidied(changes: Changes, decimal: str) -> Changes:
-    """With one spelling for each number, so that 1 and 1.0 are one block."""
+    """With one spelling for each number, so that 1 and 1.0 are one block, as are `left` and `Left`."""
 
     def spelled(cell: str) -> str:
         if is_missing(cell) and cell.casefold() != "none":
@@ -54,8 +54,8 @@ def tidied(changes: Changes, decimal: str) -> Changes:
         return as_text(cell) if value is None else marker_key(repr(value))
 
     spellings = {cell: spelled(cell) for cell in {cell for _, cell in changes}}
-    blocks = groupby(changes, key=lambda change: spellings[change[1]])
-    return [(next(block)[0], text) for text, block in blocks]
+    firsts = (next(block) for _, block in groupby(changes, lambda change: marker_key(spellings[change[1]])))
+    return [(at, spellings[cell]) for at, cell in firsts]
 
 
 def openvibe_events(head: Head, roles: Roles, body: Body, rate_hz: float) -> Iterator[Marker]:

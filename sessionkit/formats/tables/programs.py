@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sessionkit.channels import MICROVOLT
+from sessionkit.channels import MICROVOLT, guess_kind
 from sessionkit.formats.common.raw_file import Channel
-from sessionkit.formats.tables.head import EMPTY, NUMBER, Head, no_table
+from sessionkit.formats.tables.head import CLOCK, NUMBER, Head, no_table
 from sessionkit.formats.tables.roles import Roles, channel_of, counts_up, plain_roles, words
 from sessionkit.formats.tables.timing import unix_unit_s
 
@@ -50,17 +50,16 @@ def _eeg(head: Head, columns: Sequence[int]) -> dict[int, Channel]:
 
 def _openvibe(head: Head, plain: Roles) -> Roles | None:
     keys = [words(name) for name in head.names]
-    time = next((c for c, name in enumerate(head.names[:2]) if name.casefold().startswith("time:")), None)
+    time = next((c for c, name in enumerate(head.names) if name.casefold().startswith("time:")), None)
     if time is None:
         return None
     if not (found := re.fullmatch(r"time: ?([0-9]+(?:\.[0-9]+)?) ?hz", head.names[time].casefold())):
-        is_matrix = "end time" in keys
-        if is_matrix:
+        if "end time" in keys:
             raise no_table(head.path.name, "OpenViBE wrote spectra or features into it")
         return None
     events = [keys.index(key) for key in ("event id", "event date", "event duration") if key in keys]
-    others = {*events, *plain.classes, *plain.markers, time + 1 if "epoch" in keys else time}
-    signal = [c for c in range(time + 1, len(keys)) if c not in others and head.types[c] == NUMBER]
+    nameless = [c for c in range(time, len(keys)) if not keys[c] and head.types[c] == NUMBER]
+    signal = sorted({*plain.signal, *nameless} - {*events})
     return Roles(
         "OpenViBE CSV",
         {column: channel_of(head, column) for column in signal},
@@ -69,6 +68,7 @@ def _openvibe(head: Head, plain: Roles) -> Roles | None:
         classes=plain.classes,
         markers=[column for column in plain.markers if column not in events or len(events) < 3],
         events=events if len(events) == 3 else [],
+        guesses=[] if nameless else plain.guesses,
     )
 
 
@@ -82,7 +82,7 @@ def _openbci_gui(head: Head, plain: Roles) -> Roles | None:
     if "openbci raw" not in titles or any(keys):
         return None
     first = 1 + (counts_up(head.values(0)) and counts_up(head.values(1)))
-    numbers = [c for c in range(first, len(keys)) if head.types[c] == NUMBER and not _is_unix_time(head, c)]
+    numbers = [c for c in range(first, head.width) if head.types[c] != CLOCK and not _is_unix_time(head, c)]
     roles = replace(plain, format=OPENBCI_GUI, counter=first - 1, signal={}, guesses=[])
     if declared := re.search(r"number of channels\W*([0-9]{1,4})", titles):
         count = int(declared[1])
@@ -97,7 +97,7 @@ def _openbci_gui(head: Head, plain: Roles) -> Roles | None:
 
 def _brainflow(head: Head, plain: Roles) -> Roles | None:
     """The board's columns may follow the index of pandas, and be followed by a class."""
-    width = _width(head)
+    width = head.width
     for board, first in ((board, first) for first in (0, 1) for board in _BOARDS):
         end = first + board.columns
         if not end <= width <= end + 2 or any(head.names[first:end]) or not _is_unix_time(head, end - 2):
@@ -129,12 +129,16 @@ def _brainflow(head: Head, plain: Roles) -> Roles | None:
 
 def _unicorn(head: Head, plain: Roles) -> Roles | None:
     keys = [words(name) for name in head.names]
-    if {"battery level", "counter", "validation indicator"} <= set(keys) and len(plain.signal) > 8:
-        eeg = _eeg(head, list(plain.signal)[:8])
+    if {"battery level", "counter", "validation indicator"} <= set(keys):
+        eeg = _eeg(head, [c for c in plain.signal if guess_kind(head.names[c]) == "eeg"])
         return replace(
-            plain, format="Unicorn Recorder", signal=eeg, rate_hz=plain.rate_hz or _UNICORN_RATE_HZ
+            plain,
+            format="Unicorn Recorder",
+            signal=eeg,
+            validity=keys.index("validation indicator"),
+            rate_hz=plain.rate_hz or _UNICORN_RATE_HZ,
         )
-    if any(keys) or _width(head) - _UNICORN_COLUMNS not in (0, 1) or plain.counter != _UNICORN_COUNTER:
+    if any(keys) or head.width - _UNICORN_COLUMNS not in (0, 1) or plain.counter != _UNICORN_COUNTER:
         return None
     if not np.isin(head.values(_UNICORN_COUNTER + 1), (0, 1)).all():
         return None
@@ -144,14 +148,11 @@ def _unicorn(head: Head, plain: Roles) -> Roles | None:
         format="Unicorn Recorder",
         signal=_eeg(head, range(8)),
         rate_hz=_UNICORN_RATE_HZ,
+        validity=_UNICORN_COUNTER + 1,
         classes=[],
         markers=range(_UNICORN_COLUMNS, len(keys)),
         guesses=[guess],
     )
-
-
-def _width(head: Head) -> int:
-    return max((column + 1 for column, type_ in enumerate(head.types) if type_ != EMPTY), default=0)
 
 
 def _is_unix_time(head: Head, column: int) -> bool:

@@ -16,7 +16,7 @@ from sessionkit.formats.common.stamps import CLOCK_RESET
 from sessionkit.formats.tables import timing
 from sessionkit.formats.tables.body import Body, read_body
 from sessionkit.formats.tables.cells import may_be_grouped, number
-from sessionkit.formats.tables.head import CLOCK, NUMBER, Head, no_table, read_head
+from sessionkit.formats.tables.head import CLOCK, NUMBER, TEXT, Head, no_table, read_head
 from sessionkit.formats.tables.markers import at_time_zero, label_markers, openvibe_events, tidied
 from sessionkit.formats.tables.programs import OPENBCI_GUI, roles_of
 from sessionkit.formats.tables.roles import PLAIN, Roles, as_asked, words
@@ -56,8 +56,8 @@ def read_table(path: Path, options: ReadOptions) -> RawFile:
     if roles.format == OPENBCI_GUI:
         head = _without_first_zeros(head, roles)
     exact = sorted({column for column in (roles.time, roles.counter) if column is not None})
-    texts = {*roles.classes, *roles.markers, *roles.events, *([] if roles.trial is None else [roles.trial])}
-    body = read_body(head, list(roles.signal), exact, sorted(texts))
+    texts = {*roles.classes, *roles.markers, *roles.events, roles.trial, roles.validity}
+    body = read_body(head, list(roles.signal), exact, sorted(c for c in texts if c is not None))
     with np.errstate(all="ignore"):
         rate_hz, clock, gaps = _timed(head, roles, body, options)
     trial_starts, gaps = _trials(head, roles, body, gaps)
@@ -70,7 +70,7 @@ def read_table(path: Path, options: ReadOptions) -> RawFile:
         rate_hz,
         list(roles.signal.values()),
         body.samples,
-        [*gaps, *markers, *openvibe_events(head, roles, body, rate_hz)],
+        [*gaps, *_invalid(head, roles, body), *markers, *openvibe_events(head, roles, body, rate_hz)],
         datetime.fromtimestamp(first_s, UTC).isoformat() if timing.unix_unit_s(first_s) == 1 else "",
         np.ascontiguousarray(clock.stamps) if clock else None,
     )
@@ -80,6 +80,8 @@ def _head_of_samples(path: Path) -> Head:
     if path.name.casefold().endswith(_SIDECARS):
         raise no_table(path.name, "it describes a recording, which is read with it")
     head = read_head(path)
+    if not any(head.names) and head.types.count(TEXT) > head.types.count(NUMBER):
+        raise no_table(path.name, "it has more words than numbers")
     keys = {words(name) for name in head.names}
     if {"onset", "duration"} <= keys:
         raise no_table(path.name, "it lists events")
@@ -119,7 +121,8 @@ def _timed(
         warn(
             f"{origin}: the times in column {head.title_of(roles.time)} are too coarse or unclear to show a pause."
         )
-    return rate_hz, clock, timing.all_gaps(clock, lost) if clock else lost
+    is_counted = roles.counter is not None and roles.format != PLAIN
+    return rate_hz, clock, timing.all_gaps(clock, lost, is_counted) if clock else lost
 
 
 def _rate(head: Head, roles: Roles, clock: timing.Clock | None, asked_hz: float | None) -> float:
@@ -180,6 +183,11 @@ def _trials(head: Head, roles: Roles, body: Body, gaps: Sequence[Gap]) -> tuple[
     )
     kept = [gap for gap in gaps if gap.sample not in cuts]
     return sorted(starts | numbered), kept + [Gap(at, 0, BETWEEN_TRIALS) for at in sorted(cuts)]
+
+
+def _invalid(head: Head, roles: Roles, body: Body) -> list[Gap]:
+    changes = tidied(body.changes[roles.validity], head.decimal) if roles.validity is not None else []
+    return [Gap(at, 0, "the samples are marked as invalid") for at, text in changes if text == "0"]
 
 
 def _tell_of_doubts(head: Head, roles: Roles, body: Body) -> None:

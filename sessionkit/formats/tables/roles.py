@@ -52,6 +52,8 @@ class Roles:
     time: int | None = None
     counter: int | None = None
     trial: int | None = None
+    validity: int | None = None
+    """It is 0 where the amplifier's program has no true sample."""
     classes: Sequence[int] = ()
     markers: Sequence[int] = ()
     events: Sequence[int] = ()
@@ -69,7 +71,7 @@ def channel_of(head: Head, column: int) -> Channel:
     name = head.names[column]
     if (found := _WITH_UNIT.fullmatch(name[:200])) and microvolts_per(unit := found[2] or found[3]):
         return Channel(found[1], unit)
-    return Channel(name, head.units[column])
+    return Channel(name, head.units[column].strip("-–"))
 
 
 def plain_roles(head: Head) -> Roles:
@@ -88,9 +90,17 @@ def plain_roles(head: Head) -> Roles:
     classes = [c for c in named(_CLASS) if keys[c] != "y" or "x" not in keys]
     classes += [c for c, type_ in enumerate(head.types) if type_ == TEXT and _names_tasks(head, c)]
     markers = named(_MARKER) + [c for c, name in enumerate(head.names) if guess_kind(name) == "trigger"]
+    restless = {
+        c for c in (*classes, *markers) if len(np.unique(head.values(c))) > max(20, len(head.rows) / 3)
+    }
+    classes, markers = ([c for c in columns if c not in restless] for columns in (classes, markers))
     known = {*times, *counters, *rates, *classes, *markers, *named(_TRIAL), *named(_ABOUT)}
     rest = [c for c in range(len(keys)) if c not in known and (keys[c] or head.types[c] != EMPTY)]
-    signal = [c for c in rest if keys[c] and (head.types[c] == NUMBER or is_site(head.names[c]))]
+    signal = [
+        c
+        for c in rest
+        if keys[c] and c not in restless and (head.types[c] == NUMBER or is_site(head.names[c]))
+    ]
     unread = first_few([head.title_of(c) for c in rest if c not in signal])
     return Roles(
         PLAIN,
@@ -127,15 +137,18 @@ def as_asked(roles: Roles, head: Head, options: ReadOptions) -> Roles:
     signal = {column: channel for column, channel in signal.items() if column != marking}
     if not signal:
         raise _needs_columns(head, roles, options)
+    time, counter = (None if column == marking else column for column in (roles.time, roles.counter))
+    numbers = {*signal, time, counter}
     return replace(
         roles,
         signal=signal,
-        time=None if roles.time == marking else roles.time,
-        counter=None if roles.counter == marking else roles.counter,
-        trial=None if roles.trial in signal else roles.trial,
-        classes=[column for column in roles.classes if column not in signal],
-        markers=[column for column in roles.markers if column not in signal],
-        events=[] if set(roles.events) & set(signal) else roles.events,
+        time=time,
+        counter=counter,
+        validity=None if roles.validity in numbers else roles.validity,
+        trial=None if roles.trial in numbers else roles.trial,
+        classes=[column for column in roles.classes if column not in numbers],
+        markers=[column for column in roles.markers if column not in numbers],
+        events=[] if numbers & set(roles.events) else roles.events,
     )
 
 
@@ -192,7 +205,11 @@ def _best_clock(head: Head, columns: Sequence[int]) -> int | None:
     steps = {
         column: np.diff(head.values(column)) for column in columns if head.types[column] in (NUMBER, CLOCK)
     }
-    rises = {column: np.sum(own > 0) for column, own in steps.items() if np.sum(own < 0) <= len(own) / 4}
+    rises = {
+        column: np.sum(own > 0)
+        for column, own in steps.items()
+        if np.sum(own < 0) <= len(own) / 4 or words(head.names[column]).startswith("time")
+    }
     fine = [column for column in rises if 2 * rises[column] >= max(rises.values())]
     return min(fine, key=lambda column: head.types[column] == CLOCK, default=None)
 
@@ -215,9 +232,9 @@ def _needs_columns(head: Head, roles: Roles, options: ReadOptions) -> Sessionkit
         return no_table(
             origin, f"none of its columns ({first_few([n for n in head.names if n])}) is a channel"
         )
-    width = max(column for column, type_ in enumerate(head.types) if type_ != EMPTY) + 1
     rate = "" if options.rate_hz or roles.rate_hz else " Give its samples per second too, such as --rate 250."
     return SessionkitError(
-        f"{origin} has {counted(width, 'column')} without names, and it is not clear which are the signal. Give them "
-        f"with --columns, counted from 1, such as --columns 2-9. If one holds the cues, give it with --markers.{rate}"
+        f"{origin} has {counted(head.width, 'column')} without names, and it is not clear which are the signal. "
+        "Give them with --columns, counted from 1, such as --columns 2-9. "
+        f"If one holds the cues, give it with --markers.{rate}"
     )

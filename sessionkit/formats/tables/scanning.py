@@ -66,7 +66,7 @@ def _cell(text: np.ndarray, at: int, separator: int) -> tuple[int, int, int]:
     while quoted and text[at] != _QUOTE and text[at] != _NEWLINE:
         at += 1
     closing = at
-    while text[at] != separator and text[at] != other and text[at] != _NEWLINE:
+    while text[np.uint64(at)] not in (separator, other, _NEWLINE):
         at += 1
     if quoted:
         return (first, closing, at) if at == closing + 1 else (1, 0, at)
@@ -87,13 +87,14 @@ def _number(text: np.ndarray, at: int, last: int, decimal: int) -> float:
     at += text[at] == _MINUS or text[at] == _PLUS
     digits, count, power, in_fraction = 0, 0, 0, False
     while at < last:
-        if _ZERO <= text[at] <= _NINE:
+        byte = text[np.uint64(at)]  # Without a sign, the index needs no check.
+        if _ZERO <= byte <= _NINE:
             if digits < _FULL:
-                digits, power = 10 * digits + (text[at] - _ZERO), power - in_fraction
+                digits, power = 10 * digits + (byte - _ZERO), power - in_fraction
             elif not in_fraction:
                 power += 1
             count += 1
-        elif text[at] == decimal and not in_fraction:
+        elif byte == decimal and not in_fraction:
             in_fraction = True
         else:
             break

@@ -50,7 +50,7 @@ _USUAL_RATES_HZ = (
 _WRAPS = (100, 128, 129, 200, 201, 256, 1 << 16)
 _CLOCK_TURNS_S = (3600, 12 * 3600, 24 * 3600)
 _PAUSE_S = 1.0
-_LEAST_UNCOUNTED_S = 0.25
+_LEAST_UNCOUNTED_S = 0.2
 _SHORTEST_PIECE = 8
 
 
@@ -124,7 +124,7 @@ def likely_rate(clock: Clock, origin: str) -> float:
     measured = clock.rate_hz
     usual = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - measured))
     for rate in (usual, round(measured), round(measured, 2)):
-        if abs(rate / measured - 1) <= clock.doubt < (0.01 if clock.is_even else 1e-3):
+        if abs(rate / measured - 1) <= min(clock.doubt, 0.01 if clock.is_even else 1e-4):
             return float(rate)
     is_near = abs(usual / measured - 1) < (1e-3 if clock.is_even else 0.01 + min(clock.doubt, 0.02))
     rate = usual if is_near else round(measured, 2)
@@ -135,20 +135,26 @@ def likely_rate(clock: Clock, origin: str) -> float:
     return float(rate)
 
 
-def all_gaps(clock: Clock, lost: Sequence[Gap]) -> list[Gap]:
-    """The counter's gaps, and what the stamps show beyond them: a pause, or whole turns of the counter."""
+def all_gaps(clock: Clock, lost: Sequence[Gap], is_counted: bool) -> list[Gap]:
+    """The counter's gaps, and what the stamps show beyond them: a pause, or whole turns of the counter.
+
+    If the amplifier has counted the samples, a short step in the stamps is only a delay.
+    """
     if clock.is_even:
         return list(lost)
     stamps = _without_losses(clock.stamps, lost, clock.rate_hz)
     gaps, counted = {gap.sample: gap for gap in lost}, np.array([gap.sample for gap in lost])
+    least = _LEAST_UNCOUNTED_S * clock.rate_hz
     for gap in _stamp_gaps(stamps, clock.rate_hz):
+        if is_counted and 0 < gap.missing < least:
+            continue
         near = int(counted[np.abs(counted - gap.sample).argmin()]) if len(counted) else None
-        if near is None or abs(near - gap.sample) > _LEAST_UNCOUNTED_S * clock.rate_hz:
+        if near is None or abs(near - gap.sample) > least:
             gaps[gap.sample] = gap
         elif gap.reason == CLOCK_RESET:
             gaps.pop(near, None)
             gaps[gap.sample] = gap
-        elif near in gaps and (not gaps[near].missing or gap.missing > _LEAST_UNCOUNTED_S * clock.rate_hz):
+        elif near in gaps:
             gaps[near] = replace(gaps[near], missing=gaps[near].missing + gap.missing)
     return sorted(gaps.values(), key=lambda gap: gap.sample)
 
