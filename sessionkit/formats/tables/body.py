@@ -1,7 +1,10 @@
 """The rows of a table, read a block at a time so that only their numbers stay in memory."""
 
 import math
+import os
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,10 +30,14 @@ DAMAGED_ROW, NEW_HEADER = "a row that cannot be read", "the table began again"
 """The reasons of gaps."""
 COMPILED_FROM_BYTES = 1 << 21
 """A shorter file is read before the compiled code has been loaded."""
-_BLOCK_CHARACTERS = 1 << 19
+_BLOCK_CHARACTERS = 1 << 20
+_THREADS = min(os.cpu_count() or 1, 4)
 _MOST_BAD_ROWS, _MOST_BAD_SHARE = 5, 0.01
 _EXACT_IN_FLOAT32 = 1 << 18
 """Up to here, float32 rounds by less than 0.01."""
+
+_Scanned = tuple[bytes, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""A block of lines, their values, where each starts, which are read, and which of those hold no new text."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,8 @@ def read_body(head: Head, signal: Sequence[int], exact: Sequence[int], texts: Se
 
 
 def _needs_float64(values: np.ndarray) -> bool:
+    if -_EXACT_IN_FLOAT32 < values.min(initial=0) <= values.max(initial=0) < _EXACT_IN_FLOAT32:
+        return False
     large = values[np.abs(values) > _EXACT_IN_FLOAT32]
     with np.errstate(all="ignore"):
         return bool((np.abs(large - large.astype(np.float32)) > 0.01).any())
@@ -90,16 +99,14 @@ class _Rows:
 
     def blocks(self) -> Iterator[np.ndarray]:
         """Rows × all columns, of which only those that were asked for as numbers mean anything."""
-        with opened(self._head.path) as file:
-            for _ in range(self._head.first_line):
-                file.readline()
-            while text := file.read(_BLOCK_CHARACTERS) + file.readline(_BLOCK_CHARACTERS):
-                whole, end, last = text.rpartition("\n")
-                last = last.rstrip("\0\x1a")
-                if last.strip() and self._is_cut_off(last):
-                    warn(f"{self._origin} is cut off in its last row, which is left out.")
-                    last = ""
-                yield self._block(f"{whole}{end}{last}\n" if last else whole + end)
+        with ThreadPoolExecutor(_THREADS) as pool:
+            waiting = deque[Future[_Scanned]]()
+            for text in self._texts():
+                waiting.append(pool.submit(self._scanned, text))
+                if len(waiting) > _THREADS:
+                    yield self._block(*waiting.popleft().result())
+            for scanned in waiting:
+                yield self._block(*scanned.result())
 
     def tell_of_bad_rows(self) -> None:
         if self._bad > self._count:
@@ -109,9 +116,22 @@ class _Rows:
                 f"{self._origin}: left out {counted(self._bad, 'row')} that cannot be read. {self._first_fault}"
             )
 
-    def _block(self, text: str) -> np.ndarray:
-        raw = text.encode("utf-8", "surrogateescape")
-        values, starts, taken, same = self._scanned(raw)
+    def _texts(self) -> Iterator[str]:
+        """Whole lines, each with its end."""
+        with opened(self._head.path) as file:
+            for _ in range(self._head.first_line):
+                file.readline()
+            while text := file.read(_BLOCK_CHARACTERS) + file.readline(_BLOCK_CHARACTERS):
+                if not text.endswith("\n"):
+                    whole, end, last = text.rstrip("\0\x1a").rpartition("\n")
+                    if is_cut := last.strip() and self._is_cut_off(last):
+                        warn(f"{self._origin} is cut off in its last row, which is left out.")
+                    text = whole + end + ("" if is_cut else last + "\n")
+                yield text
+
+    def _block(
+        self, raw: bytes, values: np.ndarray, starts: np.ndarray, taken: np.ndarray, same: np.ndarray
+    ) -> np.ndarray:
         left_out = 0
         for line in np.flatnonzero(~same).tolist():
             cells = split(
@@ -129,24 +149,22 @@ class _Rows:
             raise self._refusal()
         return values[taken] if left_out else values
 
-    def _scanned(self, raw: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The values, where each line starts, which lines are read, and which of those hold no new text."""
-        head, text = self._head, np.frombuffer(raw, np.uint8)
+    def _scanned(self, lines: str) -> _Scanned:
+        head, raw = self._head, lines.encode("utf-8", "surrogateescape")
+        text = np.frombuffer(raw, np.uint8)
         starts = np.append(0, np.flatnonzero(text == ord("\n")) + 1)
-        if len(starts) * len(self._ways) > 64 * _BLOCK_CHARACTERS:
-            raise SessionkitError(
-                f"{self._origin} has mostly empty lines after line {self._line}. Remove them."
-            )
+        if len(starts) * len(self._ways) > 16 * _BLOCK_CHARACTERS:
+            raise SessionkitError(f"{self._origin} has very many empty lines. Remove them.")
         values, taken = np.empty((len(starts) - 1, len(self._ways))), np.zeros(len(starts) - 1, bool)
         if not self._is_long:
-            return values, starts, taken, taken.copy()
+            return raw, values, starts, taken, taken.copy()
         from sessionkit.formats.tables.scanning import scan
 
         scan(text, ord(head.separator), ord(head.decimal), self._ways, head.fewest_cells, values, taken)
         same = taken & (values[:, list(self.changes)] == 1).all(axis=1)
         if self.changes:
             same[1:] &= taken[:-1]
-        return values, starts, taken, same
+        return raw, values, starts, taken, same
 
     def _read_row(self, cells: Sequence[str], values: np.ndarray, sample: int, line: int) -> bool:
         """Fills `values`, if the cells are those of a sample."""

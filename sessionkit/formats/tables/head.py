@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import TextIO
 
@@ -49,6 +49,7 @@ class Head:
     """The first rows, each with a cell for each column."""
     row_lines: Sequence[int]
     """The index of each one's line."""
+    _values: dict[int, np.ndarray] = field(default_factory=dict, init=False)
 
     @cached_property
     def types(self) -> list[str]:
@@ -72,12 +73,11 @@ class Head:
 
     def values(self, column: int) -> np.ndarray:
         """The numbers or the clock times in a column's first rows."""
-        is_clock = self.types[column] == CLOCK
-        found = np.array(
-            [clock_seconds(cell) if is_clock else number(cell, self.decimal) for cell in self.cells(column)],
-            float,
-        )
-        return found[np.abs(found) < 1e30]
+        if column not in self._values:
+            parse = clock_seconds if self.types[column] == CLOCK else partial(number, decimal=self.decimal)
+            found = np.array([parse(cell) for cell in self.cells(column)], float)
+            self._values[column] = found[np.abs(found) < 1e30]
+        return self._values[column]
 
     def title_of(self, column: int) -> str:
         """What the user calls the column."""
@@ -104,7 +104,12 @@ def no_table(origin: str, why: str) -> SessionkitError:
 
 def read_head(path: Path) -> Head:
     with opened(path) as file:
-        lines = file.read(_MOST_CHARACTERS).lstrip("\ufeff").split("\n", _MOST_LINES)
+        return _head(path, file.read(_MOST_CHARACTERS))
+
+
+@lru_cache(maxsize=1)  # A file is looked at several times before it is read.
+def _head(path: Path, start: str) -> Head:
+    lines = start.lstrip("\ufeff").split("\n", _MOST_LINES)
     # The last line may be cut off, here or in the file.
     lines = lines[:-1] if len(lines) > 3 else lines
     filled = [line for line in lines if line.strip('\t ,;|"') and not is_comment(line)]
@@ -146,7 +151,7 @@ def _parted(path: Path, lines: Sequence[str], separator: str, numeric: Sequence[
     return Head(
         path,
         separator,
-        _decimal_sign([row[i] for row in rows for i in numeric[:40] if i < len(row)]),
+        _decimal_sign([row[i] for row in _spread(rows) for i in numeric[:40] if i < len(row)]),
         [as_text(line) for line in lines[:at]],
         _padded(names, width),
         _padded(units, width),

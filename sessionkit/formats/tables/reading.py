@@ -15,7 +15,7 @@ from sessionkit.formats.common.raw_file import RawFile, ReadOptions, check_marke
 from sessionkit.formats.common.stamps import CLOCK_RESET
 from sessionkit.formats.tables import timing
 from sessionkit.formats.tables.body import Body, read_body
-from sessionkit.formats.tables.cells import may_be_grouped, number
+from sessionkit.formats.tables.cells import SPACES, may_be_grouped, number
 from sessionkit.formats.tables.head import CLOCK, NUMBER, TEXT, Head, no_table, read_head
 from sessionkit.formats.tables.markers import at_time_zero, label_markers, openvibe_events, tidied
 from sessionkit.formats.tables.programs import OPENBCI_GUI, roles_of
@@ -80,8 +80,9 @@ def _head_of_samples(path: Path) -> Head:
     if path.name.casefold().endswith(_SIDECARS):
         raise no_table(path.name, "it describes a recording, which is read with it")
     head = read_head(path)
-    if not any(head.names) and head.types.count(TEXT) > head.types.count(NUMBER):
-        raise no_table(path.name, "it has more words than numbers")
+    most_texts = head.types.count(NUMBER) if len(head.rows) >= _FEWEST_ROWS or head.separator != SPACES else 0
+    if not any(head.names) and head.types.count(TEXT) > most_texts:
+        raise no_table(path.name, "it holds words, not columns of numbers")
     keys = {words(name) for name in head.names}
     if {"onset", "duration"} <= keys:
         raise no_table(path.name, "it lists events")

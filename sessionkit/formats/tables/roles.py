@@ -175,8 +175,10 @@ def _without_names(head: Head) -> Roles:
     numeric = [column for column, type_ in enumerate(head.types) if type_ in (NUMBER, CLOCK)]
     counters = [column for column in numeric if counts_up(head.values(column))]
     times = [column for column in numeric if column not in counters and _is_a_clock(head.values(column))]
-    first = np.array([[number(row[c], head.decimal) for c in numeric] for row in head.rows], float)
-    is_plain = len(first) > len(numeric) and not (counters or times or odd_shapes(first, 1.0))
+    first = ([number(row[c], head.decimal) for c in numeric] for row in head.rows)
+    is_plain = len(head.rows) > len(numeric) and not (
+        counters or times or odd_shapes(np.array([*first], float), 1.0)
+    )
     guess = (
         f"its columns have no names, so all that hold numbers ({len(numeric)}) are taken for the signal. "
         "To choose others, give --columns."

@@ -31,19 +31,27 @@ def scan(
     for line in range(len(taken)):
         column, sound, filled = 0, True, False
         while True:
-            first, last, at = _cell(text, at, separator)
             way = ways[column] if column < len(ways) else -1
-            if last < first or (way < 0 and last > first):
-                sound = False
-            elif way == AS_TEXT:
-                values[line, column] = line > 0 and _same(
-                    text, first, last, texts[column, 0], texts[column, 1]
-                )
-                texts[column, 0], texts[column, 1] = first, last
-            elif way in (AS_NUMBER, AS_CLOCK):
-                value = _number(text, first, last, decimal) if way == AS_NUMBER else _clock(text, first, last)
-                values[line, column] = value
-                sound, filled = sound and value != np.inf, filled or last > first
+            value, end = (
+                _number(text, at, decimal) if way == AS_NUMBER and decimal != separator else (np.inf, at)
+            )
+            if value != np.inf and (text[end] == _NEWLINE or text[end] == separator != _SPACE):
+                values[line, column], filled, at = value, True, end
+            else:
+                first, last, at = _cell(text, at, separator)
+                if last < first or (way < 0 and last > first):
+                    sound = False
+                elif way == AS_TEXT:
+                    values[line, column] = line > 0 and _same(
+                        text, first, last, texts[column, 0], texts[column, 1]
+                    )
+                    texts[column, 0], texts[column, 1] = first, last
+                elif way in (AS_NUMBER, AS_CLOCK):
+                    value = (
+                        _clock(text, first, last) if way == AS_CLOCK else _filling(text, first, last, decimal)
+                    )
+                    values[line, column] = value
+                    sound, filled = sound and value != np.inf, filled or last > first
             column, at = column + 1, at + 1
             if text[at - 1] == _NEWLINE:
                 break
@@ -79,31 +87,47 @@ def _cell(text: np.ndarray, at: int, separator: int) -> tuple[int, int, int]:
 
 
 @kernel
-def _number(text: np.ndarray, at: int, last: int, decimal: int) -> float:
-    """Infinity where it is no plain number."""
-    if at == last or _is_nan(text, at, last):
+def _filling(text: np.ndarray, first: int, last: int, decimal: int) -> float:
+    """The number that fills a cell. Infinity where it holds anything else."""
+    if first == last or _is_nan(text, first, last):
         return np.nan
+    value, end = _number(text, first, decimal)
+    return value if end == last else np.inf
+
+
+@kernel
+def _number(text: np.ndarray, at: int, decimal: int) -> tuple[float, int]:
+    """The plain number that begins there, or else infinity; and where it ends."""
+    at += text[at] == _SPACE
     sign = -1.0 if text[at] == _MINUS else 1.0
-    at += text[at] == _MINUS or text[at] == _PLUS
-    digits, count, power, in_fraction = 0, 0, 0, False
-    while at < last:
-        byte = text[np.uint64(at)]  # Without a sign, the index needs no check.
-        if _ZERO <= byte <= _NINE:
-            if digits < _FULL:
-                digits, power = 10 * digits + (byte - _ZERO), power - in_fraction
-            elif not in_fraction:
-                power += 1
-            count += 1
-        elif byte == decimal and not in_fraction:
-            in_fraction = True
+    first = at = at + ((text[at] == _MINUS) | (text[at] == _PLUS))
+    digits, power, at = _digits(text, at, 0)
+    if text[at] == decimal:
+        first, point = first + 1, at + 1
+        digits, dropped, at = _digits(text, point, digits)
+        power -= at - point - dropped
+    if at == first:
+        return np.inf, at
+    if text[at] | _LOWER_CASE == _E:
+        first = at + 1 + (text[at + 1] == _MINUS or text[at + 1] == _PLUS)
+        exponent, _, end = _digits(text, first, 0)
+        power, at = power + (-exponent if text[at + 1] == _MINUS else exponent), end
+    if at == first or abs(power) >= len(_POWERS):
+        return np.inf, at
+    return sign * (digits * _POWERS[power] if power > 0 else digits / _POWERS[-power]), at
+
+
+@kernel
+def _digits(text: np.ndarray, at: int, number: int) -> tuple[int, int, int]:
+    """`number` with the next digits appended, how many more had no room in it, and where they end."""
+    dropped = 0
+    while _ZERO <= text[np.uint64(at)] <= _NINE:  # Without a sign, an index needs no check.
+        if number < _FULL:
+            number = 10 * number + (text[np.uint64(at)] - _ZERO)
         else:
-            break
+            dropped += 1
         at += 1
-    if at < last:
-        power += _exponent(text, at, last)
-    if not count or abs(power) >= len(_POWERS):
-        return np.inf
-    return sign * (digits * _POWERS[power] if power > 0 else digits / _POWERS[-power])
+    return number, dropped, at
 
 
 @kernel
@@ -111,20 +135,6 @@ def _is_nan(text: np.ndarray, at: int, last: int) -> bool:
     if last - at != 3 or text[at] | _LOWER_CASE != _N:
         return False
     return text[at + 1] | _LOWER_CASE == _A and text[at + 2] | _LOWER_CASE == _N
-
-
-@kernel
-def _exponent(text: np.ndarray, at: int, last: int) -> int:
-    """Far out of range where the rest of the cell is no exponent."""
-    first = at + 1 + (text[at + 1] == _MINUS or text[at + 1] == _PLUS)
-    if text[at] | _LOWER_CASE != _E or not 0 < last - first < 4:
-        return _FULL
-    exponent = 0
-    for index in range(first, last):
-        if not _ZERO <= text[index] <= _NINE:
-            return _FULL
-        exponent = 10 * exponent + (text[index] - _ZERO)
-    return -exponent if text[at + 1] == _MINUS else exponent
 
 
 @kernel
@@ -138,8 +148,8 @@ def _clock(text: np.ndarray, at: int, last: int) -> float:
     end, decimal = at + 6, _COMMA if text[at + 6] == _COMMA else _POINT
     while end < last and (_ZERO <= text[end] <= _NINE or text[end] in (decimal, _COLON)):
         end += 1
-    minutes = 60 * _number(text, at - 2, at, _POINT) + _number(text, at + 1, at + 3, _POINT)
-    return 60 * minutes + _number(text, at + 4, end, decimal)
+    minutes = 60 * _filling(text, at - 2, at, _POINT) + _filling(text, at + 1, at + 3, _POINT)
+    return 60 * minutes + _filling(text, at + 4, end, decimal)
 
 
 @kernel

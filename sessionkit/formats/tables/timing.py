@@ -49,7 +49,8 @@ _USUAL_RATES_HZ = (
 )
 _WRAPS = (100, 128, 129, 200, 201, 256, 1 << 16)
 _CLOCK_TURNS_S = (3600, 12 * 3600, 24 * 3600)
-_PAUSE_S = 1.0
+_PAUSE_S, _COMPUTED_BELOW_S = 1.0, 100.0
+_BLOCK = 1 << 16
 _LEAST_UNCOUNTED_S = 0.2
 _SHORTEST_PIECE = 8
 
@@ -72,11 +73,11 @@ def unix_unit_s(value: float) -> float | None:
 
 def counter_gaps(counts: np.ndarray, title: str, origin: str) -> list[Gap]:
     """The step and the wrap are those that the counts show, since one program writes several kinds of counter."""
-    known = counts[np.abs(counts) < 2**53]
-    steps = np.diff(known)
+    known = np.abs(counts) < 2**53
+    steps = np.diff(counts[known][:_BLOCK])
     if not steps.any():
         return []
-    repeats, top = round(len(steps) / np.count_nonzero(steps)), known.max()
+    repeats, top = round(len(steps) / np.count_nonzero(steps)), counts.max(where=known, initial=0)
     steps = steps[steps != 0]
     step = 2 if np.mean(steps == 2) > np.mean(steps == 1) else 1
     if np.mean(steps == step) < 0.5:
@@ -84,14 +85,9 @@ def counter_gaps(counts: np.ndarray, title: str, origin: str) -> list[Gap]:
         return []
     end = (top // step + 1) * step
     # A Ganglion numbers its packets of two samples from 1 or from 101, with a 0 after every hundred.
-    modulus = (
-        100
-        if repeats == 2 and top <= 200 and end in (100, 101, 200, 201)
-        else int(end)
-        if end in _WRAPS
-        else None
-    )
-    gaps = PacketCounter(modulus, step).gaps(counts, 0)
+    is_ganglion = repeats == 2 and end in (100, 101, 200, 201)
+    counter = PacketCounter(100 if is_ganglion else int(end) if end in _WRAPS else None, step)
+    gaps = (gap for at in range(0, len(counts), _BLOCK) for gap in counter.gaps(counts[at : at + _BLOCK], at))
     return [replace(gap, missing=gap.missing * repeats) for gap in gaps]
 
 
@@ -104,7 +100,7 @@ def clock_of(
         return None
     if not known.all():
         times = np.interp(np.arange(len(times)), np.flatnonzero(known), times[known])
-    if np.count_nonzero(np.diff(times) < 0) > 1 + len(times) / 3:
+    if _is_out_of_order(times):
         raise SessionkitError(
             f"The rows of {origin} are not in the order of their times. Sort them by time, and save the file again."
         )
@@ -123,10 +119,12 @@ def likely_rate(clock: Clock, origin: str) -> float:
     """Runs of one amplifier must get one rate, although each one's stamps give a slightly different one."""
     measured = clock.rate_hz
     usual = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - measured))
-    for rate in (usual, round(measured), round(measured, 2)):
+    # Even times that begin near 0 were computed from the rate. Others were read from a clock.
+    is_computed = clock.is_even and abs(clock.stamps[0]) < _COMPUTED_BELOW_S
+    for rate in (usual, round(measured), round(measured, 2), measured) if is_computed else (usual,):
         if abs(rate / measured - 1) <= min(clock.doubt, 0.01 if clock.is_even else 1e-4):
             return float(rate)
-    is_near = abs(usual / measured - 1) < (1e-3 if clock.is_even else 0.01 + min(clock.doubt, 0.02))
+    is_near = abs(usual / measured - 1) < 0.01 + min(clock.doubt, 0.02)
     rate = usual if is_near else round(measured, 2)
     warn(
         f"{origin}: by its times it has {measured:.6g} samples per second, and {rate:g} Hz is taken. "
@@ -182,6 +180,14 @@ def _stamp_gaps(stamps: np.ndarray, rate_hz: float) -> list[Gap]:
                 if first <= since + g.sample < first + length
             ]
     return gaps
+
+
+def _is_out_of_order(times: np.ndarray) -> bool:
+    """Reversed or shuffled. Stamps that jitter also fall often, but not far."""
+    falls = np.diff(times)
+    falls = falls[falls < 0]
+    share = (len(falls) - 1) / len(times)
+    return bool(share > 0.9 or (share > 1 / 3 and -falls.sum() > 5 * np.ptp(times)))
 
 
 def _unit_s(times: np.ndarray, name: str, rate_hz: float | None, origin: str) -> float | None:
