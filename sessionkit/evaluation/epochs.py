@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sessionkit.channels import find_channels
+from sessionkit.decoding.design import band_passes
 from sessionkit.errors import OnProgress, SessionkitError
 from sessionkit.evaluation.settings import AnalysisPipeline
 from sessionkit.recording import Recording
 from sessionkit.spectra import LARGEST_UV, bridged
 from sessionkit.times import first_few
-from sessionkit.training.design import band_passes
 from sessionkit.trials.channels import bad_channel_notes, check_one_rate, usable_channels
 from sessionkit.trials.classes import check_class_count, cued_classes
 from sessionkit.trials.cutting import MIN_TRIALS, Trial, cue_trials, require_trials

@@ -7,6 +7,7 @@ import numpy as np
 import xxhash
 
 from sessionkit.decoding.adjusting import check_settings
+from sessionkit.decoding.design import band_passes, design_preprocessing
 from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import ARITHMETIC, Model, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
@@ -21,7 +22,6 @@ from sessionkit.training.dataset import (
     trial_counts,
 )
 from sessionkit.training.days import States, all_examples
-from sessionkit.training.design import band_passes, design_preprocessing
 from sessionkit.training.examples import needed_window_s
 from sessionkit.training.filling import fill_in
 from sessionkit.training.held_out_control import fold_models, held_out_control

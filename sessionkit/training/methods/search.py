@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sessionkit.decoding.design import band_passes
 from sessionkit.decoding.kernels.classifier import POWER_FLOOR
 from sessionkit.decoding.model import Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
@@ -12,7 +13,6 @@ from sessionkit.decoding.provenance import SearchNote
 from sessionkit.decoding.stages import tiles
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.recording import Recording
-from sessionkit.training.design import band_passes
 from sessionkit.training.methods.folds import folds_testing, stratified_folds
 from sessionkit.trials.cutting import Trial
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from sessionkit.channels import find_channels
+from sessionkit.decoding.derivation import derive
 from sessionkit.decoding.model import Preprocessing
 from sessionkit.decoding.pipeline import GuardSettings, Pipeline
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.montage import most_frontal
-from sessionkit.training.derivation import derive
 
 _HIGH_PASS_HZ = 1.0
 
