@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from sessionkit.version import __version__
 
 if TYPE_CHECKING:
-    from sessionkit.api import Decoder, load_model, read, replay, train
+    from sessionkit.api import Decoder, epochs, load_model, read, record, replay, train
     from sessionkit.decoding.model import Model
     from sessionkit.entries import Gap, Marker
     from sessionkit.errors import SessionkitError
@@ -27,8 +27,10 @@ __all__ = [
     "SessionkitError",
     "Workspace",
     "__version__",
+    "epochs",
     "load_model",
     "read",
+    "record",
     "replay",
     "train",
 ]

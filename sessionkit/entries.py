@@ -98,7 +98,16 @@ class ClockOffset:
     arrived: int = 0
 
 
-Event = Marker | Gap | Mouse | Action | ClockOffset
+@dataclass(frozen=True, slots=True)
+class Probabilities:
+    """What a team's own decoder made of the signal up to `sample`: one value for each class, or NaN for a fault."""
+
+    sample: int
+    values: tuple[float, ...]
+    arrived: int = 0
+
+
+Event = Marker | Gap | Mouse | Action | ClockOffset | Probabilities
 Entry = Samples | Event
 
 

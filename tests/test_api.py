@@ -9,7 +9,7 @@ from sklearn.model_selection import cross_val_score
 import sessionkit
 from sessionkit.channels import channel_key, describe
 from sessionkit.labels import marker_key
-from tests.building import CLASSES, NAMES, RATE, cued_run, rest_run
+from tests.building import CLASSES, NAMES, RATE, SMALL_SIM, cued_run, rest_run
 
 
 def test_importing_loads_nothing_slow():
@@ -91,3 +91,36 @@ def test_from_mne_keeps_a_gap_annotation_that_lasts_as_a_marker():
     run = sessionkit.Recording.from_mne(raw.set_annotations(mne.Annotations([1, 2], [0, 0.5], "BAD_gap")))
     assert [(gap.sample, gap.reason) for gap in run.gaps] == [(100, "of unknown length")]
     assert [(marker.sample, marker.duration) for marker in run.markers] == [(200, 50)]
+
+
+def test_epochs_are_the_trials_that_training_uses(cli):
+    runs = {"2020-01-01": cued_run(1, CLASSES * 6), "2020-01-02": cued_run(2, CLASSES * 6)}
+    for name, run in runs.items():
+        sessionkit.Workspace().session("anna", name, create=True).add(run)
+    cli("mark", "1", "--bad-trial", "2")
+    epochs, model = sessionkit.epochs(), sessionkit.train(settings={"repeats": 1})
+    used = [
+        (run["session"], run["run"], run["carried"], trial["sample"])
+        for run in model.provenance["runs"]
+        for trial in run["trials"]
+        if not trial["rejected"]
+    ]
+    assert list(epochs.metadata[["session", "run", "carried", "sample"]].itertuples(index=False)) == used
+    assert (len(epochs), len(epochs["carried"])) == (35, 18)
+    cue = runs["2020-01-02"].markers[-1]
+    assert epochs.events[-1, 2] == epochs.event_id[cue.label]
+    expected = runs["2020-01-02"].samples[cue.sample : cue.sample + 4 * RATE].T * 1e-6
+    np.testing.assert_allclose(epochs.get_data()[-1], expected, rtol=1e-6)
+    assert len(sessionkit.epochs(tmin=-4)) == 33
+
+
+def test_record_does_what_the_command_does(cli):
+    command = cli("record", "calibration", *SMALL_SIM, "--duration=20", "--workspace=one", "--json").json
+    settings = {"sim.channels": 16, "sim.rate_hz": 128}
+    result = sessionkit.record(
+        "calibration", source="sim", fast=True, duration=20, workspace="two", settings=settings
+    )
+    assert result | {"path": ""} == command | {"path": ""} and result["cues"]
+    np.testing.assert_array_equal(
+        sessionkit.read(result["path"]).samples, sessionkit.read(command["path"]).samples
+    )

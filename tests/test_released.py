@@ -21,7 +21,7 @@ from tests.every_command import key_paths, run_every_command
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 RELEASED = Path(__file__).with_name("surface.json")
-CALLED = ("read", "load_model", "train", "replay", "Decoder", "Workspace", "CspLda")
+CALLED = ("read", "load_model", "train", "epochs", "record", "replay", "Decoder", "Workspace", "CspLda")
 EACH_VERSION = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 SETTINGS = {
     "Pipeline": Pipeline,

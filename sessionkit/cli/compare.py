@@ -26,6 +26,10 @@ def command(
             "--model", metavar="MODEL", help=f"Compare saved models. Give it for each. {common.MODEL_FORMS}"
         ),
     ] = None,
+    decoder: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CODE", help=f"Your own decoder. Repeatable. {common.DECODER_FORMS}"),
+    ] = None,
     pipeline: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME|PATH", help="Repeatable. Default: filterbank, adaptive and mirage91."),
@@ -55,6 +59,8 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Compare saved models on unseen trials, or find how little calibration the pilot needs."""
+    from sessionkit.api import code_of
+
     check_page(out, "--out", force)
     of_training = {
         "pipeline": pipeline,
@@ -63,7 +69,10 @@ def command(
         "set": changes,
         "include": include,
     }
-    if model:
+    codes = [code for code in map(code_of, dict.fromkeys(decoder or ())) if code]
+    if stream_code := next((code for code in codes if not (code.runs_offline or model)), None):
+        raise stream_code.cannot_replay()
+    if model or (codes and runs):
         if given := [name for name, value in of_training.items() if value and name not in saved_options(ctx)]:
             raise SessionkitError(
                 f"--{given[0]} is for training anew, and --model compares saved models. Leave one out."
@@ -71,13 +80,16 @@ def command(
         from sessionkit.cli.compare_models import compare_saved
 
         options = common.read_options(label, channels, unit, stream, markers, rate, columns)
-        compare_saved(model, runs or [], last, options, (workspace, pilot, session), out, force, as_json)
+        compare_saved(
+            model or [], codes, runs or [], last, options, (workspace, pilot, session), out, force, as_json
+        )
         return
     if any((runs, label, channels, unit, stream, markers, rate, columns)):
         raise SessionkitError("Runs can be named only to compare saved models. Add --model A --model B.")
 
     from sessionkit.evaluation.comparison import compare
     from sessionkit.evaluation.comparison_report import comparison_report, comparison_table
+    from sessionkit.external.models import external_pipeline
     from sessionkit.protocols.files import load_pipeline
     from sessionkit.reports.page import write_page
     from sessionkit.settings import parse_changes
@@ -87,8 +99,12 @@ def command(
 
     place = Workspace(workspace)
     newest = place.session(pilot, session)
-    names = dict.fromkeys(pipeline or (DEFAULT_PIPELINE, "adaptive", "mirage91"))
+    names = dict.fromkeys(pipeline or (DEFAULT_PIPELINE, *("adaptive", "mirage91") * (not codes)))
     pipelines = [load_pipeline(name).changed(parse_changes(changes or ())) for name in names]
+    pipelines += [
+        external_pipeline(code, pipelines[0].kind, {"name": code.name, **parse_changes(changes or ())})
+        for code in codes
+    ]
     if len({each.name for each in pipelines}) < len(pipelines):
         raise SessionkitError("Two of the pipelines have the same name. Change `name` in one of the files.")
     kinds = [name for name in split_names(",".join(include or ())) if name != "none"]
@@ -109,6 +125,7 @@ def command(
             progress,
             split_names(others),
             kinds,
+            {code.name: code for code in codes},
         )
     report = comparison_report(comparison, newest.pilot)
     page = write_page(report.page, out or newest.path / "compare.html", force)

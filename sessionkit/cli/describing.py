@@ -90,6 +90,7 @@ def _model_json(model: Model) -> dict[str, object]:
     notes = model.provenance
     return {
         "pipeline": model.pipeline.name,
+        "decoder": model.external,
         "classes": model.classes,
         "rate": model.rate,
         "channels": model.channels,
@@ -116,7 +117,7 @@ def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -
     if not ours or "not_eeg" in about.details:
         yield from channel_lines(run.layout, about.details.get("not_eeg", {}))[-1:]
     if model:
-        yield f"Decoded live by {model.pipeline.name}: {', '.join(model.classes)}"
+        yield f"Decoded live by {model.name}: {', '.join(model.classes)}"
         yield from [f"Model: {about.details.get('model')}"] * ("model" in about.details)
     yield from _marker_lines(run.markers)
     if gaps := run.gaps:
@@ -157,6 +158,11 @@ def _marker_lines(markers: Sequence[Marker]) -> Iterator[str]:
 def _model_lines(path: Path, model: Model) -> Iterator[str]:
     notes, columns = model.provenance, ("new", "carried", "rejected")
     yield f"{path}: model, pipeline {model.pipeline.name}{', simulated' * notes.get('simulated', False)}"
+    if external := model.external:
+        versions = ", ".join(f"{name} {version}" for name, version in external.versions.items())
+        yield f"Decoder: {external.name}" + f" (SHA-256 {external.code_hash[:12]}; {versions})" * bool(
+            versions
+        )
     yield f"Channels at {model.rate:g} Hz ({len(model.channels)}): {', '.join(model.channels)}"
     rows = [
         (name, *(notes.get("trials", {}).get(name, {}).get(key, "") for key in columns), f"{threshold:.2f}")

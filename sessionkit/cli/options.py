@@ -86,6 +86,10 @@ Columns = Annotated[
         help="The signal's columns in a table or an array, by name or by number from 1.",
     ),
 ]
+DECODER_FORMS = "FILE.py:FUNCTION, MODULE:FUNCTION, NET.onnx or lsl:NAME."
+DecoderName = Annotated[
+    str | None, typer.Option("--decoder", metavar="CODE", help=f"Your own decoder: {DECODER_FORMS}")
+]
 Others = Annotated[
     str | None,
     typer.Option(metavar="all|none|PILOT,...", help="Let the trials of other pilots of this workspace help."),

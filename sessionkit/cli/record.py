@@ -11,15 +11,12 @@ from sessionkit.cli import options as common
 from sessionkit.cli.defaults import saved_changes, saved_options, say_how_to_save
 from sessionkit.cli.printing import finish, show, tell
 from sessionkit.devices.table import source_usage
-from sessionkit.errors import SessionkitError
 from sessionkit.times import clock, counted, trials_per_class
 
 if TYPE_CHECKING:
     from sessionkit.running.recorder import Recorded
-    from sessionkit.running.views import Scope, Screen
+    from sessionkit.running.views import Scope
     from sessionkit.storage.session import Session
-
-_LONGEST_S = 7 * 86_400
 
 
 def _flag(name: str, help: str) -> Any:
@@ -41,6 +38,7 @@ def command(
         str | None,
         typer.Option("--model", metavar="MODEL", help=f"{common.MODEL_FORMS} Default: the one in use."),
     ] = None,
+    decoder: common.DecoderName = None,
     game: Annotated[
         str, typer.Option("--game", metavar="GAME", help="builtin or udp://HOST:PORT.")
     ] = "builtin",
@@ -81,21 +79,11 @@ def command(
     today = place.ongoing_session(pilot, session)
     if protocol is None and (protocol := _next_step(today, plan, as_json)) is None:
         return
-    if duration is not None and not 0 < duration <= _LONGEST_S:
-        raise SessionkitError(
-            f"--duration is a number of seconds above 0 and up to a week, not {duration:g}."
-        )
 
-    from sessionkit.display.console import open_console
+    from sessionkit.api import code_of, record_run
     from sessionkit.paradigms.table import PARADIGMS
-    from sessionkit.running.recorder import record
     from sessionkit.running.setup import RecordRequest, fitted
     from sessionkit.settings import parse_changes
-
-    def open_screen() -> "Screen":
-        from sessionkit.display.screen import PilotScreen
-
-        return PilotScreen(fullscreen, monitor, request.mouse == "window")
 
     flags = {name: True for name, asked in (("gdf", gdf), ("publish", publish)) if asked}
     request = RecordRequest(
@@ -112,15 +100,13 @@ def command(
         common.read_options(label, channels, unit, stream, None, rate, columns),
         wait=wait,
         saved_changes=saved_changes(ctx),
+        code=code_of(decoder),
     )
     request = fitted(PARADIGMS, request, saved_options(ctx))
-    headless = headless or request.fast
-    if request.mouse == "window" and headless:
-        raise SessionkitError("--mouse window needs the pilot's screen. Leave out --headless and --fast.")
     with _page(place.root, port, browser) if view else nullcontext() as scope:
-        run = record(PARADIGMS, place, today, request, None if headless else open_screen, open_console, scope)
+        run = record_run(place, today, request, None if headless else (fullscreen, monitor), scope)
     with suppress(OSError):  # a closed terminal is no failure: the run is sealed
-        show(_result(run), _lines(run), as_json)
+        show(run.for_json(), _lines(run), as_json)
     if place.guessed:
         tell(f"If that was not {today.pilot}: sessionkit move {shlex.quote(str(run.path))} --to-pilot NAME")
     say_how_to_save(
@@ -166,20 +152,6 @@ def _next_step(session: "Session", plan: str, as_json: bool) -> str | None:
     return step if asks and typer.confirm("Start it now?", default=True) else None
 
 
-def _result(run: "Recorded") -> dict[str, object]:
-    return {
-        **run.results,
-        "path": run.path,
-        "model": run.model,
-        "samples": run.samples,
-        "gaps": [{"sample": gap.sample, "missing": gap.missing, "reason": gap.reason} for gap in run.gaps],
-        "cues": run.cues,
-        "simulated": run.simulated,
-        "rehearsal": run.rehearsal,
-        "trouble": run.trouble,
-    }
-
-
 def _lines(run: "Recorded") -> Iterator[str]:
     gaps = counted(len(run.gaps), "gap") if run.gaps else "no gaps"
     simulated = " Simulated pilot." if run.simulated else ""
@@ -188,6 +160,8 @@ def _lines(run: "Recorded") -> Iterator[str]:
         yield "It is a rehearsal, recorded from a file. Reports and tune leave it out unless it is named."
     if run.model:
         yield f"Model: {run.model}"
+    if run.decoder:
+        yield f"Decoder: {run.decoder}"
     yield from run.channel_lines
     if run.cues:
         yield trials_per_class(run.cues)

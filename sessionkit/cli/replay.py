@@ -1,7 +1,7 @@
 import math
 import shlex
 from collections.abc import Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +10,7 @@ import typer
 from sessionkit.cli import options as common
 from sessionkit.cli.places import check_page, expanded, hint_at_journals, model_meant
 from sessionkit.cli.printing import DIFFERENCE, INCOMPLETE, progress_bar, show, tell
-from sessionkit.errors import SessionkitError, printable, warn
+from sessionkit.errors import SessionkitError, no_warnings, printable, warn
 
 if TYPE_CHECKING:
     from sessionkit.postmortem.batch import Failure, Job, Result
@@ -25,6 +25,7 @@ def command(
         list[str] | None,
         typer.Option("--model", metavar="MODEL", help=f"What if this model had run? {common.MODEL_FORMS}"),
     ] = None,
+    decoder: common.DecoderName = None,
     changes: Annotated[
         list[str] | None,
         typer.Option(
@@ -64,6 +65,7 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Verify a recording bit for bit, and say what shifted, when, and what would have helped."""
+    from sessionkit.api import code_of
     from sessionkit.cli.replay_lines import result_lines, unverified, verification_line
     from sessionkit.formats.decision_table import is_decision_table
     from sessionkit.paradigms.table import PARADIGMS
@@ -79,6 +81,7 @@ def command(
     from sessionkit.running.sweeps import combinations
     from sessionkit.settings import parse_changes
     from sessionkit.storage.files import check_replaceable
+    from sessionkit.storage.workspace import Workspace
 
     files, sweep = expanded(files), combinations(parse_changes(changes or ()))
     if outputs and len(files) * len(sweep) > 1:
@@ -92,7 +95,7 @@ def command(
         check_replaceable(outputs, is_decision_table, force, files)
     hint_at_journals(workspace, beside=files)
     if watch or speed is not None:
-        _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes))
+        _watch(files, watch, 1.0 if speed is None else speed, bool(model or changes or decoder))
     options = common.read_options(label, channels, unit, stream, markers, rate, columns)
     old = read_baseline(baseline.expanduser()) if baseline else []
     others = {name: model_meant(name, workspace, pilot, session, files[0]) for name in model or ()}
@@ -102,7 +105,10 @@ def command(
             f"replay takes one --model, and uses only the last, {model[-1]}. To compare them: sessionkit compare {both}"
         )
     other = others[model[-1]] if model else None
-    jobs = [Job(PARADIGMS, file, sweep, other, options, block, not verify_only) for file in files]
+    code, home = code_of(decoder), None
+    with suppress(SessionkitError), no_warnings():  # A file can be replayed without any workspace.
+        home = Workspace(workspace).session(pilot, session) if code else None
+    jobs = [Job(PARADIGMS, file, sweep, other, options, block, not verify_only, code, home) for file in files]
     attempts = _replayed(jobs, outputs, force, is_check=strict or bool(baseline))
     results = [attempt for attempt in attempts if isinstance(attempt, Result)]
     runs, lines = [replay_json(attempt) for attempt in attempts], list(result_lines(results, len(sweep) > 1))
@@ -131,7 +137,7 @@ def command(
     failed = (strict and unverified(attempts)) or has_failed(checks)
     for line in summary if failed and as_json else ():
         tell(printable(line))
-    if failed or any(result.replay.verified is False for result in results):
+    if failed or any(result.replay.differs for result in results):
         raise typer.Exit(DIFFERENCE)
     if len(results) < len(attempts):
         raise typer.Exit(INCOMPLETE)
@@ -173,7 +179,7 @@ def _watch(files: list[Path], asked: bool, speed: float, what_if: bool) -> None:
         raise SessionkitError("--speed is the speed of --watch. Add --watch.")
     if what_if or len(files) > 1:
         raise SessionkitError(
-            "--watch plays one run as it happened. Give one file, without --model or --set."
+            "--watch plays one run as it happened. Give one file, without --model, --decoder or --set."
         )
     if not (math.isfinite(speed) and speed > 0):
         raise SessionkitError(f"--speed is a factor above 0, such as 4, not {speed:g}.")

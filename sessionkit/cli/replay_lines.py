@@ -13,7 +13,7 @@ from sessionkit.postmortem.batch import Failure, Result
 from sessionkit.postmortem.diagnosis import Diagnosis
 from sessionkit.postmortem.findings import ABSORBED
 from sessionkit.postmortem.verdict import OPPOSITE, UNCLEAR
-from sessionkit.postmortem.what_ifs import side_by_side
+from sessionkit.postmortem.what_ifs import Performance, side_by_side
 from sessionkit.running.replaying import ReplayResult
 from sessionkit.times import clock, counted, table
 from sessionkit.trials.control import control_lines
@@ -27,6 +27,10 @@ def result_lines(results: Sequence[Result], swept: bool) -> Iterator[str]:
             yield from _run_lines(result)
             yield from diagnosis_lines(result.diagnosis) if result.diagnosis else ()
             yield from result.performance.outcome.lines
+            if result.beside:
+                rows = [(result.replay.external, result.replay.figures), *result.beside]
+                yield "  On the same trials:"
+                yield from table(side_by_side([(name, Performance((), figures)) for name, figures in rows]))
         return
     for _, group in groupby(results, key=lambda result: result.replay.path):
         own = list(group)
@@ -42,6 +46,8 @@ def unverified(attempts: Sequence[Result | Failure]) -> dict[Path, str]:
             reasons[attempt.path] = "could not be replayed"
         elif attempt.replay.verified is False:
             reasons[attempt.replay.path] = "different or damaged"
+        elif attempt.replay.differs:
+            reasons[attempt.replay.path] = "with a decoder that differs from its live outputs"
         elif not attempt.replay.verified:
             decoded = attempt.replay.figures.digest
             reasons[attempt.replay.path] = "replayed as a what-if" if decoded else "without live outputs"
@@ -114,6 +120,8 @@ def _run_lines(result: Result) -> Iterator[str]:
         f"Model: {model}"
     ] * bool(model):
         yield f"  {' '.join(facts)}"
+    if again := result.replay.rerun:
+        yield from _wrapped(again.words(result.replay.external), "  ")
     if result.settings:
         yield f"  Settings: {', '.join(result.settings)}"
     if figures.digest:
@@ -133,5 +141,6 @@ def _run_lines(result: Result) -> Iterator[str]:
             )
         shares = ", ".join(f"{name} {share:.0%}" for name, share in figures.class_share.items())
         blocked = f"Blocked: {figures.blocked_share:.0%} of the time."
+        blocked += f" No answer from the decoder: {figures.late_share:.0%}." * (figures.late_share >= 0.005)
         part = "In the race, share" if result.performance.counted else "Share"
         yield f"  {part} of decisions: {shares}. Commands: {len(figures.commands)}. {blocked}"

@@ -1,3 +1,4 @@
+import shlex
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
@@ -33,6 +34,7 @@ def command(
         str | None, typer.Option(metavar="last|all|none|SESSION", help="Default: last, where there is one.")
     ] = None,
     pipeline: common.Pipeline = None,
+    decoder: common.DecoderName = None,
     classes: common.Classes = None,
     exclude: Annotated[
         list[str] | None, typer.Option(metavar="RUN", help="Leave out a run: its number, name or path.")
@@ -53,6 +55,7 @@ def command(
     as_json: common.AsJson = False,
 ) -> None:
     """Train a model on the session's calibration runs and the last session's."""
+    from sessionkit.api import code_of
     from sessionkit.decoding.adjusting import on_top
     from sessionkit.settings import parse_changes
     from sessionkit.storage.workspace import Workspace
@@ -70,12 +73,14 @@ def command(
         on_top(saved_changes(ctx), given),
         saved_options(ctx) | (saved_changes(ctx).keys() - given.keys()),
         split_names(others),
+        code_of(decoder),
     )
     model = train_session(place, day, request)
     notes = model.provenance
     result: dict[str, object] = {
         "model": model.path,
         "pipeline": model.pipeline.name,
+        "decoder": model.external and model.external.name,
         "classes": model.classes,
         "channels": model.channels,
     }
@@ -85,7 +90,9 @@ def command(
     result["warnings"] = notes["warnings"]
     assert model.path
     in_use = f"{model.path.stem} is now in use in {day}."
-    show(result, [*_lines(model), in_use], as_json)
+    if request.code:
+        in_use += f" To run it, add --decoder {shlex.quote(request.code.text)} to record."
+    show(result, [*(_lines(model) if notes["runs"] else _untrained_lines(model)), in_use], as_json)
     for line in _rejected_lines(model) if as_json else ():
         tell(line)
     mention_saved_model(place, day.pilot)
@@ -93,12 +100,23 @@ def command(
         tell(f"To leave a run out for good, tomorrow too: sessionkit mark {request.exclude[0]} --exclude")
 
 
+def _untrained_lines(model: "Model") -> Iterator[str]:
+    yield f"{model.name} is another program, so no trial can be put through it here."
+    yield f"The model holds the classes ({', '.join(model.classes)}), the thresholds and the artifact guard."
+    yield f"Model: {model.path}"
+
+
 def _lines(model: "Model") -> Iterator[str]:
+    from sessionkit.decoding.model import window_samples
     from sessionkit.training.carrying import NO_CUES, passed_over_lines
 
     notes, decision = model.provenance, model.pipeline.decision
     simulated = " of the simulated pilot" if notes["simulated"] else ""
-    yield f"Trained {model.pipeline.name} on {len(model.channels)} channels{simulated}."
+    done = "Scored" if model.external and not model.external.fitted_hash else "Trained"
+    yield f"{done} {model.name} on {len(model.channels)} channels{simulated}."
+    if model.external:
+        ((low, high),), window = model.pipeline.signal.bands_hz, window_samples(model.pipeline, model.rate)
+        yield f"It gets windows of {window} samples, from {low:g} to {high:g} Hz, in µV."
     for (session, carried), runs in reversed(
         [(key, list(own)) for key, own in groupby(notes["runs"], itemgetter("session", "carried"))]
     ):
@@ -106,7 +124,9 @@ def _lines(model: "Model") -> Iterator[str]:
         words = f"Carried over, from {session}" if carried else f"New, from {session}"
         weighed = f". Each trial counts {weight:g} of a new one." * (weight < 1)
         if not weight:
-            weighed = ". They did not help today, and are given no weight."
+            weighed = (
+                ". They did not help today, and are given no weight." if done == "Trained" else ". Not used."
+            )
         if all(trial["rejected"] for run in runs for trial in run["trials"]):
             weighed = ". All of those trials were rejected."
         yield f"{words}: {', '.join(run['run'] for run in runs)}{weighed}"
@@ -179,7 +199,11 @@ def accuracy_lines(model: "Model") -> Iterator[str]:
         (low, high), end_s = model.pipeline.signal.bands_hz[0], model.pipeline.training.feature_times_s[0]
         yield f"Best cell: {low:g}–{high:g} Hz, ending at {end_s:g} s."
         yield "The accuracy is nested: each fold searched anew. To count the clicks: sessionkit report switch"
-    yield f"Cross-validated accuracy: {accuracy}; guessing reaches up to {accuracy.chance_level():.1%}."
+    ready_made = model.external and not model.external.fitted_hash
+    title = "Accuracy" if ready_made else "Cross-validated accuracy"
+    yield f"{title}: {accuracy}; guessing reaches up to {accuracy.chance_level():.1%}."
+    if ready_made:
+        yield "The network was not fitted here. If it was trained on these trials elsewhere, the figures flatter it."
     if not any(new):
         day = [run for run in notes["runs"] if run["carried"]][-1]["session"]
         yield f"There are no new trials, so that figure is of {day}. It says nothing of today."

@@ -34,6 +34,7 @@ def command(
             "--model", metavar="MODEL", help="Default: the one that ran last, or else the one in use."
         ),
     ] = None,
+    decoder: options.DecoderName = None,
     max_wrong: Annotated[
         str | None, typer.Option(metavar="SHARE", help="Limit on wrong first commands, such as 10% or 0.1.")
     ] = None,
@@ -50,6 +51,7 @@ def command(
     as_json: options.AsJson = False,
 ) -> None:
     """Search thresholds and dwell on recorded races or cued runs, and write a new model beside them."""
+    from sessionkit.api import code_of
     from sessionkit.paradigms.race.tuning import tune
     from sessionkit.paradigms.race.tuning_costs import Limits
     from sessionkit.paradigms.race.tuning_report import TuningReport
@@ -68,7 +70,7 @@ def command(
         )
         paths = offered_paths(request)
         named = model_meant(model, workspace, pilot, session, paths[-1]) if model else None
-        old, used = tuning_runs(paths, named, bool(runs))
+        old, used = tuning_runs(paths, named, bool(runs), code_of(decoder))
         tuning = tune(old, list(used.values()), limits, progress)
     if max_idle is not None and tuning.before.control.idle_per_min is None:
         raise SessionkitError(

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 from sessionkit.channels import find_channels
 from sessionkit.decoding.kinds import DISCRETE
-from sessionkit.decoding.model import Model
+from sessionkit.decoding.model import ExternalDecoder, Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, warn
 
 _FREE_TABLES = ("adaptation", "decision", "guard", "fusion")
 _FREE_SIGNAL = ("drop", "window_s", "decisions_per_s", "max_step_uv")
 _TRAINED = ("ar_order", "blink_channel", "blink_band_hz", "rule")
+_EXTERNAL_PER_S = 16
 
 
 def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
@@ -20,11 +21,13 @@ def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
         return model
     pipeline = model.pipeline.changed(for_each_class(changes, model.classes))
     for key in changes:
-        if _is_built_in(key):
+        if is_built_in(key) or (model.external and _is_fitted_to(model.external, key)):
             raise SessionkitError(
                 f"{key} is built into a trained model. Change it with: sessionkit train --set {key}=…"
             )
     check_settings(pipeline, model.classes)
+    if model.external:
+        check_external(pipeline, model.external.name)
     signals = model.preprocessing.signals
     drop = [name for name in pipeline.signal.drop if name not in model.pipeline.signal.drop]
     found = find_channels(drop, signals)
@@ -37,16 +40,56 @@ def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
     return replace(model, pipeline=pipeline)
 
 
-def _is_built_in(key: str) -> bool:
+def is_built_in(key: str) -> bool:
     table, name = f"{Pipeline.full_key(key)}.".split(".")[:2]
     return name in _TRAINED or not (table in _FREE_TABLES or name in _FREE_SIGNAL)
+
+
+def _is_fitted_to(external: ExternalDecoder, key: str) -> bool:
+    return bool(external.fitted_hash) and Pipeline.full_key(key) == "signal.window_s"
+
+
+def for_external(pipeline: Pipeline, name: str) -> Pipeline:
+    """`pipeline` as it serves the team's own decoder `name`, which gets one band of plain signals."""
+    signal, edges = pipeline.signal, [edge for band in pipeline.signal.bands_hz for edge in band]
+    changed = pipeline.changed(
+        {
+            "signal.bands_hz": [[min(edges), max(edges)]],
+            "signal.rest_scaling": False,
+            "signal.decisions_per_s": signal.decisions_per_s or _EXTERNAL_PER_S,
+            "adaptation.recentre": False,
+            "training.calibrate": False,
+        }
+    )
+    if len(signal.bands_hz) > 1 or signal.rest_scaling or pipeline.adaptation.recentre:
+        warn(
+            f"{name} gets one band, from {min(edges):g} to {max(edges):g} Hz, in µV. The pipeline's single bands, "
+            "its scaling and its re-centring are for sessionkit's own decoder."
+        )
+    check_external(changed.changed({"signal.drop": []}), name)
+    return changed
+
+
+def check_external(pipeline: Pipeline, name: str) -> None:
+    """Refuse the settings that work on our own features, which a team's own decoder does not have."""
+    ours = {
+        "re-centre (adaptation.recentre)": pipeline.adaptation.recentre,
+        "learn during a run (adaptation.learn)": pipeline.adaptation.learn,
+        "do without a channel once it is trained (signal.drop)": pipeline.signal.drop,
+        "be a brain switch": pipeline.kind.clicks or pipeline.training.method == "search",
+    }
+    if asked := next((what for what, so in ours.items() if so), None):
+        raise SessionkitError(
+            f"Only sessionkit's own decoders can {asked}, and this one is {name}. "
+            "Choose other settings or another protocol, or use a model that was trained without --decoder."
+        )
 
 
 def adjustable(changes: Mapping[str, object], model: Model) -> dict[str, object]:
     """Those of a pilot's saved settings that this model can take. It warns of one that it might have, but cannot."""
     fitting = {}
     for key, value in changes.items():
-        if not _is_built_in(key):
+        if not is_built_in(key):
             try:
                 adjusted(model, {key: value})
                 fitting[key] = value

@@ -45,6 +45,8 @@ class Block(IntFlag):
     WINDOW = 8
     """The window is not yet full, after the start or a gap."""
     PAUSED = 16
+    LATE = 32
+    """A team's own decoder has given no probabilities in time, or unusable ones. All classes then have the same."""
 
 
 GUARD = Block.BLINK | Block.DEVIATION | Block.SIGNAL
@@ -94,6 +96,11 @@ def decision_dtype(classes: int, fused: bool = False) -> np.dtype:
             ("click", "u1"),
         ]
     return np.dtype(fields)
+
+
+def is_late(decisions: np.ndarray) -> np.ndarray:
+    """Where a team's own decoder should have answered, and had not."""
+    return np.asarray(decisions["blocked"] & int(Block.LATE | Block.WINDOW) == int(Block.LATE))
 
 
 def in_words(bits: IntFlag) -> list[str]:

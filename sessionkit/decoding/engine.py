@@ -1,5 +1,6 @@
 """The engine: the one decoder, live and in replay. Its decisions are a function of the entries alone."""
 
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -9,12 +10,20 @@ from sessionkit.decoding.adaptation.learning import Learning, warm_up_learning
 from sessionkit.decoding.adaptation.recentring import Recentring
 from sessionkit.decoding.adaptation.whitening import SCRATCH, find_whitener, transpose
 from sessionkit.decoding.decisions import Block
+from sessionkit.decoding.external_stage import ExternalStage
 from sessionkit.decoding.fusion.stage import Fusion
 from sessionkit.decoding.kernels.arithmetic import product
 from sessionkit.decoding.kernels.simd import pad, zeros
 from sessionkit.decoding.model import ARITHMETIC, Adaptation, InitialState, Model
-from sessionkit.decoding.stages import ClassifierStage, DecisionRule, EyeStage, GuardStage, PreprocessingStage
-from sessionkit.entries import Action, Event, is_signal_gap
+from sessionkit.decoding.stages import (
+    ClassifierStage,
+    DecisionRule,
+    EyeStage,
+    GuardStage,
+    PreprocessingStage,
+    Tile,
+)
+from sessionkit.entries import Action, Event, Probabilities, is_signal_gap
 from sessionkit.errors import SessionkitError
 
 _LEAST_VARIANCE = 1e-12
@@ -46,13 +55,18 @@ class Engine:
         watches_eyes = pipeline.guard.enabled and pipeline.guard.eog_uv and layout.of_kind("eog")
         self._eyes = EyeStage(preprocessing, pipeline, layout) if watches_eyes else None
         self.learning = Learning(model) if pipeline.adaptation.learn else None
-        self._classifier = ClassifierStage(model, tile_samples // self._hop)
+        self.external = ExternalStage(model, tile_samples // self._hop) if model.external else None
+        self._classifier = self.external or ClassifierStage(model, tile_samples // self._hop)
         self._rule = DecisionRule(model)
         self._fusion = Fusion(model, tile_samples) if pipeline.fusion.fuse else None
         self.recentring = _recentring(model, start, dropped)
-        self._filters = (
-            self.recentring.current if self.recentring else list(pad(scaled_filters(model, start)))
-        )
+        self._filters: list[np.ndarray] = []
+        if self.external:
+            self._window = max(self._window, self.external.windows.size)
+        else:
+            self._filters = (
+                self.recentring.current if self.recentring else list(pad(scaled_filters(model, start)))
+            )
         self._waiting: np.ndarray | None = None
         self._full_at, self._paused, self._decided = self._window, False, 0
 
@@ -86,9 +100,11 @@ class Engine:
             self._full_at = self.count + self._window
         elif isinstance(event, Action):
             self._obey(event)
+        elif isinstance(event, Probabilities) and self.external:
+            self.external.take(event)
         if self._fusion:
             self._fusion.handle(event)
-        if self.learning:
+        if self.learning and isinstance(self._classifier, ClassifierStage):
             self.learning.handle(event, self._decided)
             self._classifier.take_weights(self.learning.weights, self.learning.bias)
 
@@ -104,13 +120,8 @@ class Engine:
                 self.recentring.reset()
 
     def _decide(self, values: np.ndarray, decisions: np.ndarray) -> None:
-        tile, count, first = self._preprocessing.run(values), len(decisions), 0
-        while first < count:
-            end = min(count, first + self.recentring.hops_to_update) if self.recentring else count
-            self._classifier.measure(tile.bands, self._filters, first, end)
-            if self.recentring:
-                self.recentring.observe(tile.bands, tile.activity, first, end)
-            first = end
+        tile, count = self._preprocessing.run(values), len(decisions)
+        self._measure(tile)
         samples = np.arange(self._decided + self._hop, self._decided + (count + 1) * self._hop, self._hop)
         blocked = self._guard.run(tile, self._eyes.run(values) if self._eyes else None)
         if self._decided < self._full_at:
@@ -126,10 +137,22 @@ class Engine:
         if self._fusion:
             self._fusion.run(tile, self._classifier.features(count), decisions)
 
+    def _measure(self, tile: Tile) -> None:
+        if isinstance(self._classifier, ExternalStage):
+            self._classifier.measure(tile)
+            return
+        count, first = len(tile.activity), 0
+        while first < count:
+            end = min(count, first + self.recentring.hops_to_update) if self.recentring else count
+            self._classifier.measure(tile.bands, self._filters, first, end)
+            if self.recentring:
+                self.recentring.observe(tile.bands, tile.activity, first, end)
+            first = end
+
 
 def warm_up(model: Model, layout: Layout, dtype: str) -> None:
     """Have every kernel compiled or loaded now, rather than during a run."""
-    engine = Engine(model, layout)
+    engine = Engine(replace(model, predict=None), layout)
     engine.feed(np.ones((model.grid.hops(1.0) * model.grid.hop, len(layout.names)), dtype))
     if engine.learning:
         warm_up_learning()

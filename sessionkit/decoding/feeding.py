@@ -1,7 +1,7 @@
 """Feeding a stored log to the engine, in the order in which it was written."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine, FeatureSink
 from sessionkit.decoding.model import Adaptation, InitialState, Model
-from sessionkit.entries import Action, Event, Gap, Marker, Mouse
+from sessionkit.entries import Action, Event, Gap, Marker, Mouse, Probabilities
 from sessionkit.log_order import LogReader
 from sessionkit.recording import RunLog
 
@@ -19,12 +19,15 @@ _BATCH = 2048
 def run_log(
     engine: Engine,
     blocks: Iterable[np.ndarray],
-    events: Iterable[Event],
+    events: Sequence[Event],
     block: int | None = None,
     features: FeatureSink | None = None,
 ) -> Iterator[np.ndarray]:
     """The decisions, in batches. Each event is handed over after the samples that had come before it."""
     batch, size = [], 0
+    # The engine holds these back until their arrival. So they need not cut the samples into hops, which is slow.
+    for event in sorted((e for e in events if isinstance(e, Probabilities)), key=lambda e: e.arrived):
+        engine.handle(event)
     minded = Gap | Action | Mouse | Marker if engine.learning else Gap | Action | Mouse
     for entry in LogReader(blocks, (e for e in events if isinstance(e, minded))).until(sys.maxsize, block):
         if not isinstance(entry, np.ndarray):

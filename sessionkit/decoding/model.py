@@ -1,8 +1,9 @@
 """A trained decoder, and the state that a run starts from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xxhash
@@ -95,6 +96,22 @@ class InitialState:
     adaptation: Adaptation | None = None
 
 
+@dataclass(frozen=True)
+class ExternalDecoder:
+    """What a model keeps of a team's own decoder. None of it is code, or is ever used to find code."""
+
+    kind: str
+    """estimator, onnx or lsl."""
+    name: str
+    """As `--decoder` named it, without folders."""
+    code_hash: str = ""
+    """The SHA-256 of its Python or ONNX file."""
+    fitted_hash: str = ""
+    """The SHA-256 of the file beside the model that holds the fitted estimator."""
+    versions: Mapping[str, str] = field(default_factory=dict)
+    """Of the libraries that it used."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A trained decoder. Its `classes`, `channels`, `rate`, `thresholds`, `provenance` and `path` are public."""
@@ -122,13 +139,24 @@ class Model:
     """The file that it was read from."""
     arithmetic: int = 1
     """The version of the engine's arithmetic that it runs under, so that it always gives the same bits."""
+    external: ExternalDecoder | None = None
+    """The team's own decoder that stands in for our filters and classifier. See `no_classifier`."""
+    fitted: bytes = b""
+    """Its pickled estimator, from training until the model is saved, and again once its code is given."""
+    predict: Callable[[np.ndarray], np.ndarray] | None = None
+    """Its code, once the user has given that: from windows × signals × samples to windows × classes."""
 
     def __setstate__(self, state: Mapping[str, object]) -> None:
         # In a pickle of the first release, `preprocessing` is called `front`.
         vars(self).update({"preprocessing" if key == "front" else key: state[key] for key in state})
 
     def __repr__(self) -> str:
-        return f"<Model: {self.pipeline.name}, {', '.join(self.classes)}, {len(self.channels)} channels>"
+        return f"<Model: {self.name}, {', '.join(self.classes)}, {len(self.channels)} channels>"
+
+    @property
+    def name(self) -> str:
+        """That of its pipeline, or of the team's own decoder."""
+        return self.external.name if self.external else self.pipeline.name
 
     @property
     def channels(self) -> list[str]:
@@ -154,6 +182,17 @@ class Model:
     @property
     def grid(self) -> "Grid":
         return Grid.of(self.pipeline, self.rate)
+
+
+def no_classifier(classes: int) -> dict[str, Any]:
+    """The arrays of a model with an external decoder, whose features are the logarithms of the probabilities."""
+    nothing = np.zeros((0, 0, 0))
+    return {"filters": nothing, "reference": nothing, "weights": np.eye(classes), "bias": np.zeros(classes)}
+
+
+def window_samples(pipeline: Pipeline, rate_hz: float) -> int:
+    """The length of the window that an external decoder gets. Unlike ours, it need not be a whole number of hops."""
+    return max(2, round(pipeline.signal.window_s * rate_hz))
 
 
 @dataclass(frozen=True)

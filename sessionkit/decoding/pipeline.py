@@ -82,6 +82,7 @@ class DecisionSettings(Settings):
     smoothing_s: Pause = 1.0
     dwell_s: Pause = 0.25
     refractory_s: Pause = 1.0
+    max_delay_s: Seconds = 0.5
     threshold: dict[str, float] = Field(default_factory=dict)
     gain: dict[str, float] = Field(default_factory=dict)
     silent: tuple[str, ...] = ("rest",)

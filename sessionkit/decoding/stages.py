@@ -226,6 +226,21 @@ class GuardStage:
         return bits
 
 
+class Smoothing:
+    """Fills in the decisions' `probabilities`, and `smoothed`, their running mean."""
+
+    def __init__(self, model: Model, tile_hops: int) -> None:
+        self._classes, self._done = len(model.classes), 0
+        self._smoothed = zeros(tile_hops, self._classes)
+        self._ring = zeros(model.grid.hops(model.pipeline.decision.smoothing_s), self._classes)
+
+    def run(self, probabilities: np.ndarray, decisions: np.ndarray) -> None:
+        window_mean(probabilities, self._ring, self._done, self._smoothed)
+        decisions["probabilities"] = probabilities[:, : self._classes]
+        decisions["smoothed"] = self._smoothed[: len(decisions), : self._classes]
+        self._done += len(decisions)
+
+
 class ClassifierStage:
     """Turns band-passed signals into class probabilities, by spatial filters, log power and a linear classifier."""
 
@@ -238,8 +253,7 @@ class ClassifierStage:
         self._power = zeros(tile_hops, len(self._weights))
         self._features = zeros(tile_hops, len(self._weights))
         self._power_ring = zeros(grid.hops(model.pipeline.signal.window_s), len(self._weights))
-        self._probabilities, self._smoothed = zeros(tile_hops, self._classes), zeros(tile_hops, self._classes)
-        self._probability_ring = zeros(grid.hops(model.pipeline.decision.smoothing_s), self._classes)
+        self._probabilities, self._smoothing = zeros(tile_hops, self._classes), Smoothing(model, tile_hops)
         self._done = 0
 
     def take_weights(self, weights: np.ndarray, bias: np.ndarray) -> None:
@@ -263,9 +277,7 @@ class ClassifierStage:
         if classes == 2:
             decisions["control"] = probabilities[:, 0] - probabilities[:, 1]
         take_softmax(probabilities, classes)
-        window_mean(probabilities, self._probability_ring, self._done, self._smoothed)
-        decisions["probabilities"] = probabilities[:, :classes]
-        decisions["smoothed"] = self._smoothed[:count, :classes]
+        self._smoothing.run(probabilities, decisions)
         self._done += count
 
     def features(self, count: int) -> np.ndarray:

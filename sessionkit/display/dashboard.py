@@ -25,6 +25,7 @@ _BLOCKS = {
     Block.SIGNAL: "broken signal",
     Block.WINDOW: "window filling",
     Block.PAUSED: "paused",
+    Block.LATE: "no answer from the decoder",
 }
 _LABEL = 10
 _MOST_CLASSES = 8
@@ -192,7 +193,7 @@ def _decoder(status: Status, extras: Extras, width: int) -> list[Text]:
         f" (last: {extras.last_block})" if extras.last_block else "", _QUIET
     )
     if status.decision is not None and (reasons := block_phrase(status.decision)):
-        guarded = int(status.decision["blocked"]) & GUARD
+        guarded = int(status.decision["blocked"]) & GUARD or phrases.is_overdue(status)
         guard = Text(f" BLOCKED: {reasons} ", _CAUTION) if guarded else Text(f"waiting: {reasons}", _QUIET)
     command = Text("no command yet" if status.kind.thresholds_on else "", _QUIET)
     if status.last_command:
@@ -200,7 +201,11 @@ def _decoder(status: Status, extras: Extras, width: int) -> list[Text]:
         fresh = "bold black on green" if status.elapsed_s - time_s < 1 else ""
         command = Text.assemble((f" Command {printable(name)[:12]} at {clock(time_s)} ", fresh))
     states = {None: ("not adaptive", ""), True: ("adapting", "green"), False: (" FROZEN ", _CAUTION)}
-    decoder = _row("Decoder", states[status.adapting])
+    decoder = _row("Decoder", printable(status.external) or states[status.adapting])
+    if status.external:
+        decoder.append("   ").append(
+            phrases.delay_phrase(status), _LOUD if phrases.is_overdue(status) else "green"
+        )
     if status.drift is not None:
         decoder.append(
             f"   drift {status.drift:.1f} (usual up to 1)", "bold red" if status.drift_warning else ""

@@ -5,6 +5,7 @@ import textwrap
 import numpy as np
 
 from sessionkit.channels import VOLTAGE_KINDS
+from sessionkit.decoding.decisions import is_late
 from sessionkit.entries import Action
 from sessionkit.quality import LIVE_SPAN_S, check_channels
 from sessionkit.running.views import Status
@@ -37,6 +38,19 @@ def gaps_phrase(status: Status) -> str:
         return "no gaps"
     lost = f", {status.missing_samples / status.layout.rate_hz:.2f} s lost" if status.missing_samples else ""
     return f"{counted(status.gaps, 'gap')}{lost}"
+
+
+def is_overdue(status: Status) -> bool:
+    """Whether the team's own decoder has left the last decision without probabilities."""
+    return status.decision is not None and bool(is_late(np.asarray(status.decision)))
+
+
+def delay_phrase(status: Status) -> str:
+    if status.delay_s is None:
+        return "no answer yet"
+    if is_overdue(status):
+        return f"NO ANSWER for {status.delay_s:.1f} s"
+    return f"delay {1000 * status.delay_s:.0f} ms"
 
 
 def disk_phrase(free_bytes: int) -> str:
@@ -75,6 +89,8 @@ def summary(status: Status) -> str:
         parts.append(f"mode {status.decision['mode']}")
     elif status.last_command:
         parts.append(f"last command {status.last_command[1]}")
+    if status.external:
+        parts.append(f"decoder: {delay_phrase(status)}")
     if status.silent_s > SILENT_AFTER_S:
         parts.append(f"no signal for {status.silent_s:.0f} s")
     else:

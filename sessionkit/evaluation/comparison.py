@@ -11,6 +11,7 @@ from sessionkit.decoding.feeding import decode
 from sessionkit.decoding.model import InitialState, Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import OnProgress, SessionkitError, each_warning_once, warn
+from sessionkit.external.code import DecoderCode
 from sessionkit.recording import Recording
 from sessionkit.storage.runs import read_run
 from sessionkit.storage.session import RunInfo, Session, counting, real_if_any
@@ -122,8 +123,13 @@ def compare(
     progress: OnProgress,
     others: Sequence[str] = (),
     include: Sequence[str] = (),
+    codes: Mapping[str, DecoderCode] | None = None,
 ) -> CalibrationComparison:
-    """`sessions` are oldest first. Every way is scored on the same trials, which come after all it learned."""
+    """`sessions` are oldest first. Every way is scored on the same trials, which come after all it learned.
+
+    `codes` has a team's own decoder for the pipeline of each name.
+    """
+    codes = codes or {}
     with each_warning_once() as warnings:
         splits = _splits(
             sessions,
@@ -139,7 +145,7 @@ def compare(
         jobs = [
             (TrainingCondition(pipeline.name, carry, scaling, count), pipeline)
             for pipeline, carry, scaling, count in product(pipelines, carries, (True, False), counts)
-            if carry or count >= MIN_TRIALS
+            if (carry or count >= MIN_TRIALS) and not (scaling and pipeline.name in codes)
         ]
         if others:
             splits = [_with_others(split, sessions[-1], others, classes, pipelines) for split in splits]
@@ -153,6 +159,7 @@ def compare(
             for extra in extras
             for condition, pipeline in jobs
             if pipeline.training.weigh_carried
+            and pipeline.name not in codes
             and condition.carry_over == carries[0]
             and not condition.rest_scaling
         ]
@@ -166,7 +173,9 @@ def compare(
         work = Parallel(n_jobs=-1, prefer="threads", return_as="generator")
         found = {}
         for (condition, _), score in zip(
-            distinct, work(delayed(_score)(*job, splits, classes) for job in distinct), strict=True
+            distinct,
+            work(delayed(_score)(*job, splits, classes, codes.get(job[1].name)) for job in distinct),
+            strict=True,
         ):
             found[condition] = score
             progress(len(found), len(distinct))
@@ -268,7 +277,11 @@ def _count(day: SessionData, name: str) -> int:
 
 
 def _score(
-    condition: TrainingCondition, pipeline: Pipeline, splits: Sequence[SessionSplit], classes: tuple[str, ...]
+    condition: TrainingCondition,
+    pipeline: Pipeline,
+    splits: Sequence[SessionSplit],
+    classes: tuple[str, ...],
+    code: DecoderCode | None,
 ) -> ConditionScore | None:
     pipeline = pipeline.changed({"signal.rest_scaling": condition.rest_scaling, "guard.enabled": False})
     pipeline = pipeline.changed(
@@ -284,7 +297,7 @@ def _score(
                 replace(split.day, limit=condition.new_trials),
             ]
             # Learning needs calibrated probabilities to start from.
-            model = fit_model(days, classes, pipeline, assess=pipeline.adaptation.learn)
+            model = fit_model(days, classes, pipeline, pipeline.adaptation.learn, code)
             trials += _predictions(model, split)
     except SessionkitError as error:
         warn(f"Some ways of training are left out. {error}")

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sessionkit.decoding.model import Model
 from sessionkit.errors import OnProgress, SessionkitError, warn
+from sessionkit.external.code import DecoderCode
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.formats.reading import read
 from sessionkit.identity import RunIdentity, identity_of
@@ -78,15 +79,22 @@ class ModelComparison:
 
 
 def compare_models(
-    models: Sequence[Model], paths: Sequence[Path], options: ReadOptions, named: bool, progress: OnProgress
+    models: Sequence[Model],
+    codes: Sequence[DecoderCode],
+    paths: Sequence[Path],
+    options: ReadOptions,
+    named: bool,
+    progress: OnProgress,
 ) -> ModelComparison:
     """Each model starts each run as in a what-if. Unless the runs are `named`, those that were seen go unmentioned."""
     _check_alike(models)
     figures: dict[Path, list[Figures]] = {}
     simulated = False
+    offline = [code for code in codes if code.runs_offline]
+    what_ifs = [WhatIf(model, code=next((c for c in offline if c.made(model)), None)) for model in models]
     for path, is_simulated in _unseen(models, paths, options, named):
         progress(paths.index(path), len(paths))
-        own = [replay_file(path, WhatIf(model), options).result.figures for model in models]
+        own = [replay_file(path, what_if, options).result.figures for what_if in what_ifs]
         if all(each.counted for each in own):
             figures[path], simulated = own, simulated or is_simulated
         else:
@@ -139,7 +147,7 @@ def _unseen(
     seen = []
     for path in paths:
         run = read(path, options)
-        if by := [str(model.path) for model in models if has_seen(model, run)]:
+        if by := [str(model.path or model.name) for model in models if has_seen(model, run)]:
             seen.append(path.stem)
             if named:
                 warn(f"{path} is left out, as it was used to train or tune {first_few(by)}.")
@@ -150,7 +158,7 @@ def _unseen(
                 for model in models:
                     model.preprocessing.columns_in(run.layout)
             except SessionkitError as error:
-                warn(f"{path} is left out, as {model.path} cannot decode it. {error}")
+                warn(f"{path} is left out, as {model.path or model.name} cannot decode it. {error}")
                 continue
             taken[path] = identity_of(run)
             yield path, run.about.simulated

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sessionkit.decoding.model import Model
 from sessionkit.evaluation.saved_models import ModelComparison, ModelScore
 from sessionkit.reports.page import Bullets, Page, Section, Table, percent
 from sessionkit.reports.request import Report, run_names
@@ -15,7 +16,7 @@ def models_table(comparison: ModelComparison) -> list[tuple[str, ...]]:
     return [("model", "pipeline", "trials right", "95% interval", *CONTROL_HEADER[:controlled])] + [
         (
             name,
-            score.model.pipeline.name + ", tuned" * ("tuned" in score.model.provenance),
+            score.model.name + ", tuned" * ("tuned" in score.model.provenance),
             percent(score.accuracy.share),
             score.accuracy.interval_text,
             *control_cells(score.control)[:controlled],
@@ -59,7 +60,7 @@ def models_report(comparison: ModelComparison) -> Report:
     result = {
         "rows": [
             {
-                "model": score.model.path,
+                "model": _label(score.model),
                 "accuracy": score.accuracy.share,
                 "interval": score.accuracy.interval,
                 "trials": len(score.trials),
@@ -67,11 +68,11 @@ def models_report(comparison: ModelComparison) -> Report:
             }
             for score in comparison.scores
         ],
-        "best": comparison.best and comparison.best.path,
+        "best": comparison.best and _label(comparison.best),
         "differences": [
             {
-                "model": leader.model.path,
-                "minus": other.model.path,
+                "model": _label(leader.model),
+                "minus": _label(other.model),
                 "difference": lead.share,
                 "interval": lead.interval,
             }
@@ -84,15 +85,23 @@ def models_report(comparison: ModelComparison) -> Report:
     return Report([*leads, " ".join([verdict, *advice]), *guesses], result, page)
 
 
+def _label(model: Model) -> str:
+    """One that was fitted only for this comparison has no path."""
+    return str(model.path or model.name)
+
+
 def _names(comparison: ModelComparison) -> dict[ModelScore, str]:
     paths = [score.model.path for score in comparison.scores if score.model.path]
-    return dict(zip(comparison.scores, run_names(paths), strict=True))
+    saved = iter(run_names(paths))
+    return {score: next(saved) if score.model.path else score.model.name for score in comparison.scores}
 
 
 def _verdict(comparison: ModelComparison, leader: str) -> Iterator[str]:
     if comparison.best:
         yield f"{leader} is right more often, by more than luck."
-        yield f"To take it: sessionkit use {comparison.best.path}"
+        best = comparison.best
+        training = f"train --decoder {best.name}" if best.external else "train"
+        yield f"To take it: sessionkit {f'use {best.path}' if best.path else training}"
         return
     yield "It is too close to tell."
     if len({score.model.identity for score in comparison.scores}) == 1:

@@ -114,6 +114,8 @@ class _Names:
                 signals=tuple(self.within(preprocessing.signals)),
             ),
             provenance=self._provenance(model.provenance),
+            external=model.external
+            and replace(model.external, name=f"an anonymous decoder ({model.external.kind})"),
         )
 
     def _provenance(self, notes: Provenance) -> Provenance:

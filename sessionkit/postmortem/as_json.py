@@ -19,6 +19,7 @@ def replay_json(result: Result | Failure) -> dict[str, object]:
     return {
         "path": str(replay.path),
         "model": replay.model_path,
+        "decoder": _decoder(result) if replay.external else None,
         "seen_by_model": replay.seen_by_model or None,
         "simulated": replay.about.simulated,
         "rehearsal": replay.about.rehearsal,
@@ -39,6 +40,17 @@ def replay_json(result: Result | Failure) -> dict[str, object]:
         "what_ifs": [_what_if(each) for each in tried if not each.change],
         "other_what_ifs": [_what_if(each) | {"change": each.change} for each in tried if each.change],
         "set": list(result.settings),
+    }
+
+
+def _decoder(result: Result) -> dict[str, object]:
+    replay = result.replay
+    return {
+        "name": replay.external,
+        "proven": "everything after the probabilities" if replay.verified else None,
+        "late_share": replay.figures.late_share,
+        "rerun": replay.rerun and asdict(replay.rerun),
+        "beside": [{"name": name, **_shares(figures)} for name, figures in result.beside],
     }
 
 

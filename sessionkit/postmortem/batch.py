@@ -9,15 +9,19 @@ from pathlib import Path
 import numpy as np
 
 from sessionkit.decoding.model import Model
-from sessionkit.errors import OnProgress, SessionkitError, logger, warn
+from sessionkit.errors import OnProgress, SessionkitError, logger, no_warnings, warn
+from sessionkit.external.code import DecoderCode
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.postmortem.diagnosis import Diagnosis, diagnose
 from sessionkit.postmortem.heart.rate import find_heart_rate
+from sessionkit.postmortem.other_decoder import DecoderChoice, choose_model
 from sessionkit.postmortem.signals import examine
 from sessionkit.postmortem.what_ifs import Performance
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.running.replaying import ReplayResult, WhatIf, replay_file
+from sessionkit.running.tally import Figures
 from sessionkit.storage.files import is_journal
+from sessionkit.storage.session import Session
 
 _WORTH_PROCESSES_S = 10.0
 """Each process spends some seconds on imports."""
@@ -35,6 +39,9 @@ class Job:
     options: ReadOptions = field(default_factory=ReadOptions)
     block: int | None = None
     diagnose: bool = True
+    code: DecoderCode | None = None
+    home: Session | None = None
+    """Where to look for a model of `code`, for a file from outside any workspace."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +50,8 @@ class Result:
     settings: tuple[str, ...]
     """What was changed, each as it followed `--set`."""
     diagnosis: Diagnosis | None = None
+    beside: Sequence[tuple[str, Figures]] = ()
+    """Where it is a what-if with a team's own decoder, how others did on the same run."""
 
     @property
     def performance(self) -> Performance:
@@ -66,23 +75,41 @@ def run_job(job: Job, sink: Callable[[Model, np.ndarray], None] | None = None) -
             f"sessionkit recover {job.path}"
         )
     signals = heart = None
+    choice = DecoderChoice(job.model)
+    if job.code:
+        choice = choose_model(job.code, job.path, job.model, job.home, job.options)
+    beside = list(_beside(job, choice))
     for changes in job.changes:
         replayed = replay_file(
-            job.path, WhatIf(job.model, changes), job.options, job.block, job.diagnose, sink
+            job.path, WhatIf(choice.model, changes, job.code), job.options, job.block, job.diagnose, sink
         )
         diagnosis = None
         if replayed.recording:
             signals = signals or examine(replayed.recording, replayed.model)
             heart = heart or find_heart_rate(replayed.recording)
             diagnosis = diagnose(job.paradigms, replayed, signals, heart)
-        yield Result(replayed.result, tuple(f"{key}={value}" for key, value in changes.items()), diagnosis)
+        yield Result(
+            replayed.result, tuple(f"{key}={value}" for key, value in changes.items()), diagnosis, beside
+        )
+
+
+def _beside(job: Job, choice: DecoderChoice) -> Iterator[tuple[str, Figures]]:
+    for name, other in choice.beside:
+        try:
+            with no_warnings():  # The replay itself says what is wrong with the file.
+                figures = replay_file(job.path, other, job.options).result.figures
+        except SessionkitError as error:
+            warn(f"There is no comparison with {name}. {error}")
+        else:
+            yield name, figures
 
 
 def run_jobs(jobs: Sequence[Job], progress: OnProgress) -> list[Result | Failure]:
     """In the order given. A bad file stops no other."""
     from joblib import Parallel, cpu_count, delayed
 
-    cores = cpu_count() if sum(map(_cost_s, jobs)) > _WORTH_PROCESSES_S else 1
+    worth_it = sum(map(_cost_s, jobs)) > _WORTH_PROCESSES_S and not any(job.code for job in jobs)
+    cores = cpu_count() if worth_it else 1
     jobs = [part for job in jobs for part in _split(job, -(-cores // len(jobs)))]
     done = map(_attempt, jobs)
     if min(cores, len(jobs)) > 1:

@@ -18,6 +18,7 @@ from sessionkit.postmortem.findings import (
     Finding,
     gap_finding,
     heart_finding,
+    late_finding,
     left_out_finding,
     spoiled_finding,
     training_finding,
@@ -104,7 +105,8 @@ def diagnose(
         spoiled_finding(recording),
         heart_finding(heart.rates),
     ]
-    if model:
+    if model and decoded:
+        others.append(late_finding(model, decoded.decisions, counted_span_s(paradigms, recording)))
         others.append(training_finding(recording, model))
         left_out = left_out_finding(recording, model)
         if verdict.failed and not any(finding.rank < SYMPTOM for finding in findings):
@@ -181,6 +183,8 @@ def _notes(
     findings: Sequence[Finding],
     verdict: Verdict,
 ) -> Iterator[str]:
+    if replayed.model and replayed.model.external:
+        yield skipped_checks(replayed.model)
     if signals.seconds is None:
         yield f"The signals were not checked, as that takes EEG at {LEAST_RATE_HZ:g} Hz or more."
     elif signals.seconds < 1.5 * OPENING_S:
@@ -192,13 +196,24 @@ def _notes(
     if not verdict.guard and (blocked := decoding.performance.result.blocked_share) > _OFTEN_BLOCKED:
         yield f"The guard blocked {blocked:.0%} of the time. Look for blinks and movement, or record rest anew."
     seen = decoding.live if verdict.failed else decoding.fixed
-    if (distance := seen.effect(*decoding.counted_s).distance) > 1:
+    if not decoding.model.external and (distance := seen.effect(*decoding.counted_s).distance) > 1:
         yield (
             f"The signals differ from calibration's, with a drift of {distance:.1f}. "
             "No class took over, so it is not known whether that mattered."
             if verdict.failed
             else "The signals differ from calibration's, as they do from day to day. No harm from that shows."
         )
+
+
+def skipped_checks(model: Model) -> str:
+    """For a model with a team's own decoder."""
+    return (
+        f"These checks need the features of sessionkit's own decoder, and were skipped for {model.name}: which band "
+        "and which channels a shift came from, the clouds of features, and the what-ifs of re-centring and of "
+        "dropping a channel. Drift is measured on its probabilities."
+    ) + " The what-ifs that take a fault out of the samples were skipped too, as they need its code." * (
+        not model.predict
+    )
 
 
 def _operator_notes(recording: Recording) -> Iterator[str]:

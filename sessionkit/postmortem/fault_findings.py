@@ -162,7 +162,7 @@ def _weighed(
         sentences.append(gain.words(f"With the other faults gone, {_continued(who)}" if jointly else who))
     # Re-centring mends many things at once, so it speaks for a fault only where nothing else does.
     cleared = exact and bool(gain) and not (effect.biased and finding.onset_s > 0 and fault.what != "hum")
-    if not decoding.adapts and (own or not (cleared or explained)):
+    if decoding.could_recentre and (own or not (cleared or explained)):
         recentred = decoding.gain(decoding.with_settings([RECENTRE]), span)
         if recentred.helps:
             settings.append(RECENTRE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sessionkit.decoding.decisions import stretches
+from sessionkit.decoding.decisions import is_late, stretches
 from sessionkit.decoding.model import Model
 from sessionkit.postmortem.changepoints import fit_rise
 from sessionkit.quality import ADVICE
@@ -109,6 +109,25 @@ def _empty_stretches(recording: Recording) -> list[tuple[int, int]]:
     empty[empty] = np.isnan(recording.samples[empty][:, eeg]).all(axis=1)
     edges = stretches(empty).tolist()
     return [(first, end - first) for first, end in edges if end - first >= _LEAST_HOLE_S * recording.rate]
+
+
+def late_finding(model: Model, decisions: np.ndarray, counted_s: tuple[float, float]) -> Finding | None:
+    """The times for which a team's own decoder had given no probabilities."""
+    late, times_s = is_late(decisions), decisions["sample"] / model.rate
+    if (late_s := late.sum() * model.grid.hop_s) < _LEAST_HOLE_S:
+        return None
+    inside_s = (late & (times_s >= counted_s[0]) & (times_s <= counted_s[1])).sum() * model.grid.hop_s
+    onset_s, count = float(times_s[late][0]), len(stretches(late))
+    return Finding(
+        "late-decoder",
+        onset_s,
+        f"{model.name} was late or gave no probabilities {counted(count, 'time')}, first at {clock(onset_s)}.",
+        f"That makes {late_s:.1f} s in all, or {late.mean():.0%} of the run, in which no command could leave.",
+        "Look for an error or a slow step in the decoder, and close busy programs. "
+        "If it needs more time, raise the limit with --set decision.max_delay_s=SECONDS.",
+        SUSPECT if inside_s > _GRAVE_LOSS * (counted_s[1] - counted_s[0]) else SIDE_NOTE,
+        end_s=float(times_s[late][-1]),
+    )
 
 
 def spoiled_finding(recording: Recording) -> Finding | None:

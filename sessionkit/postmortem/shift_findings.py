@@ -36,7 +36,7 @@ _CALIBRATE = "To try: check the cap, record a calibration run, and train again."
 def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdict) -> list[Finding]:
     """None, or the one shift that the `causes` do not explain."""
     duration_s = decoding.recording.length / decoding.recording.rate
-    shift = _shift(decoding, causes, verdict, duration_s)
+    shift, external = _shift(decoding, causes, verdict, duration_s), decoding.model.external
     if shift is None or not (span := decoding.counted((shift.onset_s, shift.end_s))):
         return []
     if decoding.counted_s[0] and shift.end_s < min(decoding.counted_s[0] + WINDOW_S, duration_s):
@@ -51,7 +51,11 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
         if theirs and gain.size - theirs < _LEAST_HARM:
             return []
         rank = CAUSE
-    elif live.biased and lasted and live.shares[live.toward] > _NEARLY_ALL and verdict.result != GOOD:
+    elif (
+        live.biased
+        and (external or (lasted and live.shares[live.toward] > _NEARLY_ALL))
+        and verdict.result != GOOD
+    ):
         rank = SUSPECT
     elif fixed.biased and not live.biased and shift.onset_s > 0 and shift.end_s == duration_s:
         rank = SUSPECT if verdict.result == CHANCE and fixed.shares[fixed.toward] > _NEARLY_ALL else ABSORBED
@@ -68,11 +72,13 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
         _explains(cause, shift) for cause in causes if cause.rank < ABSORBED or rank == ABSORBED
     ):
         return []
-    origin = trace_shift(decoding.fixed, shift, decoding.recording, decoding.unadapted)
+    origin = None if external else trace_shift(decoding.fixed, shift, decoding.recording, decoding.unadapted)
     end_s, toward = shift.end_s if shift.end_s < duration_s else None, (live if live.biased else fixed).toward
-    where = f"at {listed(origin.channels)}" if origin.channels else "all over the head"
     direction = f"toward {toward}" if live.biased or fixed.biased else "away from calibration"
-    moved = f"features moved {direction}, mostly {origin.band_hz[0]:g}–{origin.band_hz[1]:g} Hz {where}."
+    moved = f"decoder's probabilities moved {direction}."
+    if origin:
+        where = f"at {listed(origin.channels)}" if origin.channels else "all over the head"
+        moved = f"features moved {direction}, mostly {origin.band_hz[0]:g}–{origin.band_hz[1]:g} Hz {where}."
     headline, evidence = f"{when(shift.onset_s, end_s)}, the {moved}", []
     if rank == ABSORBED:
         evidence = [absorbed_words(decoding, settled, verdict), _timing(shift, decoding, warned=False)]
@@ -99,7 +105,7 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
             said,
             remedy,
             rank,
-            origin.channels,
+            origin.channels if origin else (),
             toward,
             end_s,
             sure,
@@ -111,9 +117,9 @@ def shift_findings(decoding: Decoding, causes: Sequence[Finding], verdict: Verdi
 
 def _cure(decoding: Decoding, span: Span, settled: Span, troubled: bool) -> tuple[Gain | None, str, str]:
     """What the obvious remedy would have gained, its name, and how to apply it."""
-    if not decoding.adapts:
+    if decoding.could_recentre:
         return decoding.gain(decoding.with_settings([RECENTRE]), span), "Re-centring", _USE_RECENTRING
-    if not troubled:
+    if not (troubled and decoding.adapts):
         return None, "", ""
     at_s = max(span[0], min(settled[0], span[0] + WINDOW_S))
     restarted = decoding.restarted(at_s)
@@ -126,7 +132,7 @@ def _shift(
 ) -> Shift | None:
     least_s = alarm_s(decoding.model)
     shift = find_shift(decoding.fixed, least_s, duration_s) or find_shift(decoding.live, least_s, duration_s)
-    if shift or decoding.adapts or not verdict.failed or any(cause.proven for cause in causes):
+    if shift or not decoding.could_recentre or not verdict.failed or any(cause.proven for cause in causes):
         return shift
     gain = decoding.gain(decoding.with_settings([RECENTRE]), decoding.counted_s)
     return Shift(0.0, 0.0, duration_s) if gain.wins_trials(_CLEAR_SCORE) else None
@@ -149,7 +155,7 @@ def loss_findings(decoding: Decoding, causes: Sequence[Finding]) -> list[Finding
 
 
 def _led(effect: Effect, name: str) -> str:
-    return f"{name} led {effect.shares[name]:.0%} of decisions ({effect.usual[name]:.0%} in calibration)"
+    return f"{name} led {effect.shares[name]:.0%} of decisions ({effect.usual_words[name]})"
 
 
 def harm_words(effect: Effect) -> str:

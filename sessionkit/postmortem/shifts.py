@@ -16,6 +16,7 @@ from sessionkit.decoding.adaptation.drift import (
     alarm_s,
     gathered,
     trailing_means,
+    usual_words,
 )
 from sessionkit.decoding.decisions import GUARD
 from sessionkit.decoding.engine import Engine, scaled_filters
@@ -42,6 +43,7 @@ class Effect:
     usual: dict[str, float]
     """The shares in calibration."""
     blocked: float
+    usual_words: dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,14 +103,18 @@ class DriftSeries:
     def effect(self, first_s: float, end_s: float) -> Effect:
         inside, classes = self.between(first_s, end_s), self.model.classes
         shares, distance = self.seconds.led[inside].mean(axis=0), self._distance(inside)
-        bias = self.reference.bias(shares)
+        bias, usual = (
+            self.reference.bias(shares),
+            dict(zip(classes, self.reference.share.tolist(), strict=True)),
+        )
         return Effect(
             distance,
             classes[int(bias.argmax())],
             bool(self.reference.taken_over(distance, shares)),
             dict(zip(classes, shares.tolist(), strict=True)),
-            dict(zip(classes, self.reference.share.tolist(), strict=True)),
+            usual,
             float(self.blocked[inside].mean()),
+            {name: usual_words(self.model, share) for name, share in usual.items()},
         )
 
     def _distance(self, inside: np.ndarray) -> float:

@@ -35,6 +35,10 @@ class Decoding:
     def adapts(self) -> bool:
         return self.model.pipeline.adaptation.recentre
 
+    @property
+    def could_recentre(self) -> bool:
+        return not (self.adapts or self.model.external)
+
     @cached_property
     def counted_s(self) -> Span:
         return counted_span_s(self.paradigms, self.recording)
@@ -75,8 +79,10 @@ class Decoding:
     def without(self, faults: Sequence[Fault]) -> Performance | None:
         """With these taken out of the samples, or their channels dropped.
 
-        None if the decoder cannot do without those.
+        None if the decoder cannot do without those, or if it is a team's own whose code is not at hand.
         """
+        if self.model.external and not self.model.predict:
+            return None
         names = [
             self.model.channels[at] for fault in faults if fault.what not in MENDS for at in fault.channels
         ]

@@ -85,7 +85,8 @@ def what_if(
 def drop_setting(model: Model, channels: Sequence[str]) -> str:
     """The setting that leaves these out as well; empty where the decoder cannot do without them."""
     names = list(dict.fromkeys([*model.pipeline.signal.drop, *channels]))
-    own = model.preprocessing.derivation is None and set(channels) <= set(model.preprocessing.signals)
+    plain = model.preprocessing.derivation is None and not model.external
+    own = plain and set(channels) <= set(model.preprocessing.signals)
     if not own or not set(channels) - set(model.pipeline.signal.drop) or 2 * len(names) > len(model.channels):
         return ""
     plain = all(name.replace(".", "").replace("-", "").isalnum() and not name.isdigit() for name in names)
@@ -117,7 +118,8 @@ def side_by_side(named: Sequence[tuple[str, Performance]]) -> list[list[str]]:
                 "–" if figures.accuracy is None else f"{figures.accuracy:.0%} of {figures.counted}",
                 *control_cells(figures.control)[:controlled],
                 str(sent) if right is None else f"{right} of {sent}",
-                *(f"{share:.0%}" for share in (*figures.class_share.values(), figures.blocked_share)),
+                *(f"{figures.class_share.get(each, 0):.0%}" for each in first.figures.class_share),
+                f"{figures.blocked_share:.0%}",
             ]
         )
     return rows

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine
 from sessionkit.devices.output import Output
 from sessionkit.devices.source import Source
-from sessionkit.entries import Action, Entry, Event, Marker, Samples, is_signal_gap
+from sessionkit.entries import Action, Entry, Event, Marker, Probabilities, Samples, is_signal_gap
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.protocols.briefing import Briefing
 from sessionkit.protocols.protocol import WordSettings
@@ -26,6 +27,7 @@ from sessionkit.running.cues import WaitingCues
 from sessionkit.running.missed_trials import MissedTrials
 from sessionkit.running.monitor import Monitor
 from sessionkit.running.outside_cues import OutsideCues
+from sessionkit.running.relay import DecoderRelay
 from sessionkit.running.stalls import STALL_S, Stall, StallWatch, wall_clock_s
 from sessionkit.running.views import Console, Flip, Scope, Screen, Status, news_of
 from sessionkit.storage.journal import Journal
@@ -42,6 +44,7 @@ class Parts:
     source: Source
     scenario: Scenario
     engine: Engine | None = None
+    relay: DecoderRelay | None = None
     inputs: list[SideInput] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     screen: Screen | None = None
@@ -102,7 +105,8 @@ class Loop:
     @property
     def trouble(self) -> list[str]:
         """All that makes the run less than it was meant to be, but for gaps."""
-        return [*self.failures, *self._trouble, *self._missed.summary, *self._outside.trouble]
+        late = self._parts.relay.trouble if self._parts.relay else []
+        return [*self.failures, *self._trouble, *late, *self._missed.summary, *self._outside.trouble]
 
     @property
     def decoding(self) -> bool:
@@ -206,7 +210,23 @@ class Loop:
         values = np.asarray(block.values[:room], self._parts.source.dtype)
         if not len(values):
             return
-        self._journal.add_samples(Samples(values, None if block.stamps is None else block.stamps[:room]))
+        stamps, relay = None if block.stamps is None else block.stamps[:room], self._parts.relay
+        if not relay:
+            self._decode(values, stamps)
+            return
+        for first, end in pairwise(relay.edges(self._journal.count, len(values))):
+            self._relayed(relay.arrived, self._journal.count)
+            decisions = self._decode(values[first:end], None if stamps is None else stamps[first:end])
+            if decisions is not None and len(decisions):
+                self._relayed(relay.ask, decisions, end < len(values))
+
+    def _relayed(self, call: Callable[..., list[Probabilities]], *arguments: Any) -> None:
+        for entry in self._guarded("link to the decoder", call, *arguments) or []:
+            self._log(entry)
+
+    def _decode(self, values: np.ndarray, stamps: np.ndarray | None) -> np.ndarray | None:
+        """Log the samples, and act on the decisions that they complete."""
+        self._journal.add_samples(Samples(values, stamps))
         features: list[np.ndarray] = []
         engine = self._parts.engine
         decisions = self._guarded("decoder", engine.feed, values, features) if engine else None
@@ -221,6 +241,7 @@ class Loop:
             self._fresh += [] if self._paused else [decisions]
             self._show(decisions)
         self._show((self._journal.count - len(values), values))
+        return decisions
 
     def _show(self, news: tuple[int, np.ndarray] | np.ndarray | Event | Status) -> None:
         if self._parts.scope:

@@ -60,6 +60,7 @@ class Monitor:
             free_bytes = shutil.disk_usage(self._folder).free
         recentring = engine.recentring if engine else None
         adapts = engine and engine.model.pipeline.adaptation.recentre
+        delay = engine.external.delay if engine and engine.external else None
         return replace(
             self._blank,
             elapsed_s=self._count / self._blank.layout.rate_hz,
@@ -83,4 +84,6 @@ class Monitor:
             else (),
             drift=self._drift.distance if self._drift else None,
             drift_warning=self._drift.warning if self._drift else "",
+            external=engine.model.name if engine and engine.external else "",
+            delay_s=None if delay is None else delay / self._blank.layout.rate_hz,
         )

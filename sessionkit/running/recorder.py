@@ -5,7 +5,7 @@ import secrets
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from sessionkit.protocols.briefing import briefing_of
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.recording import About
 from sessionkit.running.loop import Loop, Parts, TimeLimits
+from sessionkit.running.relay import DecoderRelay
 from sessionkit.running.setup import RecordRequest, Setup, set_up, start_state
 from sessionkit.running.stopping import stop_signals
 from sessionkit.running.views import Console, Scope, Screen, Status
@@ -51,6 +52,24 @@ class Recorded:
     channel_lines: Sequence[str] = ()
     model: Path | None = None
     rehearsal: bool = False
+    decoder: str | None = None
+    """The name of the team's own, if one ran."""
+
+    def for_json(self) -> dict[str, object]:
+        return {
+            **self.results,
+            "path": str(self.path),
+            "model": self.model and str(self.model),
+            "decoder": self.decoder,
+            "samples": self.samples,
+            "gaps": [
+                {"sample": gap.sample, "missing": gap.missing, "reason": gap.reason} for gap in self.gaps
+            ],
+            "cues": self.cues,
+            "simulated": self.simulated,
+            "rehearsal": self.rehearsal,
+            "trouble": self.trouble,
+        }
 
 
 def record(
@@ -67,8 +86,10 @@ def record(
         with ExitStack() as devices:
             # First, so that the warnings of all that follows show on it.
             console = devices.enter_context(closing(open_console())) if open_console else None
-            setup, seed = set_up(paradigms, workspace, session, request), _seed(session, request)
-            parts, decoder = _open_parts(session, request, setup, seed, devices)
+            seed = _seed(session, request)
+            signal = _opener(request, session, seed, devices)
+            setup = set_up(paradigms, workspace, session, request, signal)
+            parts, decoder = _open_parts(session, request, setup, signal, seed, devices)
             parts.console, parts.scope = console, scope
             if open_screen and (setup.paradigm.has_screen or request.mouse == "window"):
                 parts.screen = open_screen()
@@ -110,11 +131,12 @@ def record(
         [] if source.simulated else _channel_lines(source),
         setup.model.path if setup.model else None,
         source.played,
+        setup.model.name if setup.model and setup.model.external else None,
     )
 
 
 def _blank(workspace: Workspace, session: Session, run: str, setup: Setup, parts: Parts) -> Status:
-    model = f" with {model_name(setup.model, session)}" if setup.model else ""
+    model = f" with {model_name(setup.model, session)}" if setup.model and setup.model.path else ""
     guess = f"PILOT: {session.pilot} is a guess. If it is wrong, press q and add --pilot, or move the run afterwards."
     return Status(
         f"{session}/{run}{model}",
@@ -134,11 +156,33 @@ def _seed(session: Session, request: RecordRequest) -> int:
     return secrets.randbits(32)
 
 
+def _opener(
+    request: RecordRequest, session: Session, seed: int, stack: ExitStack
+) -> Callable[[Setup], Source]:
+    """Gives the run's source, which it opens when it is first asked."""
+    opened: list[Source] = []
+
+    def signal(setup: Setup) -> Source:
+        if not opened:
+            opened.append(open_signal(request, setup, session.name, seed))
+            stack.callback(opened[0].close)
+        return opened[0]
+
+    return signal
+
+
 def _open_parts(
-    session: Session, request: RecordRequest, setup: Setup, seed: int, stack: ExitStack
+    session: Session,
+    request: RecordRequest,
+    setup: Setup,
+    signal: Callable[[Setup], Source],
+    seed: int,
+    stack: ExitStack,
 ) -> tuple[Parts, Values]:
-    source = open_signal(request, setup, session.name, seed)
-    stack.callback(source.close)
+    code, live = request.code, None
+    if code and setup.model:
+        live = stack.enter_context(closing(code.open_live(code.checked(setup.model))))
+    source = signal(setup)
     build = setup.paradigm.scenario if request.game == "builtin" else setup.paradigm.external_scenario
     parts = Parts(source, build(setup.protocol, source.layout.rate_hz, seed))
     parts.outputs = open_outputs(request, setup, source, parts.scenario, stack)
@@ -151,6 +195,9 @@ def _open_parts(
             warn("This model was trained on the simulated pilot. It cannot decode a person.")
         start = start_state(session, model, RunOrigin(source.simulated, source.played))
         parts.engine = Engine(model, source.layout, start)
+        if code and live:
+            parts.relay = DecoderRelay(live, parts.engine, not request.fast)
+            model = replace(model, external=code.as_it_runs(model))
         decoder = under("model", model_values(model)) | under("start", start_values(start))
     parts.inputs = open_inputs(request, setup, source, seed, stack)
     parts.outside_cues = outside_cues(request, setup, source, parts.inputs)
@@ -167,7 +214,7 @@ def _channel_lines(source: Source) -> list[str]:
 def _header(session: Session, setup: Setup, parts: Parts, seed: int) -> Header:
     source = parts.source
     details = source.details | {"seed": seed}
-    if setup.model:
+    if setup.model and setup.model.path:
         details["model"] = str(setup.model.path)
     about = About(
         setup.protocol.kind,

@@ -18,9 +18,11 @@ from sessionkit.decoding.model import InitialState, Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.entries import Action, Event, Marker
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.external.code import DecoderCode, needs_code
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.formats.reading import AS_IT_IS, read, relabelled
 from sessionkit.recording import About, Recording, RunLog
+from sessionkit.running.rerunning import Rerun, rerun
 from sessionkit.running.tally import Figures, Tally
 from sessionkit.running.verifying import Difference, Verifier, with_damage
 from sessionkit.storage.files import is_hdf5
@@ -36,6 +38,8 @@ class WhatIf:
 
     model: Model | None = None
     changes: Mapping[str, object] = field(default_factory=dict)
+    code: DecoderCode | None = None
+    """The team's own decoder, which the model has. Alone, it is compared with what it gave live."""
 
     def __bool__(self) -> bool:
         return bool(self.model or self.changes)
@@ -68,6 +72,9 @@ class ReplayResult:
     """Whether a what-if's model was "trained" or "tuned" on this run."""
     model_about: str = ""
     """The model's pipeline, and the session that it was trained in."""
+    external: str = ""
+    """The name of the team's own decoder, if the model has one."""
+    rerun: Rerun | None = None
 
     @property
     def model_name(self) -> str:
@@ -75,14 +82,25 @@ class ReplayResult:
         return f"{self.model_path} ({self.model_about})" if self.model_path else self.model_about
 
     @property
+    def differs(self) -> bool:
+        """Whether the replay, or the team's own code when run again, gave something else than it gave live."""
+        return self.verified is False or bool(self.rerun and self.rerun.differing)
+
+    @property
     def verdict(self) -> str:
         """Whether it verified, in words that follow the run's name."""
         if self.first_difference:
             return f"NOT verified: {self.first_difference.text}."
+        proven = (
+            f" That proves everything after the probabilities of {self.external}, which the recording holds. "
+            "It does not prove that decoder itself."
+        ) * bool(self.external)
         if self.verified_until is not None:
-            return f"verified up to sample {self.verified_until}, where the live outputs were cut short."
+            return (
+                f"verified up to sample {self.verified_until}, where the live outputs were cut short.{proven}"
+            )
         if self.verified:
-            return "verified. The replay equals the live outputs, bit for bit."
+            return f"verified. The replay equals the live outputs, bit for bit.{proven}"
         if self.figures.digest:
             return "a what-if, with another model or other settings, so it is not compared with live outputs."
         return "nothing was decoded live."
@@ -107,11 +125,12 @@ def replay_file(
     sink: Callable[[Model, np.ndarray], None] | None = None,
 ) -> Replayed:
     """Without `keep`, memory does not grow with a stored run's length. `sink` gets each batch of decisions."""
-    what_if = what_if or WhatIf()
+    what_if = WhatIf() if what_if is None else what_if
     if block is not None and block < 1:
         raise SessionkitError(f"--block is a number of samples, 1 or more, not {block}.")
     with RunFile(path, strict=bool(what_if)) if is_hdf5(path) else nullcontext() as stored:
         model, start = _decoder(path, stored, what_if, options)
+        model, again = _with_code(path, stored, model, what_if)
         run: RunLog = stored or read(path, options)
         # A decoder that learned live is verified with the cues that it got, whatever --label says.
         logged = stored.events if stored and not what_if else None
@@ -146,6 +165,8 @@ def replay_file(
             named,
             seen_by_model=use_made_of(what_if.model, run) if what_if.model else "",
             model_about=_about(model) if model else "",
+            external=model.name if model and model.external else "",
+            rerun=rerun(run, again) if again else None,
         )
         result = _with_verdict(result, stored, verifier) if stored else result
         return Replayed(result, model, start, run if keep and isinstance(run, Recording) else None, decoded)
@@ -153,7 +174,7 @@ def replay_file(
 
 def _about(model: Model) -> str:
     runs = model.provenance.get("runs", ())
-    return model.pipeline.name + (f", trained on {runs[-1]['session']}" if runs else "")
+    return model.name + (f", trained on {runs[-1]['session']}" if runs else "")
 
 
 def _decoder(
@@ -180,6 +201,21 @@ def _decoder(
         if not (same_names and live.preprocessing.signature == model.preprocessing.signature):
             start = model.start
     return adjusted(model, what_if.changes), start
+
+
+def _with_code(
+    path: Path, stored: RunFile | None, model: Model | None, what_if: WhatIf
+) -> tuple[Model | None, Model | None]:
+    """The model to decode with, and the one whose code is to be compared with the logged probabilities."""
+    if not (model and model.external):
+        return model, None
+    if not what_if.code:
+        if not (stored and stored.model and stored.model.identity == model.identity):
+            raise needs_code(model)
+        return replace(model, predict=None), None
+    was_at = stored.about.details.get("model") if stored and not what_if.model else None
+    runnable = what_if.code.attached(replace(model, path=Path(was_at)) if was_at else model, [path])
+    return (runnable, None) if what_if else (model, runnable)
 
 
 def _decode(

@@ -1,16 +1,18 @@
 """What a run is to be: its protocol, its model and the state that the decoder starts from."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from sessionkit.decoding.adjusting import adjustable, adjusted, for_each_class, on_top
+from sessionkit.decoding.adjusting import adjustable, adjusted, for_each_class, is_built_in, on_top
 from sessionkit.decoding.model import Adaptation, InitialState, Model
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.devices.source import SourceRequest
+from sessionkit.devices.source import Source, SourceRequest
 from sessionkit.errors import SessionkitError, suggestion, warn
+from sessionkit.external.code import DecoderCode, needs_code
+from sessionkit.external.models import external_pipeline, model_for_signal, model_like, model_made_by
 from sessionkit.formats.common.raw_file import ReadOptions
 from sessionkit.protocols.paradigm import Paradigm, ParadigmTable
 from sessionkit.protocols.protocol import Protocol
@@ -19,6 +21,8 @@ from sessionkit.storage.runs import RunFile
 from sessionkit.storage.session import RunInfo, RunOrigin, Session
 from sessionkit.storage.workspace import Workspace
 from sessionkit.trials.rest_run import choose_rest, rest_runs
+
+_LONGEST_S = 7 * 86_400
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,14 @@ class RecordRequest:
     wait: bool = False
     saved_changes: Mapping[str, object] = field(default_factory=dict)
     """Those from `sessionkit config`. They give way to `changes`, and each applies only to a run that has it."""
+    code: DecoderCode | None = None
+    """A team's own decoder."""
+
+    def __post_init__(self) -> None:
+        if self.duration_s is not None and not 0 < self.duration_s <= _LONGEST_S:
+            raise SessionkitError(
+                f"--duration is a number of seconds above 0 and up to a week, not {self.duration_s:g}."
+            )
 
     @property
     def source_scheme(self) -> str:
@@ -76,23 +88,39 @@ def fitted(paradigms: ParadigmTable, request: RecordRequest, saved: Container[st
     return request
 
 
-def set_up(paradigms: ParadigmTable, workspace: Workspace, session: Session, request: RecordRequest) -> Setup:
+def set_up(
+    paradigms: ParadigmTable,
+    workspace: Workspace,
+    session: Session,
+    request: RecordRequest,
+    signal: Callable[[Setup], Source],
+) -> Setup:
+    """`signal` opens the source. That is done here only for a team's own decoder that has no model yet."""
     for_protocol, for_decoder, simulation = _sorted_changes(paradigms.protocol, request.changes)
     saved = _sorted_changes(paradigms.protocol, request.saved_changes)
     protocol = paradigms.load_protocol(request.protocol).changed(saved[0]).changed(for_protocol)
     simulation = (saved[2] if request.source_scheme == "sim" else {}) | simulation
     paradigm = paradigms[protocol.paradigm]
-    model = _model(session, protocol, paradigm, request.model)
+    asked = protocol.classes if "classes" in for_protocol | saved[0] else ()
+    own = workspace.pilot_classes(session.pilot) if protocol.pilot_classes and not asked else ()
+    if protocol.model == "none" and (
+        given := "--decoder" if request.code else "the model" * bool(request.model)
+    ):
+        warn(f"The protocol {protocol.name} runs without a decoder, so {given} is not used.")
+    model: Model | None
+    if request.code and protocol.model != "none":
+        bare = Setup(protocol.with_classes(own) if own else protocol, paradigm, None, simulation)
+        model = _model_of_code(session, request, bare, asked, for_decoder, signal)
+        for_decoder = {k: v for k, v in for_decoder.items() if model.path or not is_built_in(k)}
+    else:
+        model = _model(session, protocol, paradigm, request.model)
+        if model and model.external:
+            raise needs_code(model)
     if for_decoder and not model:
         raise SessionkitError(
             f"{next(iter(for_decoder))} is a decoder's setting, and this run has no model. Add --model."
         )
     if model is None:
-        own = (
-            workspace.pilot_classes(session.pilot)
-            if protocol.pilot_classes and "classes" not in for_protocol | saved[0]
-            else ()
-        )
         return Setup(protocol.with_classes(own) if own else protocol, paradigm, None, simulation)
     if "classes" in for_protocol and set(protocol.classes) != set(model.classes):
         raise SessionkitError(
@@ -141,8 +169,6 @@ def _sorted_changes(
 def _model(
     session: Session, protocol: Protocol, paradigm: Paradigm[Any], path: Path | str | None
 ) -> Model | None:
-    if protocol.model == "none" and path:
-        warn(f"The protocol {protocol.name} runs without a decoder, so the model is not used.")
     if protocol.model == "none" or (protocol.model == "optional" and not path):
         return None
     model = (
@@ -160,6 +186,39 @@ def _model(
         f"{lack}. Make one (sessionkit record {paradigm.calibration}, then sessionkit train)"
         + ("." if protocol.last_model_serves else ", or take the last session's: --model last")
     )
+
+
+def _model_of_code(
+    session: Session,
+    request: RecordRequest,
+    bare: Setup,
+    asked: tuple[str, ...],
+    changes: dict[str, object],
+    signal: Callable[[Setup], Source],
+) -> Model:
+    """One that was trained with it. A decoder that needs no training may borrow from another, or do without."""
+    code, kind, protocol = request.code, bare.paradigm.model_kind, bare.protocol
+    assert code
+    if request.fast and not code.runs_offline:
+        raise SessionkitError(f"{code.name} keeps its own pace. Leave out --fast.")
+    named = _model(session, protocol, bare.paradigm, request.model) if request.model else None
+    if (model := named or model_made_by(code, session, kind)) and code.made(model):
+        return model
+    if code.is_fitted_here:
+        lack = f"{named.path} was not" if named else f"No model of {session.name} was"
+        raise SessionkitError(
+            f"{lack} trained with {code.name}. Train one (sessionkit train --decoder {code.text}), "
+            "or name one with --model, such as: --model last"
+        )
+    if like := named or model_in_use(session, kind):
+        suits = code.takes_channels(len(like.preprocessing.signals)) and set(asked) <= set(like.classes)
+        if named or suits:
+            return model_like(code, like, changes)
+    source, labelled = signal(bare), tuple(dict.fromkeys(request.options.labels.values()))
+    classes = asked or code.classes or (like.classes if like else labelled) or protocol.classes
+    rests = rest_runs(session.runs(), RunOrigin(source.simulated, source.played), None)
+    pipeline = external_pipeline(code, kind, for_each_class(changes, classes))
+    return model_for_signal(code, source.layout, classes, pipeline, rests)
 
 
 def _last_adaptation(runs: list[RunInfo], model: Model) -> Adaptation | None:

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from sessionkit.decoding.decisions import GUARD, NO_COMMAND
+from sessionkit.decoding.decisions import GUARD, NO_COMMAND, Block, is_late
 from sessionkit.decoding.model import Model
 from sessionkit.recording import RunLog
 from sessionkit.storage.runs import RunFile
@@ -39,6 +39,8 @@ class Figures:
     blocked_share: float = 0.0
     control: Control | None = None
     """None for a model that sends no commands."""
+    late_share: float = 0.0
+    """The share of decisions for which a team's own decoder had not answered."""
 
     @property
     def counted(self) -> int:
@@ -64,6 +66,7 @@ class Tally:
         self._classes, self._rate_hz, self._scorer = model.classes, run.rate, TrialScorer(run, model)
         self._evidence = np.zeros((len(self._scorer.trials), len(model.classes)))
         self._led, self._blocked = np.zeros(len(model.classes), np.int64), 0
+        self._count = self._late = 0
         self._commands: list[tuple[int, int]] = []
         self._control = ControlScorer(run, model) if model.kind.thresholds_on else None
         self._hash, self._idle_s = hashlib.sha256(), 0.0
@@ -71,7 +74,9 @@ class Tally:
     def add(self, decisions: np.ndarray) -> Self:
         self._hash.update(decisions.tobytes())
         self._evidence += self._scorer.evidence(decisions)
-        self._led += np.bincount(decisions["probabilities"].argmax(axis=1), minlength=len(self._classes))
+        leaders = decisions["probabilities"].argmax(axis=1)[decisions["blocked"] & Block.LATE == 0]
+        self._led += np.bincount(leaders, minlength=len(self._classes))
+        self._count, self._late = self._count + len(decisions), self._late + int(is_late(decisions).sum())
         self._blocked += int(np.count_nonzero(decisions["blocked"] & int(GUARD)))
         sent = decisions[["sample", "command"]][decisions["command"] != NO_COMMAND]
         self._commands += sent.tolist()
@@ -87,12 +92,12 @@ class Tally:
                 self._scorer.trials, predicted_class(self._evidence).tolist(), strict=True
             )
         ]
-        count = max(int(self._led.sum()), 1)
-        shares = dict(zip(self._classes, (self._led / count).tolist(), strict=True))
+        shares = dict(zip(self._classes, (self._led / max(self._led.sum(), 1)).tolist(), strict=True))
         commands = [(sample, self._classes[index]) for sample, index in self._commands]
         samples, sent = np.array(self._commands, np.int64).reshape(-1, 2).T
         control = self._control.score(samples, sent, self._idle_s) if self._control else None
-        return Figures(self._hash.hexdigest()[:32], trials, commands, shares, self._blocked / count, control)
+        blocked, late = (each / max(self._count, 1) for each in (self._blocked, self._late))
+        return Figures(self._hash.hexdigest()[:32], trials, commands, shares, blocked, control, late)
 
 
 def live_figures(path: Path) -> Figures:

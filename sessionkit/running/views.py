@@ -78,6 +78,10 @@ class Status:
     drift: float | None = None
     """Distance from the training data; 1 is the limit of what is usual."""
     drift_warning: str = ""
+    external: str = ""
+    """The name of the team's own decoder, if one runs."""
+    delay_s: float | None = None
+    """The age of its newest probabilities at the last decision."""
 
     @property
     def badges(self) -> list[str]:

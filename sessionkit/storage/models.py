@@ -9,12 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from sessionkit.decoding.model import Adaptation, InitialState, Model, Preprocessing, RestStatistics
+from sessionkit.decoding.adjusting import check_external
+from sessionkit.decoding.model import (
+    Adaptation,
+    ExternalDecoder,
+    InitialState,
+    Model,
+    Preprocessing,
+    RestStatistics,
+    no_classifier,
+)
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError
+from sessionkit.storage.estimators import keep_estimator
 from sessionkit.storage.files import atomic
 from sessionkit.storage.hdf import MODEL, Reader, as_json, damage_reported, inside, under, writing
-from sessionkit.storage.schema import ADAPTATION, CLASSIFIER, PREPROCESSING, REST, Values, stored
+from sessionkit.storage.schema import ADAPTATION, CLASSIFIER, EXTERNAL, PREPROCESSING, REST, Values, stored
 from sessionkit.storage.shapes import misfits
 
 
@@ -23,6 +33,7 @@ def save_model(model: Model, path: Path) -> None:
         with writing(temporary, MODEL) as writer:
             writer.write(under("model", model_values(model)))
         load_model(temporary)
+        keep_estimator(model, path)
 
 
 def load_model(path: Path) -> Model:
@@ -46,9 +57,10 @@ def model_values(model: Model) -> Values:
         "blink_channel": preprocessing.blink_channel,
         "whitened": model.whitened,
         "pipeline": model.pipeline.model_dump(),
+        "external": model.external and stored(model.external, EXTERNAL),
     }
     values: Values = {"header": as_json(header), "provenance": as_json(model.provenance)}
-    values |= stored(preprocessing, PREPROCESSING) | stored(model, CLASSIFIER)
+    values |= stored(preprocessing, PREPROCESSING) | stored(model, () if model.external else CLASSIFIER)
     if preprocessing.derivation is not None:
         values["derivation"] = preprocessing.derivation
     return values | under("start", start_values(model.start)) | under("summary", model.summary)
@@ -65,6 +77,7 @@ def model_from(values: Mapping[str, Any], origin: str) -> Model:
         blink_channel=int(header["blink_channel"]),
         **{name: values[name] for name in PREPROCESSING},
     )
+    external = _external_from(header["external"]) if header["external"] else None
     model = Model(
         pipeline=Pipeline.checked(header["pipeline"], origin),
         classes=tuple(header["classes"]),
@@ -75,8 +88,13 @@ def model_from(values: Mapping[str, Any], origin: str) -> Model:
         arithmetic=int(header["arithmetic"]),
         provenance=json.loads(values["provenance"]),
         summary=inside("summary", values),
-        **{name: values[name] for name in CLASSIFIER},
+        external=external,
+        **(
+            no_classifier(len(header["classes"])) if external else {name: values[name] for name in CLASSIFIER}
+        ),
     )
+    if external:
+        check_external(model.pipeline, external.name)
     channels = len(preprocessing.channels)
     derived = preprocessing.derivation is not None or channels == len(preprocessing.signals)
     if not (
@@ -84,9 +102,16 @@ def model_from(values: Mapping[str, Any], origin: str) -> Model:
         and preprocessing.blink_channel < channels
         and 2 <= len(model.classes) < 128
         and model.start.adaptation
+        and not (external and model.whitened)
     ):
         raise ValueError("the model's parts do not fit each other")
     return model
+
+
+def _external_from(table: Mapping[str, Any]) -> ExternalDecoder:
+    *texts, versions = (table[name] for name in EXTERNAL)
+    kind, name, code_hash, fitted_hash = map(str, texts)
+    return ExternalDecoder(kind, name, code_hash, fitted_hash, {k: str(v) for k, v in versions.items()})
 
 
 def start_values(start: InitialState) -> Values:

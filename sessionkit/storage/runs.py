@@ -334,13 +334,15 @@ def events_from(values: Mapping[str, Any]) -> tuple[Event, ...]:
     numbered: list[tuple[int, Event]] = []
     for table, (kind, types) in EVENT_TABLES.items():
         if found := inside(table, values):
-            columns = {
-                name: found[name] if type_ is str else found[name].astype(type_).tolist()
-                for name, type_ in types.items()
-                if name in found
-            }
+            columns = {name: _column(found[name], type_) for name, type_ in types.items() if name in found}
             events = (
                 kind(**dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)
             )
             numbered += zip(found["order"].tolist(), events, strict=True)
     return tuple(event for _, event in sorted(numbered, key=lambda pair: pair[0]))
+
+
+def _column(stored: Any, type_: type) -> list[Any]:
+    if type_ is tuple:
+        return [tuple(row) for row in stored.astype(float).tolist()]
+    return list(stored) if type_ is str else list(stored.astype(type_).tolist())

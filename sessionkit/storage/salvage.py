@@ -156,7 +156,9 @@ def _copy_outputs(
         for name, piece in zip(row.names, pieces, strict=True):
             decisions[name] = piece
         pieced.add_decisions(decisions)
-    lost_inputs = {"gaps", "mouse", "actions"} & {_part(damage.dataset) for damage in reader.damage}
+    lost_inputs = {"gaps", "mouse", "actions", "probabilities"} & {
+        _part(damage.dataset) for damage in reader.damage
+    }
     for limit in (first_hole and first_hole - 1, until, 0 if lost_inputs else None):
         if limit is not None:
             pieced.cut_outputs(int(limit))

@@ -164,7 +164,7 @@ class _Reading(PiecedRun):
         if frame.kind == Kind.SAMPLES:
             return partial(self.run.add_samples, self._samples(frame.payload))
         if frame.kind == Kind.EVENT:
-            event = _event(*json.loads(frame.payload))
+            event = _event(self.run.decision_dtype, *json.loads(frame.payload))
             return lambda: self.add_event(event, self.old_length)
         if frame.kind == Kind.DECISIONS and self.run.decision_dtype:
             return partial(self.add_decisions, np.frombuffer(frame.payload, self.run.decision_dtype).copy())
@@ -211,11 +211,14 @@ class _Reading(PiecedRun):
         )
 
 
-def _event(table: str, columns: dict[str, Any]) -> Event:
+def _event(decision: np.dtype | None, table: str, columns: dict[str, Any]) -> Event:
     kind, types = EVENT_TABLES[table]
     for name, value in columns.items():
         if isinstance(value, str) != (types[name] is str) or (
             types[name] is int and not abs(value) <= _LARGEST
         ):
             raise ValueError
+        if types[name] is tuple:
+            classes = decision["probabilities"].shape if decision else None
+            columns[name] = np.array(value, float).reshape(classes or (0,)).tolist()
     return kind(**{name: types[name](value) for name, value in columns.items()})

@@ -66,7 +66,10 @@ _FORMS: dict[str, _Form] = {
     **_forms(("model/start/rest", "start/rest"), "<f8", _REST),
     **_forms(("model/start/adaptation", "start/adaptation", "end/adaptation"), "<f8", _ADAPTATION),
     **{
-        f"{table}/{name}": (COLUMN_TYPES.get(type_, _TEXT), (table,))
+        f"{table}/{name}": (
+            COLUMN_TYPES.get(type_, _TEXT),
+            (table, "classes") if type_ is tuple else (table,),
+        )
         for table, (_, columns) in EVENT_TABLES.items()
         for name, type_ in ({"order": int} | columns).items()
     },
@@ -123,5 +126,9 @@ def _what_headers_say(datasets: Mapping[str, Any]) -> tuple[dict[str, _Form], di
         }
         row = decision_dtype(sizes["classes"], fused=True)
         forms |= {f"outputs/{n}": (row[n].base.str, ("decisions", *row[n].shape)) for n in row.names or ()}
-        sizes["features"] = datasets["model/filters"].size // max(sizes["signals"], 1)
+        sizes["features"] = (
+            sizes["classes"]
+            if model["external"]
+            else datasets["model/filters"].size // max(sizes["signals"], 1)
+        )
     return forms | _FORMS, sizes

@@ -19,7 +19,12 @@ def _from_version_2(values: Values) -> Values:
     return values | {"header": json.dumps(header | {"layout": {"bads": []} | header["layout"]})}
 
 
-_STEPS: dict[int, Callable[[Values], Values]] = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(values: Values) -> Values:
+    """Every model had a classifier of ours."""
+    return _with_json_defaults(values, "model/header", external=None)
+
+
+_STEPS: dict[int, Callable[[Values], Values]] = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
 """For each earlier version, the step to the next. A step may be given any part of a file's short datasets."""
 
 

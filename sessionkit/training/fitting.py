@@ -1,18 +1,19 @@
 """From sessions in memory to a model."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import xxhash
 
-from sessionkit.decoding.adjusting import check_settings
+from sessionkit.decoding.adjusting import check_settings, for_external
 from sessionkit.decoding.design import band_passes, design_preprocessing
 from sessionkit.decoding.kinds import DISCRETE
-from sessionkit.decoding.model import ARITHMETIC, Model, Preprocessing
+from sessionkit.decoding.model import Model, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.provenance import Provenance, RunNote, TrialNote
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.external.code import DecoderCode
+from sessionkit.external.models import external_model, with_first_thresholds
 from sessionkit.training.dataset import (
     RunTrials,
     SessionData,
@@ -26,6 +27,7 @@ from sessionkit.training.examples import needed_window_s
 from sessionkit.training.filling import fill_in
 from sessionkit.training.held_out_control import fold_models, held_out_control
 from sessionkit.training.methods.classifiers import OTHER_PILOTS, TrainingSet
+from sessionkit.training.methods.external import ExternalTrainingSet
 from sessionkit.training.methods.search import search_cells
 from sessionkit.training.methods.threshold import with_peak_threshold
 from sessionkit.training.misfit import warn_of_channels, warn_of_misfits
@@ -45,15 +47,26 @@ from sessionkit.trials.overlap import identity_note
 _NO_CHANNEL_REMEDY = "Check the electrodes, or leave a run out with --exclude."
 
 
-def fit_model(
-    days: Sequence[SessionData], classes: tuple[str, ...], pipeline: Pipeline, assess: bool = True
-) -> Model:
-    """`days` are at one rate: other pilots' first, then oldest first.
+@dataclass(eq=False)
+class Selection:
+    """The trials that a model is trained on, once all that is bad has been rejected."""
 
-    Without `assess` there is no cross-validation and no summary.
-    """
+    runs: list[RunTrials]
+    preprocessing: Preprocessing
+    pipeline: Pipeline
+    trials: TrainingSet
+    states: States
+    notes: Provenance
+    searched: Provenance
+    """What a search found. Its nested figures replace the plain ones."""
+
+
+def select_trials(
+    days: Sequence[SessionData], classes: tuple[str, ...], pipeline: Pipeline, code: DecoderCode | None = None
+) -> Selection:
+    """`days` are at one rate: other pilots' first, then oldest first."""
+    pipeline = for_external(pipeline, code.name) if code else pipeline
     _check_request(classes, pipeline)
-    by_peaks = pipeline.kind.clicks and classes[0] not in pipeline.decision.threshold
     runs = [
         run for day in distinct_runs(days) for run in take_trials(day, classes, needed_window_s(pipeline))
     ]
@@ -61,15 +74,39 @@ def fit_model(
     preprocessing, bads = _with_channels(runs, pipeline)
     pipeline = pipeline.changed({"signal.drop": []})
     require_trials([trial for run in runs for trial in run.trials], classes)
-    notes, searched = Provenance(channels_aside=bads), Provenance()
+    searched = Provenance()
     if pipeline.training.method == "search":
         pipeline, preprocessing, searched = _search(runs, preprocessing, classes, pipeline)
-    trials, states = _training_set(runs, preprocessing, classes, pipeline)
-    labels = trials.labels
-    notes |= _carry_over_notes(runs, trials)
+    trials, states = _training_set(runs, preprocessing, classes, pipeline, code)
+    notes = _carry_over_notes(runs, trials) | Provenance(
+        channels_aside=bads,
+        simulated=any(run.recording.about.simulated for run in runs),
+        trials=trial_counts(runs, classes),
+        runs=[_run_note(run) for run in runs],
+    )
+    return Selection(runs, preprocessing, pipeline, trials, states, notes, searched)
+
+
+def fit_model(
+    days: Sequence[SessionData],
+    classes: tuple[str, ...],
+    pipeline: Pipeline,
+    assess: bool = True,
+    code: DecoderCode | None = None,
+) -> Model:
+    """Without `assess` there is no cross-validation and no summary. `code` stands in for our classifier."""
+    by_peaks = pipeline.kind.clicks and classes[0] not in pipeline.decision.threshold
+    chosen = select_trials(days, classes, pipeline, code)
+    runs, preprocessing, pipeline, notes = chosen.runs, chosen.preprocessing, chosen.pipeline, chosen.notes
+    trials, states, searched = chosen.trials, chosen.states, chosen.searched
+    del chosen
+    if code and not code.runs_offline:
+        pipeline = with_first_thresholds(pipeline, classes)
+        model = external_model(code.about, pipeline, classes, preprocessing, states.following)
+        return replace(model, provenance=notes | Provenance(runs=[], trials={}, carried_weights={}))
     if assess:
         warn_of_misfits(runs, trials.transfers, notes["carried_weights"], classes, preprocessing.channels)
-    classifier, _ = trials.fit(np.arange(len(labels)))
+    classifier, _ = trials.fit(np.arange(len(trials.labels)))
     factor, asked = 1.0, pipeline
     if assess:
         scored = basis = trials.cross_validate(trials.groups == 0)
@@ -81,28 +118,8 @@ def fit_model(
         factor = temperature(basis, pipeline.kind) if pipeline.training.calibrate else 1.0
         notes |= assessment(scored.scaled(factor), classes, pipeline)
         pipeline = pipeline.changed(proposed_settings(basis.scaled(factor), classes, pipeline))
-    model = Model(
-        pipeline,
-        classes,
-        preprocessing,
-        np.ascontiguousarray(classifier.filters),
-        whitened=pipeline.adaptation.recentre,
-        reference=np.mean(
-            [trials.epochs[labels == label].mean(axis=0) for label in range(len(classes))], axis=0
-        ),
-        weights=factor * classifier.weights,
-        bias=factor * classifier.bias,
-        start=states.following,
-        identity=xxhash.xxh3_64_hexdigest(classifier.filters.tobytes() + classifier.weights.tobytes()),
-        provenance=notes
-        | searched
-        | Provenance(
-            simulated=any(run.recording.about.simulated for run in runs),
-            trials=trial_counts(runs, classes),
-            runs=[_run_note(run) for run in runs],
-        ),
-        arithmetic=ARITHMETIC,
-    )
+    model = trials.model(classifier, factor, pipeline, classes, preprocessing, states.following)
+    model = replace(model, provenance=notes | searched)
     if by_peaks:
         model = with_peak_threshold(model, [(run.signal, run.used) for run in runs if run.used])
     folds = None
@@ -160,14 +177,21 @@ def _with_channels(runs: Sequence[RunTrials], pipeline: Pipeline) -> tuple[Prepr
 
 
 def _training_set(
-    runs: Sequence[RunTrials], preprocessing: Preprocessing, classes: tuple[str, ...], pipeline: Pipeline
+    runs: Sequence[RunTrials],
+    preprocessing: Preprocessing,
+    classes: tuple[str, ...],
+    pipeline: Pipeline,
+    code: DecoderCode | None,
 ) -> tuple[TrainingSet, States]:
     examples, states = all_examples(runs, preprocessing, pipeline)
     require_trials([trial for run in runs if not run.day.other_pilot for trial in run.trials], classes)
     labels = np.array([classes.index(trial.label) for run in runs for trial in run.used])
     assert states.following.adaptation is not None
-    return TrainingSet(
-        examples, labels, _groups(runs), states.following.adaptation.covariance, pipeline
+    parts = (examples, labels, _groups(runs), states.following.adaptation.covariance, pipeline)
+    return (
+        ExternalTrainingSet(*parts, code=code, runs=runs, preprocessing=preprocessing, classes=classes)
+        if code
+        else TrainingSet(*parts)
     ), states
 
 

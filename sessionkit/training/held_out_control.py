@@ -43,13 +43,8 @@ def fold_models(
         classifier, _ = trials.fit(np.setdiff1d(np.arange(len(trials.labels)), today[folds == fold]))
         seen = np.append(np.ones(len(basis.labels) - len(today), bool), folds != fold)
         changes = proposed_settings(basis.only(seen), model.classes, asked)
-        return replace(
-            model,
-            pipeline=asked.changed({**changes, "adaptation.learn": False}),
-            filters=np.ascontiguousarray(classifier.filters),
-            weights=factor * classifier.weights,
-            bias=factor * classifier.bias,
-        )
+        pipeline = asked.changed({**changes, "adaptation.learn": False})
+        return classifier.in_model(replace(model, pipeline=pipeline), factor)
 
     return in_parallel(without, range(folds.max() + 1)), folds
 

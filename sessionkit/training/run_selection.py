@@ -9,6 +9,8 @@ from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.errors import SessionkitError, each_warning_once, warn
+from sessionkit.external.code import DecoderCode
+from sessionkit.external.models import EXTERNAL_PIPELINE
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.storage.runs import read_run
 from sessionkit.storage.session import RunOrigin, Session
@@ -46,6 +48,8 @@ class TrainRequest:
     """The options and the keys of `changes` that are saved defaults. They apply only where they fit."""
     others: tuple[str, ...] = ()
     """Other pilots of the workspace whose trials may help, or all."""
+    code: DecoderCode | None = None
+    """A team's own decoder, in place of ours."""
 
     def changes_for(self, classes: tuple[str, ...]) -> dict[str, object]:
         """A saved threshold or gain of one class is not for a model without that class."""
@@ -65,26 +69,34 @@ class TrainRequest:
 
 def train_session(workspace: Workspace, session: Session, request: TrainRequest) -> Model:
     """Train, and save the model in the session."""
-    request = replace(request, include=tuple(name for name in request.include if name != NONE))
-    excluded = {session.run_named(name) for name in request.exclude}
     passed: dict[str, str] = {}
     with each_warning_once() as warnings:
-        for journal in session.path.glob("*.journal"):
-            if not is_abandoned(journal):
-                warn(
-                    f"{journal.stem} is still being recorded, so it is not in this model. Train again when it is over."
-                )
-        try:
-            days, classes, pipeline = _select(workspace, session, request, excluded, passed)
-        finally:
-            warn_of_passed_over(passed)
-        _check_included(request, session, days)
-        model = fit_model(days, classes, pipeline)
+        model = fit_model(*select_days(workspace, session, request, passed), code=request.code)
+    excluded = {session.run_named(name) for name in request.exclude}
     model.provenance["passed_over"] = passed
     model.provenance["warnings"] = [{"kind": kind, "text": text} for text, kind in warnings.items()]
     # Recording reads this, so that it does not take a rest run that training was told to leave out.
     model.provenance["excluded"] = sorted(filter(None, map(opening_of, excluded)))
-    return replace(model, path=session.add_model(model))
+    return replace(model, path=session.add_model(model), fitted=b"", predict=None)
+
+
+def select_days(
+    workspace: Workspace, session: Session, request: TrainRequest, passed: dict[str, str]
+) -> tuple[list[SessionData], tuple[str, ...], Pipeline]:
+    """The days, the classes and the pipeline to train with. `passed` gets each session that is passed over, and why."""
+    request = replace(request, include=tuple(name for name in request.include if name != NONE))
+    excluded = {session.run_named(name) for name in request.exclude}
+    for journal in session.path.glob("*.journal"):
+        if not is_abandoned(journal):
+            warn(
+                f"{journal.stem} is still being recorded, so it is not in this model. Train again when it is over."
+            )
+    try:
+        days, classes, pipeline = _select(workspace, session, request, excluded, passed)
+    finally:
+        warn_of_passed_over(passed)
+    _check_included(request, session, days)
+    return days, classes, pipeline
 
 
 def _select(
@@ -92,7 +104,9 @@ def _select(
 ) -> tuple[list[SessionData], tuple[str, ...], Pipeline]:
     runs = readable_runs(session, excluded)
     named = next((run.pipeline for run in reversed(runs) if run.calibrates), "")
-    pipeline = load_pipeline(request.pipeline or named or DEFAULT_PIPELINE)
+    pipeline = load_pipeline(
+        request.pipeline or named or (EXTERNAL_PIPELINE if request.code else DEFAULT_PIPELINE)
+    )
     # The classes depend on the settings, so a threshold for all of them is only filled in below.
     pipeline = pipeline.changed(request.changes_for(()))
     chosen = {run.path for run in (*calibration_runs(runs, pipeline), *runs_of_kinds(request.include, runs))}

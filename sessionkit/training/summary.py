@@ -26,6 +26,7 @@ from sessionkit.trials.scoring import SCORED_S, window_means
 _MOST_TRIALS = 240
 _MOST_SECONDS = 400
 _LEAST_RUNS, _ENOUGH_S = 3, 1200
+_EXTERNAL_PER_S = 4
 _BEFORE_CUE_S = (-1.0, 0.0)
 
 
@@ -41,7 +42,9 @@ def summarise(model: Model, runs: Sequence[tuple[RunTrials, InitialState]]) -> d
         and sum(len(run.recording.samples) for run, _ in runs[1:]) > _ENOUGH_S * model.rate
     ):
         del runs[0]
-    views = {"drift": (model, runs)}
+    # A team's own decoder may be slow, and the summary is of whole seconds.
+    sparse = {"signal.decisions_per_s": _EXTERNAL_PER_S} if model.external else {}
+    views = {"drift": (adjusted(model, sparse), runs)}
     if model.pipeline.adaptation.recentre:
         views = {"fixed": (without_recentring(model), [(run, model.start) for run, _ in runs])} | views
     jobs = [(own, run, start) for own, starts in views.values() for run, start in starts]
@@ -82,7 +85,8 @@ def _view(model: Model, runs: Sequence[_Decoded], view: str) -> dict[str, np.nda
         return {}
     means = np.array([features[labels == label].mean(axis=0) for label in np.unique(labels)])
     trials = {"features": features[-_MOST_TRIALS:].astype(np.float32), "labels": labels[-_MOST_TRIALS:]}
-    return DriftReference.fitted(seconds, model.weights, means, idle.mean(axis=0)).arrays(view) | trials
+    reference = DriftReference.fitted(seconds, model.weights, means, idle.mean(axis=0))
+    return reference.arrays(view) | ({} if model.external else trials)
 
 
 def _decoded(model: Model, run: RunTrials, start: InitialState) -> _Decoded:

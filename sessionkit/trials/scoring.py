@@ -100,4 +100,5 @@ class TrialScorer:
 
     def _sums(self, decisions: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
         evidence = evidence_of(self._kind, decisions["probabilities"], decisions["command"] != NO_COMMAND)
-        return window_sums(evidence, decisions["sample"], firsts, lasts)
+        answered = decisions["blocked"] & Block.LATE == 0
+        return window_sums(evidence * answered[:, None], decisions["sample"], firsts, lasts)

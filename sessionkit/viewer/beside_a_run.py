@@ -14,7 +14,7 @@ from typing import IO
 
 import numpy as np
 
-from sessionkit.entries import Event, Mouse
+from sessionkit.entries import Event, Mouse, Probabilities
 from sessionkit.errors import SessionkitError, undone_on_error, warn
 from sessionkit.processes import give_way, receive, send, start_module
 from sessionkit.running.views import Status
@@ -42,7 +42,7 @@ class PageProcess:
         if isinstance(news, Status):
             (self._waiting if self._begun else self._first).append(replace(news, recent=(), decision=None))
             self._begun = True
-        elif not isinstance(news, Mouse):
+        elif not isinstance(news, Mouse | Probabilities):
             self._waiting.append(news)
 
     def close(self) -> None:

@@ -19,7 +19,7 @@ from sessionkit.decoding.model import Model
 
 WINDOW_S = 30
 LEAST_S = 20
-_UNDECIDED = int(Block.WINDOW | Block.PAUSED)
+_UNDECIDED = int(Block.WINDOW | Block.PAUSED | Block.LATE)
 _TAKEN_OVER = ((0.45, 1.0), (0.65, 0.75))
 """Pairs of a `bias` and a distance. The greater the bias, the less distance is needed to believe it."""
 CALM_EVIDENCE = -0.5
@@ -106,7 +106,20 @@ class DriftReference:
         summary = model.summary
         view = "fixed" if model.whitened and not model.pipeline.adaptation.recentre else "drift"
         keys = [f"{view}_{name}" for name in _STORED]
-        return cls(*(np.asarray(summary[key], float) for key in keys)) if set(keys) <= set(summary) else None
+        if set(keys) <= set(summary):
+            return cls(*(np.asarray(summary[key], float) for key in keys))
+        return cls._unbiased(model) if model.external else None
+
+    @classmethod
+    def _unbiased(cls, model: Model) -> "DriftReference":
+        """For an external decoder that has seen no calibration: a distance of 1 is a mean log odds of 1.
+
+        A class that sends nothing may lead all the time.
+        """
+        count, silent = len(model.classes), np.isin(model.classes, model.pipeline.decision.silent)
+        contrasts = (np.eye(count) - 1 / count) * np.sqrt(2)
+        whitener = np.hstack([contrasts, contrasts])
+        return cls(np.zeros(count), whitener, np.zeros(2 * count), np.ones(2), np.where(silent, 1, 1 / count))
 
     def arrays(self, view: str) -> dict[str, np.ndarray]:
         return {f"{view}_{name}": getattr(self, name).astype(np.float32) for name in _STORED}
@@ -143,6 +156,11 @@ class DriftReference:
         """Whether one class leads far more than usual, and the features bear that out."""
         bias = self.bias(shares).max(axis=-1)
         return np.asarray(np.any([(bias > least) & (distance > far) for least, far in _TAKEN_OVER], axis=0))
+
+
+def usual_words(model: Model, share: float) -> str:
+    """What a class's share of the decisions is measured against."""
+    return f"{share:.0%} {'in calibration' if 'drift_share' in model.summary else 'if no class is favoured'}"
 
 
 def alarm_s(model: Model) -> float:
@@ -211,8 +229,9 @@ class DriftWatch:
         index = int(reference.bias(shares).argmax())
         what = (
             f"{self._model.classes[index]} leads {shares[index]:.0%} of decisions "
-            f"({reference.share[index]:.0%} in calibration)"
+            f"({usual_words(self._model, reference.share[index])})"
         )
         adapts = self._model.pipeline.adaptation.recentre
         remedy = "give the decoder a minute to adapt" if adapts else "restart with --set recentre=true"
+        remedy = "calibrate the decoder again" if self._model.external else remedy
         self.warning = f"{what}. Check the electrodes and the pilot, then {remedy}."

@@ -17,6 +17,20 @@ def find_streams(name: str | None, marker_names: Sequence[str]) -> tuple[LslStre
         return choose_streams(streams_in_reach(_SECOND_LOOK_S), name, marker_names)
 
 
+def find_numbers(name: str, option: str) -> LslStream:
+    """The stream of numbers that `option` names, whether or not it has a rate."""
+    for wait_s in (1.0, _SECOND_LOOK_S):
+        streams = streams_in_reach(wait_s)
+        if found := _named([stream for stream in streams if stream.dtype], name):
+            break
+    if not found:
+        raise SessionkitError(
+            f"LSL has no stream of numbers called {name!r}. Start its program first, and check {option}. "
+            f"In reach: {'; '.join(map(str, streams)) or 'none'}."
+        )
+    return _the_one(found, f"stream called {name!r}", option, streams)
+
+
 def choose_streams(
     streams: Sequence[LslStream], name: str | None, marker_names: Sequence[str]
 ) -> tuple[LslStream, list[LslStream]]:

@@ -11,7 +11,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from sessionkit.errors import SessionkitError
-from sessionkit.formats.meaning.marker_streams import is_marker_type
+from sessionkit.formats.meaning.marker_streams import described_channels, is_marker_type
 from sessionkit.text_files import NOT_XML
 
 RECORDER_ID = "sessionkit-recorder"
@@ -107,6 +107,17 @@ def streams_in_reach(wait_s: float = 1.0) -> list[LslStream]:
         for own in found.values()
     ]
     return sorted(streams, key=lambda stream: (stream.name, stream.source_id))
+
+
+def channel_names(stream: LslStream, wait_s: float) -> tuple[str, ...]:
+    """As its description gives them, with an empty one for a channel that has none."""
+    try:
+        header = parse_header(library().StreamInlet(stream.handle, 1, recover=False).info(wait_s).as_xml())
+    except RuntimeError:
+        raise SessionkitError(
+            f"{stream} does not answer. Restart its program, and check the firewall."
+        ) from None
+    return tuple(channel.name for channel in described_channels(header, stream.width))
 
 
 def parse_header(xml: str) -> ElementTree.Element:

@@ -108,7 +108,7 @@ def _live(name: str, path: Path, recording: Recording, plan: AnalysisPipeline) -
         return None
     predictions = Predictions(scorer.truth[kept], by_trial[kept], by_time[kept])
     scored_s = scored_span_s(model.pipeline, plan.analysis.vote_s)
-    return _Live(name, model.classes, model.pipeline.name, scored_s, predictions, int(np.sum(~kept)))
+    return _Live(name, model.classes, model.name, scored_s, predictions, int(np.sum(~kept)))
 
 
 def _alike(lives: Sequence[_Live]) -> list[_Live]:

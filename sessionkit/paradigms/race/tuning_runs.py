@@ -9,6 +9,7 @@ import numpy as np
 from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import Model
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.external.code import DecoderCode, needs_code
 from sessionkit.paradigms.race.runs import open_race
 from sessionkit.paradigms.race.statistics import RecordedRace, counted_pads, find_pads, is_race
 from sessionkit.paradigms.race.tuning_costs import TuningRun
@@ -41,7 +42,7 @@ def offered_paths(request: ReportRequest) -> list[Path]:
 
 
 def tuning_runs(
-    paths: Sequence[Path], model: Model | None, named: bool
+    paths: Sequence[Path], model: Model | None, named: bool, code: DecoderCode | None = None
 ) -> tuple[Model, dict[Path, TuningRun]]:
     """The model, and the runs that it can be tuned on as it decodes them.
 
@@ -73,7 +74,16 @@ def tuning_runs(
         raise SessionkitError(
             f"Tuning needs a race decoder, and {lack}. See the models with: sessionkit list"
         )
-    runs = {path: found for path in usable if (found := _decoded(path, model, path in cued))}
+    if code and not code.made(model):
+        raise SessionkitError(
+            f"The model to tune was not made with {code.name}. Name one that was, with --model."
+        )
+    code = code if code and code.runs_offline else None
+    if model.external and not code:
+        usable = _decoded_live_by(model, usable)
+    runs = {
+        path: found for path in usable if (found := _decoded(path, WhatIf(model, code=code), path in cued))
+    }
     if not any(len(run.cues) for run in runs.values()):
         raise SessionkitError(
             f"No trial of these runs asks for a command of the model ({', '.join(model.classes)}). "
@@ -93,7 +103,18 @@ def _unusable(run: RunFile) -> str:
     return ""
 
 
-def _decoded(path: Path, model: Model, cued: bool) -> TuningRun | None:
+def _decoded_live_by(model: Model, paths: Sequence[Path]) -> list[Path]:
+    """Without its code, a team's own decoder can be tuned only on the runs that hold its probabilities."""
+    if not (own := [path for path in paths if run_info(path).model == model.identity]):
+        raise needs_code(model)
+    if others := [path.stem for path in paths if path not in own]:
+        warn(f"Left out, as they hold no probabilities of {model.name}: {first_few(others)}.")
+    return own
+
+
+def _decoded(path: Path, what_if: WhatIf, cued: bool) -> TuningRun | None:
+    model = what_if.model
+    assert model
     with RunFile(path) as run:
         try:
             model.preprocessing.columns_in(run.layout)
@@ -101,7 +122,7 @@ def _decoded(path: Path, model: Model, cued: bool) -> TuningRun | None:
             warn(f"{path.name} is left out. {error}")
             return None
         batches = [np.empty(0, model.decision_dtype)]
-        replay_file(path, WhatIf(model), sink=lambda _, decisions: batches.append(decisions))
+        replay_file(path, what_if, sink=lambda _, decisions: batches.append(decisions))
         decisions = np.concatenate(batches)
         race = RecordedRace.of(run, model, decisions) if is_race(run) else None
         decoded = TuningRun(decisions, ControlScorer(run, model), race)

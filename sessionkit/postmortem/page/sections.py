@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sessionkit.postmortem.diagnosis import Diagnosis
+from sessionkit.postmortem.diagnosis import Diagnosis, skipped_checks
 from sessionkit.postmortem.findings import ABSORBED, SIDE_NOTE, SYMPTOM, Finding, listed
 from sessionkit.postmortem.page.change_figures import head_maps, spectra_figure
 from sessionkit.postmortem.page.excerpt_figure import excerpt_figure
@@ -66,7 +66,7 @@ def postmortem_page(diagnoses: Sequence[Diagnosis], settings: Sequence[str] = ()
 
 
 def _gravity(diagnosis: Diagnosis) -> int:
-    if diagnosis.replay.verified is False:
+    if diagnosis.replay.differs:
         return -1
     rank = diagnosis.findings[0].rank if diagnosis.findings else SIDE_NOTE + 1
     return min(rank, SYMPTOM if diagnosis.verdict.failed else SIDE_NOTE) if diagnosis.verdict.bad else rank
@@ -83,6 +83,12 @@ def _verdict(focus: Diagnosis, several: bool) -> tuple[str, list[str]]:
     if difference := focus.replay.first_difference:
         return "The replay differs from the live run.", [
             f"First: {difference.text}.",
+            *filter(None, [result.headline]),
+            *others,
+        ]
+    if (again := focus.replay.rerun) and again.differing:
+        return "The decoder's code differs from the live run.", [
+            again.words(focus.replay.external),
             *filter(None, [result.headline]),
             *others,
         ]
@@ -210,6 +216,8 @@ def _what_ifs(
 
 def _features(diagnoses: Sequence[Diagnosis], names: Sequence[str], index: int) -> Iterator[PageBlock]:
     focus = diagnoses[index]
+    if focus.model and focus.model.external:
+        yield skipped_checks(focus.model)
     if not (
         focus.model and focus.performance and focus.performance.drift and "features" in focus.model.summary
     ):
@@ -255,4 +263,5 @@ def _checks(diagnoses: Sequence[Diagnosis], names: Sequence[str]) -> Iterator[st
             f" Model: {each.replay.model_name}. Digest: {each.replay.figures.digest}." if each.model else ""
         )
         heart = "" if each.heart_rate else f" No heart rate. {each.heart.why_not}"
-        yield " ".join([f"{name}: {each.replay.verdict}{decoder}{heart}", *each.notes])
+        again = [each.replay.rerun.words(each.replay.external)] if each.replay.rerun else []
+        yield " ".join([f"{name}: {each.replay.verdict}{decoder}{heart}", *again, *each.notes])

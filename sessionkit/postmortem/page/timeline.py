@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sessionkit.decoding.decisions import GUARD, NO_COMMAND, stretches
+from sessionkit.decoding.decisions import GUARD, NO_COMMAND, Block, stretches
 from sessionkit.entries import Action
 from sessionkit.errors import printable
 from sessionkit.postmortem.diagnosis import Diagnosis
@@ -86,7 +86,7 @@ def _decoder(diagnosis: Diagnosis, classes: list[str], step_s: float) -> dict[st
     )
     every = max(1, round(step_s / model.grid.hop_s))
     sent = decisions["command"] != NO_COMMAND
-    edges = stretches(decisions["blocked"] & int(GUARD))
+    edges = stretches(decisions["blocked"] & int(GUARD | Block.LATE))
     series["probabilities"] = [
         _line(times_s[::every], values[::every], index)
         for index, values in zip(own, decisions["smoothed"].T, strict=True)

@@ -1,11 +1,13 @@
 """Spatial filters and LDA on a set of examples, and their cross-validation by whole trials."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import xxhash
 
+from sessionkit.decoding.model import ARITHMETIC, InitialState, Model, Preprocessing
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.training.examples import CLICK_STEP_S, Example, moments
 from sessionkit.training.methods.csp import csp_filters, log_powers, shrunk
@@ -29,6 +31,18 @@ class Classifier:
     filters: np.ndarray
     weights: np.ndarray
     bias: np.ndarray
+    predict: Callable[[np.ndarray], np.ndarray] | None = None
+    """A team's own decoder, which stands in for the others."""
+
+    def in_model(self, model: Model, factor: float) -> Model:
+        """`model` with this classifier, whose scores are multiplied by `factor`."""
+        return replace(
+            model,
+            filters=np.ascontiguousarray(self.filters),
+            weights=factor * self.weights,
+            bias=factor * self.bias,
+            predict=self.predict,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +141,32 @@ class TrainingSet:
         )
         weights, bias = fit_lda(features[chosen][used], labels, None if (counts == 1).all() else counts)
         return Classifier(filters, sums @ weights, bias), features @ weights + bias
+
+    def model(
+        self,
+        classifier: Classifier,
+        factor: float,
+        pipeline: Pipeline,
+        classes: tuple[str, ...],
+        preprocessing: Preprocessing,
+        start: InitialState,
+    ) -> Model:
+        """Of a result of `fit`, whose scores are multiplied by `factor`."""
+        means = [self.epochs[self.labels == label].mean(axis=0) for label in range(len(classes))]
+        model = Model(
+            pipeline,
+            classes,
+            preprocessing,
+            classifier.filters,
+            whitened=pipeline.adaptation.recentre,
+            reference=np.mean(means, axis=0),
+            weights=classifier.weights,
+            bias=classifier.bias,
+            start=start,
+            identity=xxhash.xxh3_64_hexdigest(classifier.filters.tobytes() + classifier.weights.tobytes()),
+            arithmetic=ARITHMETIC,
+        )
+        return classifier.in_model(model, factor)
 
     def cross_validate(self, tested: np.ndarray) -> HeldOut:
         """`tested` says for each trial whether it is scored. The others only ever train."""
