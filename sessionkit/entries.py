@@ -11,8 +11,8 @@ from typing import TypeGuard
 
 import numpy as np
 
-BETWEEN_TRIALS = "between trials"
-"""The reason of the gap where two trials meet that were cut out of a recording before we got them."""
+BETWEEN_TRIALS, BETWEEN_RUNS = "between trials", "between runs"
+"""The reasons of a seam: a gap where nothing was lost, but two pieces meet that were cut before we got them."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +114,10 @@ Entry = Samples | Event
 def is_signal_gap(entry: Entry) -> TypeGuard[Gap]:
     """Whether EEG was lost here, and not the mouse."""
     return isinstance(entry, Gap) and entry.input == "eeg"
+
+
+def is_seam(entry: Entry) -> TypeGuard[Gap]:
+    return is_signal_gap(entry) and entry.reason in (BETWEEN_TRIALS, BETWEEN_RUNS)
 
 
 def count_cues(events: Iterable[Event]) -> Counter[str]:

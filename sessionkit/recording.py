@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import numpy as np
 
 from sessionkit.channels import KINDS, VOLTAGE_KINDS, Layout, describe
-from sessionkit.entries import Action, Event, Gap, Marker, is_signal_gap
+from sessionkit.entries import Action, Event, Gap, Marker, is_seam, is_signal_gap
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
@@ -108,6 +108,16 @@ class RunLog:
     def gaps(self) -> list[Gap]:
         """Where samples were lost."""
         return [e for e in self.events if is_signal_gap(e)]
+
+    @cached_property
+    def seams(self) -> list[int]:
+        """The samples of those gaps at which trials or runs meet that came already cut."""
+        return sorted(gap.sample for gap in self.gaps if is_seam(gap))
+
+    @cached_property
+    def losses(self) -> list[Gap]:
+        """The other gaps."""
+        return [gap for gap in self.gaps if not is_seam(gap)]
 
     @cached_property
     def actions(self) -> list[Action]:

@@ -120,7 +120,9 @@ def _run_lines(path: Path, format_name: str, run: RunLog, model: Model | None) -
         yield f"Decoded live by {model.name}: {', '.join(model.classes)}"
         yield from [f"Model: {about.details.get('model')}"] * ("model" in about.details)
     yield from _marker_lines(run.markers)
-    if gaps := run.gaps:
+    if run.seams:
+        yield f"Seams between trials or runs that came already cut: {len(run.seams)}"
+    if gaps := run.losses:
         lost_s = sum(gap.missing for gap in gaps) / run.rate
         places = first_few([clock(gap.sample / run.rate) for gap in gaps])
         yield f"Gaps ({len(gaps)}): {lost_s:.2f} s known to be lost, at {places}"

@@ -23,7 +23,7 @@ from sessionkit.decoding.stages import (
     PreprocessingStage,
     Tile,
 )
-from sessionkit.entries import Action, Event, Probabilities, is_signal_gap
+from sessionkit.entries import Action, Event, Probabilities, is_seam, is_signal_gap
 from sessionkit.errors import SessionkitError
 
 _LEAST_VARIANCE = 1e-12
@@ -96,8 +96,10 @@ class Engine:
 
     def handle(self, event: Event) -> None:
         """Act on an event now, after the samples fed so far. Only a decoder that learns minds the cues."""
-        if is_signal_gap(event):
-            self._full_at = self.count + self._window
+        if is_seam(event):
+            self._start_afresh()
+        elif is_signal_gap(event):
+            self._full_at = max(self._full_at, self.count + self._window)
         elif isinstance(event, Action):
             self._obey(event)
         elif isinstance(event, Probabilities) and self.external:
@@ -107,6 +109,13 @@ class Engine:
         if self.learning and isinstance(self._classifier, ClassifierStage):
             self.learning.handle(event, self._decided)
             self._classifier.take_weights(self.learning.weights, self.learning.bias)
+
+    def _start_afresh(self) -> None:
+        """What follows a seam is another trial, so no command may rest on anything before it."""
+        for stage in (self._preprocessing, *([self._eyes.stage] if self._eyes else [])):
+            stage.seams.append(self.count)
+        smoothed = self.model.grid.hops(self.model.pipeline.decision.smoothing_s) - 1
+        self._full_at = self.count + self._window + smoothed * self._hop
 
     def _obey(self, action: Action) -> None:
         if action.name in ("pause", "resume"):

@@ -3,8 +3,10 @@
 Each holds its buffers and its state, and calls the arithmetic in `kernels`. Training runs the first stage too.
 """
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +51,19 @@ class Tile(NamedTuple):
 class PreprocessingStage:
     """Picks and cleans the channels, derives the signals from them, and band-passes those."""
 
-    def __init__(self, preprocessing: Preprocessing, layout: Layout, hop: int, max_step_uv: float) -> None:
+    def __init__(
+        self,
+        preprocessing: Preprocessing,
+        layout: Layout,
+        hop: int,
+        max_step_uv: float,
+        seams: Iterable[int] = (),
+    ) -> None:
+        self.seams = deque(seams)
+        """The samples still to come at which the band-passes start afresh, as they do at the start of a run."""
+        self._done = 0
+        self._shift: np.ndarray | None = None
+        self._origin: np.ndarray | None = None
         self._columns = preprocessing.columns_in(layout)
         self._hop, self._max_step = hop, float(max_step_uv)
         channels, signals = len(preprocessing.channels), len(preprocessing.signals)
@@ -78,23 +92,51 @@ class PreprocessingStage:
         pick_channels(values, self._columns, tile.clean)
         if count and not self._started:
             self._last_and_level[0], self._started = tile.clean[0], True
+        seams = []
+        while self.seams and self.seams[0] < self._done + count:
+            seams.append(max(self.seams.popleft() - self._done, 0))
+        self._done += count
+        before = self._last_and_level[1].copy() if seams else None
         clean_channels(
             tile.clean, self._hop, self._max_step, self._last_and_level, tile.activity, tile.broken
         )
+        if seams or self._shift is not None:
+            self._join(tile.clean, sorted(set(seams)), before)
         if self._derivation is not None:
             product(tile.clean, self._derivation, tile.signals)
-        for sos, state, out in zip(self._sos, self._band_states, bands, strict=True):
-            run_filter(tile.signals, sos, state, out)
+        for first, end in pairwise(sorted({0, *seams, count})):
+            if first in seams:
+                self._origin, self._band_states = (
+                    tile.signals[first].copy(),
+                    list(map(np.zeros_like, self._band_states)),
+                )
+            signals = (
+                tile.signals[first:end] if self._origin is None else tile.signals[first:end] - self._origin
+            )
+            for sos, state, out in zip(self._sos, self._band_states, bands, strict=True):
+                run_filter(signals, sos, state, out[first:end])
         return tile
+
+    def _join(self, clean: np.ndarray, seams: list[int], before: np.ndarray | None) -> None:
+        """Take out the step at each seam, which the guard would take for an artifact."""
+        steps = {at: clean[at] - (clean[at - 1] if at else before) for at in seams}
+        self._shift = np.zeros(clean.shape[1]) if self._shift is None else self._shift
+        for first, end in pairwise(sorted({0, *seams, len(clean)})):
+            self._shift = self._shift + steps.get(first, 0.0)
+            clean[first:end] -= self._shift
 
 
 def tiles(
-    preprocessing: Preprocessing, pipeline: Pipeline, layout: Layout, samples: np.ndarray
+    preprocessing: Preprocessing,
+    pipeline: Pipeline,
+    layout: Layout,
+    samples: np.ndarray,
+    seams: Iterable[int] = (),
 ) -> Iterator[Tile]:
     """A whole run through the first stage."""
     hop = Grid.of(pipeline, preprocessing.rate_hz).hop
     stage, whole = (
-        PreprocessingStage(preprocessing, layout, hop, pipeline.signal.max_step_uv),
+        PreprocessingStage(preprocessing, layout, hop, pipeline.signal.max_step_uv, seams),
         len(samples) // hop * hop,
     )
     for first in range(0, whole, stage.tile_samples):
@@ -143,7 +185,7 @@ class EyeStage:
             derivation=None,
             bands=preprocessing.blink_band[None],
         )
-        self._stage = PreprocessingStage(
+        self.stage = PreprocessingStage(
             eyes, describe(layout.rate_hz, names), grid.hop, pipeline.signal.max_step_uv
         )
         self._hop, self._limit, self._patience = (
@@ -160,7 +202,7 @@ class EyeStage:
     def run(self, values: np.ndarray) -> np.ndarray:
         """The `Block` bits of each hop, from all channels of a tile's samples."""
         (band,), bits = (
-            self._stage.run(values[:, self._columns]).bands,
+            self.stage.run(values[:, self._columns]).bands,
             np.zeros(len(values) // self._hop, np.uint8),
         )
         judge_eyes(band, self._hop, self._limit, self._ring, self._usual, self._done, self._patience, bits)

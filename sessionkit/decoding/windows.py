@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sessionkit.channels import Layout
 from sessionkit.decoding.model import Grid, Preprocessing, window_samples
 from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.decoding.stages import PreprocessingStage, Tile
+from sessionkit.recording import RunLog
 
 
 class WindowCutter:
@@ -29,18 +29,17 @@ class WindowCutter:
 
 
 def run_windows(
-    blocks: Iterable[np.ndarray],
-    layout: Layout,
+    run: RunLog,
     preprocessing: Preprocessing,
     pipeline: Pipeline,
     ends: Iterable[int],
     size: int | None = None,
 ) -> Iterator[np.ndarray]:
-    """Signals × samples for each of the rising `ends`, for as long as the run lasts."""
+    """Signals × samples for each of the rising `ends`, which may lie a little past the run's own."""
     hop, waiting = Grid.of(pipeline, preprocessing.rate_hz).hop, iter(ends)
-    stage = PreprocessingStage(preprocessing, layout, hop, pipeline.signal.max_step_uv)
+    stage = PreprocessingStage(preprocessing, run.layout, hop, pipeline.signal.max_step_uv, run.seams)
     cutter, end = WindowCutter(preprocessing, pipeline, size), next(waiting, None)
-    for values in _whole_hops(blocks, hop, stage.tile_samples):
+    for values in _whole_hops(run.blocks(), hop, stage.tile_samples):
         if end is None:
             return
         cutter.add(stage.run(values))
@@ -50,13 +49,14 @@ def run_windows(
 
 
 def _whole_hops(blocks: Iterable[np.ndarray], hop: int, most: int) -> Iterator[np.ndarray]:
-    """The last sample is repeated to fill the last hop, which changes nothing before it."""
-    left = None
-    for block in blocks:
-        left = block if left is None or not len(left) else np.concatenate([left, block])
+    """After the run, its last sample is repeated without end, which changes nothing before it."""
+    left = last = None
+    for block in filter(len, blocks):
+        left, last = block if left is None else np.concatenate([left, block]), block[-1:]
         whole = len(left) // hop * hop
         for first in range(0, whole, most):
             yield left[first : min(first + most, whole)]
         left = left[whole:]
-    if left is not None and len(left):
-        yield np.pad(left, ((0, hop - len(left)), (0, 0)), "edge")
+    while left is not None and last is not None:
+        yield np.concatenate([left, last.repeat(hop - len(left), axis=0)])
+        left = left[:0]

@@ -135,7 +135,7 @@ def diagnose(
         recording.markers,
         list(zip(cues, trial_ends(recording, cues).samples, strict=True)),
         [*recording.actions, *(Action("bad channel", name) for name in recording.layout.bads)],
-        [gap.sample / recording.rate for gap in recording.gaps],
+        [gap.sample / recording.rate for gap in recording.losses],
         spectral_change(recording, signals, findings),
         excerpts_of(recording, findings, signals.names),
         model,
@@ -185,6 +185,11 @@ def _notes(
 ) -> Iterator[str]:
     if replayed.model and replayed.model.external:
         yield skipped_checks(replayed.model)
+    if replayed.model and replayed.recording and replayed.recording.seams:
+        yield (
+            "This run was joined from pieces that came already cut. After each seam the filters start afresh, and "
+            "commands wait until nothing of the piece before is left. So they come later than they would live."
+        )
     if signals.seconds is None:
         yield f"The signals were not checked, as that takes EEG at {LEAST_RATE_HZ:g} Hz or more."
     elif signals.seconds < 1.5 * OPENING_S:

@@ -74,11 +74,11 @@ def gap_finding(recording: Recording, counted_s: tuple[float, float]) -> Finding
 
     Only those in the time that counts can be grave.
     """
-    holes = [(gap.sample, gap.missing) for gap in recording.gaps] + _empty_stretches(recording)
+    holes = [(gap.sample, gap.missing) for gap in recording.losses] + _empty_stretches(recording)
     if not holes:
         return None
     onset_s, lost = min(holes)[0] / recording.rate, sum(missing for _, missing in holes)
-    share = lost / max(len(recording.samples) + sum(gap.missing for gap in recording.gaps), 1)
+    share = lost / max(len(recording.samples) + sum(gap.missing for gap in recording.losses), 1)
     inside_s = (
         sum(
             missing

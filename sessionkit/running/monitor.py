@@ -12,7 +12,7 @@ from sessionkit.decoding.adaptation.drift import DriftWatch
 from sessionkit.decoding.decisions import NO_COMMAND
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.kinds import DISCRETE
-from sessionkit.entries import Action, Event, Gap, Marker, is_signal_gap
+from sessionkit.entries import Action, Event, Gap, Marker, is_seam, is_signal_gap
 from sessionkit.protocols.scenario import Progress
 from sessionkit.quality import LIVE_SPAN_S
 from sessionkit.running.views import Status
@@ -49,7 +49,7 @@ class Monitor:
     def event(self, event: Event) -> None:
         if isinstance(event, Marker) and event.cue:
             self._cues[event.label] += 1
-        elif is_signal_gap(event):
+        elif is_signal_gap(event) and not is_seam(event):
             self._gaps.append(event)
         elif isinstance(event, Action) and event.name == "bad-trial":
             self._bad_trials += 1

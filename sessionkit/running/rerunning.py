@@ -43,13 +43,17 @@ def rerun(run: RunLog, model: Model) -> Rerun:
     """The decoder gets the very windows that it got live, one by one, so even one with a memory should agree."""
     assert model.predict
     first = window_samples(model.pipeline, model.rate)
-    logged = {e.sample: e.values for e in run.events if isinstance(e, Probabilities) and e.sample >= first}
+    logged = {
+        e.sample: e.values
+        for e in run.events
+        if isinstance(e, Probabilities) and first <= e.sample <= run.length
+    }
     samples = sorted(logged)
-    windows = run_windows(run.blocks(), run.layout, model.preprocessing, model.pipeline, samples)
+    windows = run_windows(run, model.preprocessing, model.pipeline, samples)
     now = np.array([model.predict(window[None])[0] for window in windows]).reshape(-1, len(model.classes))
-    live = np.array([logged[sample] for sample in samples[: len(now)]]).reshape(now.shape)
+    live = np.array([logged[sample] for sample in samples]).reshape(now.shape)
     sound = np.isfinite(live).all(axis=1)
-    now, live, ends = now[sound], live[sound], np.array(samples[: len(sound)], int)[sound]
+    now, live, ends = now[sound], live[sound], np.array(samples, int)[sound]
     differences = np.nan_to_num(np.abs(now - live).max(axis=1), nan=1.0)
     differs = differences > SAME_WITHIN
     at = int(ends[differs][0]) if differs.any() else None

@@ -27,7 +27,8 @@ def as_epochs(
     import pandas
 
     rate_hz, needed_s = chosen.preprocessing.rate_hz, needed_window_s(chosen.pipeline)
-    tmax = needed_s[1] if tmax is None else tmax
+    room = min(trial.piece[1] - trial.sample for run in chosen.runs for trial in run.used)
+    tmax = min(needed_s[1], room / rate_hz) if tmax is None else tmax
     if not (abs(tmin) <= _LONGEST_S and 1 / rate_hz <= tmax - tmin <= _LONGEST_S):
         raise SessionkitError(
             f"tmin and tmax are seconds from the cue, with tmax up to {_LONGEST_S} s after tmin."
@@ -43,7 +44,9 @@ def as_epochs(
         within = tmin >= 0 and tmax <= needed_s[1]
         kept = []
         for trial, weight in zip(run.used, weights, strict=False):
-            if (within and trial.sample + end <= run.signal.length) or trial.sample in whole:
+            if (
+                within and trial.sample + end <= min(trial.piece[1], run.signal.length)
+            ) or trial.sample in whole:
                 kept.append(trial.sample)
                 rows.append((run.day.name, run.name, run.day.carried, weight, trial.sample))
                 events.append((offset + trial.sample, 0, classes.index(trial.label) + 1))
@@ -76,6 +79,6 @@ def _cut(
     signal, preprocessing = run.signal, chosen.preprocessing
     if filtered:
         ends = [cue + end for cue in cues]
-        return run_windows(signal.blocks(), signal.layout, preprocessing, chosen.pipeline, ends, end - first)
+        return run_windows(signal, preprocessing, chosen.pipeline, ends, end - first)
     columns = preprocessing.columns_in(signal.layout)
     return (signal.samples[cue + first : cue + end, columns].T for cue in cues)

@@ -83,7 +83,11 @@ def take_trials(day: SessionData, classes: Sequence[str], window_s: tuple[float,
     found = [
         (run, trial)
         for run in runs
-        for trial in with_dead_rejected(run.recording, cue_trials(run.recording, classes, window_s), window_s)
+        # Of a trial that came already cut, training takes what there is.
+        for least_s in [max(window_s[0], 0.0) if run.recording.seams else None]
+        for trial in with_dead_rejected(
+            run.recording, cue_trials(run.recording, classes, window_s, least_s), window_s
+        )
     ]
     taken: Counter[str] = Counter()
     for run, trial in reversed(found) if day.carried else found:

@@ -74,7 +74,7 @@ class _Piece(NamedTuple):
 def _pieces(run: Recording, preprocessing: Preprocessing, pipeline: Pipeline) -> Iterator[_Piece]:
     grid, done = Grid.of(pipeline, preprocessing.rate_hz), 0
     period, hop, channels = grid.hops(1.0), grid.hop, len(preprocessing.channels)
-    for tile in tiles(preprocessing, pipeline, run.layout, run.samples):
+    for tile in tiles(preprocessing, pipeline, run.layout, run.samples, run.seams):
         count = len(tile.activity)
         for first, end in pairwise([0, *range(period - done % period, count, period), count]):
             bands = tile.bands[:, first * hop : end * hop]
@@ -149,7 +149,10 @@ class _Cut:
         before, after = (round(seconds * rate) for seconds in needed_window_s(pipeline))
         epoch_first, epoch_end = (round(seconds * rate) for seconds in pipeline.training.epoch_s)
         lasts = max(trial.span + round(_REACTION_S * rate), epoch_first + window // 4)
-        ends = np.minimum(np.round((cue + times * rate) / hop).astype(int) * hop, length)
+        lasts = min(lasts, trial.piece[1] - cue)
+        ends = np.minimum(np.round((cue + times * rate) / hop).astype(int) * hop, min(length, trial.piece[1]))
+        # A window that just reaches over the seam before the trial is moved inside.
+        ends = np.maximum(ends, trial.piece[0] + window)
         spans = [(cue + epoch_first, cue + min(epoch_end, lasts)), *((end - window, end) for end in ends)]
         self._spans = np.clip(spans, (0, 1), (length - 1, length))
         self._edges = np.unique(self._spans).tolist()
@@ -157,7 +160,8 @@ class _Cut:
             0, length - 1
         )
         self._hops, self._hop = range((cue + before) // hop, (cue + after) // hop), hop
-        self._valid, self._most_broken = times * rate <= lasts, MAX_LOST_SHARE * (after - before)
+        self._valid = (times * rate <= lasts) & (cue + times * rate - window + hop > trial.piece[0])
+        self._most_broken = MAX_LOST_SHARE * (after - before)
         # As far from every cue alike, so that trials begin and end in their order.
         self.first = cue + round(min(before / rate, times[0] - window / rate) * rate) - 2 * hop
         self.end = min(cue + max(after, round(times[-1] * rate)) + hop, length)

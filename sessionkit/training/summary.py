@@ -16,8 +16,11 @@ import numpy as np
 
 from sessionkit.decoding.adaptation.drift import LEAST_S, DriftReference, PerSecondFeatures
 from sessionkit.decoding.adjusting import adjusted
+from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine
+from sessionkit.decoding.feeding import run_log
 from sessionkit.decoding.model import InitialState, Model
+from sessionkit.entries import is_seam
 from sessionkit.training.baseline import STORED_BASELINE, Baseline, spectra_of
 from sessionkit.training.dataset import RunTrials
 from sessionkit.training.threads import in_parallel
@@ -94,9 +97,14 @@ def _decoded(model: Model, run: RunTrials, start: InitialState) -> _Decoded:
     unguarded, rate = replace(model, pipeline=model.pipeline.changed({"guard.enabled": False})), model.rate
     most, batches = round(_ENOUGH_S * rate), list[np.ndarray]()
     first = max(0, min(run.used[0].sample - round(LEAST_S * rate), run.signal.length - most))
-    decisions = Engine(unguarded, run.signal.layout, start).feed(
-        run.signal.samples[first : first + most], batches
-    )
+    engine = Engine(unguarded, run.signal.layout, start)
+    seams = [
+        replace(gap, arrived=gap.sample - first)
+        for gap in run.signal.gaps
+        if is_seam(gap) and gap.sample > first
+    ]
+    rows = run_log(engine, [run.signal.samples[first : first + most]], seams, features=batches)
+    decisions = joined(list(rows), engine.dtype)
     features, cues = np.concatenate(batches), np.array([trial.sample - first for trial in run.used])
     batches.clear()
     during, before = (

@@ -1,6 +1,7 @@
 """Cutting a run into trials, and saying which of them count. Training, replay and reports all ask here."""
 
 import bisect
+import sys
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ class Trial:
     """Samples until the next cue, or the end of the run."""
     rejected: str = ""
     """Why it does not count, or an empty string."""
+    piece: tuple[int, int] = (-sys.maxsize, sys.maxsize)
+    """In a run with seams, the first sample and the end of the piece that it lies in. Nothing beyond is its own."""
 
 
 def cue_trials(
@@ -35,13 +38,15 @@ def cue_trials(
 ) -> list[Trial]:
     """One trial for each marker of `classes`, in order. Those that do not count say why in `rejected`.
 
-    `window_s` is the time from the cue that will be read. The run must last to its end, or to `least_s`.
+    `window_s` is the time from the cue that will be read. The run, or the piece of it between two seams, must
+    last to its end, or to `least_s`.
     """
     length, rate = recording.length, recording.rate
     cues = starting_cues(recording, classes)
     starts = [cue.sample for cue in cues]
     pauses = sorted(action.sample for action in recording.actions if action.name == "pause")
-    gaps = sorted((gap.sample, gap.missing) for gap in recording.gaps)
+    gaps = sorted((gap.sample, gap.missing) for gap in recording.losses)
+    edges = [0, *recording.seams, length] if recording.seams else [-sys.maxsize, sys.maxsize]
     before, after = round(window_s[0] * rate), round(window_s[1] * rate)
     spoiled, near = marked_bad(recording, cues, (before, after)), _AT_ONCE_S * rate
     clashes = {c.sample for pair in pairwise(cues) for c in pair if _clash(*pair, near)}
@@ -53,17 +58,22 @@ def cue_trials(
         # Loss between the cue and the window shifts the window just the same.
         since = min(first, cue.sample)
         lost = gaps[bisect.bisect_left(gaps, (since + 1, -1)) : bisect.bisect_left(gaps, (end, -1))]
+        at = bisect.bisect(edges, cue.sample, 1, len(edges) - 1)
+        piece, needed = (
+            (edges[at - 1], edges[at]),
+            end if least_s is None else cue.sample + round(least_s * rate),
+        )
         reasons = {
             "two classes at once": cue.sample in clashes,
-            "outside the run": first < 0
-            or (end if least_s is None else cue.sample + round(least_s * rate)) > length,
+            "outside the run": first < 0 or needed > length,
+            "cut too short": first < piece[0] or needed > piece[1],
             "paused": bisect.bisect_left(pauses, since) < bisect.bisect_left(pauses, end),
             "lost samples": sum(missing or length for _, missing in lost) > MAX_LOST_SHARE * (end - first),
         }
         later = bisect.bisect(starts, cue.sample)
         span = min(starts[later] if later < len(starts) else length, length) - cue.sample
         reason = spoiled.get(cue.sample) or next((why for why, so in reasons.items() if so), "")
-        trials.append(Trial(cue.sample, cue.label, span, reason))
+        trials.append(Trial(cue.sample, cue.label, span, reason, piece))
     return trials
 
 

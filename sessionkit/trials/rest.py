@@ -34,7 +34,7 @@ def fit_rest(
     guard: GuardFilters | None = None
     squares, done = np.zeros((len(samples) // second + 1, len(preprocessing.bands), signals)), 0
     levels, blinks = [], []
-    for tile in tiles(preprocessing, pipeline, layout, samples):
+    for tile in tiles(preprocessing, pipeline, layout, samples, run.seams):
         guard = guard or GuardFilters(preprocessing, order, len(tile.clean))
         level, blink = guard.run(tile.clean)
         starts = np.flatnonzero((done + np.arange(len(tile.clean))) % second == 0)

@@ -68,6 +68,11 @@ class TrialScorer:
         self.counted = np.array([not trial.rejected for trial in self.trials], bool)
         self._cues, spans = np.array([(t.sample, t.span) for t in self.trials], int).reshape(-1, 2).T
         self.firsts, self.lasts = (self._cues + round(time_s * run.rate) for time_s in (first_s, last_s))
+        if run.seams:
+            starts, ends = np.array([trial.piece for trial in self.trials], int).reshape(-1, 2).T
+            window = (model.grid.hops(model.pipeline.signal.window_s) + bool(model.external)) * model.grid.hop
+            self.firsts, self.lasts = np.maximum(self.firsts, starts + window), np.minimum(self.lasts, ends)
+            self.firsts = np.minimum(self.firsts, self.lasts + 1)
         if model.kind.clicks:
             self.firsts, self.lasts = self.firsts + 1, np.minimum(self.lasts, self._cues + spans)
 

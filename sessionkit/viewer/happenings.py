@@ -13,7 +13,7 @@ import numpy as np
 from sessionkit.decoding.decisions import NO_COMMAND, Block, in_words, stretches
 from sessionkit.decoding.kinds import ModelKind
 from sessionkit.display.phrases import action_phrase
-from sessionkit.entries import Marker
+from sessionkit.entries import Marker, is_seam
 from sessionkit.recording import RunLog
 from sessionkit.reports.colours import class_colours
 from sessionkit.trials.ends import trial_ends
@@ -49,7 +49,7 @@ def events_json(run: RunLog, trials: Sequence[ShownTrial], first: int, end: int,
             if t.cue.sample <= end and t.end >= first
         ],
         "markers": thinned((marker.sample, marker.label) for marker in run.markers if not marker.cue),
-        "gaps": thinned((gap.sample, lost(gap.missing)) for gap in run.gaps),
+        "gaps": thinned((gap.sample, gap.reason if is_seam(gap) else lost(gap.missing)) for gap in run.gaps),
         "actions": thinned((action.sample, action_phrase(action)) for action in run.actions),
     }
 

@@ -2,16 +2,21 @@
 
 import re
 
-from sessionkit.entries import Gap, Marker
+from sessionkit.entries import BETWEEN_RUNS, BETWEEN_TRIALS, Gap, Marker, is_seam
 from sessionkit.recording import Recording
 
-_GAP_TEXT = re.compile(r"BAD_gap(?: (\d{1,15}) samples lost)?")
+_GAP_TEXT = re.compile(rf"BAD_gap(?: (\d{{1,15}}) samples lost| ({BETWEEN_TRIALS}|{BETWEEN_RUNS}))?")
 
 
 def annotations_of(recording: Recording) -> list[tuple[int, int, str]]:
     """(sample, duration in samples, text). MNE leaves out epochs that touch one that starts with BAD."""
     gaps = [
-        (g.sample, 0, f"BAD_gap {g.missing} samples lost" if g.missing else "BAD_gap") for g in recording.gaps
+        (
+            g.sample,
+            0,
+            f"BAD_gap {g.missing} samples lost" if g.missing else "BAD_gap" + f" {g.reason}" * is_seam(g),
+        )
+        for g in recording.gaps
     ]
     return gaps + [(marker.sample, marker.duration, marker.label) for marker in recording.markers]
 
@@ -19,7 +24,7 @@ def annotations_of(recording: Recording) -> list[tuple[int, int, str]]:
 def annotation(sample: int, text: str, duration: int = 0, source: str = "") -> Marker | Gap:
     """The event that an annotation stands for."""
     if found := _GAP_TEXT.fullmatch(text):
-        return Gap(sample, int(found[1] or 0), "marked in the file")
+        return Gap(sample, int(found[1] or 0), found[2] or "marked in the file")
     return Marker(sample, text, duration=duration, source=source)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sessionkit.entries import Event, Gap, Marker
+from sessionkit.entries import BETWEEN_RUNS, Event, Gap, Marker
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.codes import REJECTED
 from sessionkit.formats.common.columns import needs_rate
@@ -40,7 +40,7 @@ def read_bnci(content: Mapping[str, Any], options: ReadOptions, origin: str) -> 
     events: list[Event] = []
     start = 0
     for run in runs:
-        events += [Gap(start, 0, "between runs")] if start else []
+        events += [Gap(start, 0, BETWEEN_RUNS)] if start else []
         events += [replace(m, sample=start + m.sample) for m in _trials(run, rate_hz, options, origin)]
         start += len(run["X"])
     count, names = runs[0]["X"].shape[1], texts(runs[0].get("channels"))

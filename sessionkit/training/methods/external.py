@@ -41,13 +41,8 @@ class ExternalTrainingSet(TrainingSet):
         size, last = self._task.window + self._ends[-1], round(self.moments[-1] * self._task.rate_hz)
         found: list[np.ndarray] = []
         for run in self._runs:
-            signal, ends = run.signal, [trial.sample + last for trial in run.used]
-            # A trial that the run ends in has its later moments, which are not valid, filled up.
-            blocks = [
-                signal.samples,
-                signal.samples[-1:].repeat(max(0, max(ends, default=0) - signal.length), 0),
-            ]
-            found += run_windows(blocks, signal.layout, self._preprocessing, self._pipeline, ends, size)
+            ends = [trial.sample + last for trial in run.used]
+            found += run_windows(run.signal, self._preprocessing, self._pipeline, ends, size)
         return np.array(found)
 
     def weights(self, chosen: np.ndarray) -> np.ndarray:

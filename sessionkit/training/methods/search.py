@@ -137,7 +137,7 @@ def _band_powers(
     for run, trials in runs:
         bands = (
             tile.bands[0][:, : len(one_band.signals)]
-            for tile in tiles(one_band, pipeline, run.layout, run.samples)
+            for tile in tiles(one_band, pipeline, run.layout, run.samples, run.seams)
         )
         squares = np.concatenate([np.square(band).mean(axis=1) for band in bands])
         rows += [squares.take(trial.sample + offsets, mode="clip").mean(axis=1) for trial in trials]
