@@ -285,3 +285,17 @@ def test_a_table_is_known_by_its_content(opened):
 def test_a_table_with_a_row_for_each_channel_is_refused(text):
     with pytest.raises(SessionkitError, match="transposed"):
         text("\n".join(",".join(map(str, np.tile(row, 3))) for row in EEG.T), rate_hz=250)
+
+
+def test_whole_numbers_beside_quoted_decimal_commas_stay_apart(text, either_way):
+    run = text("C3 (uV),Cz (uV),C4 (uV),marker\n" + '3,4,"1,5",\n' * 50, rate_hz=250)
+    assert run.samples.tolist() == [[3, 4, 1.5]] * 50
+
+
+def test_computed_times_give_a_rate_that_is_no_whole_number(text):
+    assert text(table({"time": INDEX / 2048.37})).rate == 2048.37
+
+
+def test_a_short_note_with_numbers_is_no_table(opened):
+    with pytest.raises(SessionkitError, match="is no table of samples"):
+        opened(b"Run 1 of 2\n", "README.txt")
