@@ -12,6 +12,8 @@ MAX_RATE_HZ = 200_000.0
 MICROVOLT = "µV"
 KINDS = ("eeg", "eog", "ecg", "emg", "trigger", "misc")
 VOLTAGE_KINDS = ("eeg", "eog", "ecg", "emg")
+GRAZ_SITES = {"fcza": "fcz", "c1a": "c1", "c2a": "c2", "cpza": "cpz", "afza": "afz"}
+"""The keys of electrodes that only TU Graz's caps have, each with the 10-05 site that it is named after."""
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _PREFIX = re.compile(r"^eeg[\s:_.-]+(?=\S)")
@@ -84,8 +86,9 @@ def channel_key(name: str) -> str:
 
 
 def is_site(name: str) -> bool:
-    """Whether it is named as an electrode of the 10-05 system."""
-    return bool(_SITE.fullmatch(channel_key(name)))
+    """Whether it is named as an electrode of the 10-05 system, or of the Graz caps."""
+    key = channel_key(name)
+    return key in GRAZ_SITES or bool(_SITE.fullmatch(key))
 
 
 def guess_kind(name: str) -> str:

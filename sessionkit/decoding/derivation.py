@@ -8,7 +8,7 @@ import numpy as np
 from sessionkit.channels import channel_key, find_channels
 from sessionkit.decoding.pipeline import SignalSettings
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.montage import laplacian_weights, neighbours, positions
+from sessionkit.montage import laplacian_notes, laplacian_weights, neighbours, positions
 from sessionkit.times import first_few
 
 _PAIR_REACH_M = 0.075
@@ -31,10 +31,15 @@ def derive(names: Sequence[str], settings: SignalSettings) -> Derivation:
     if named and None not in find_channels([name for pair in named for name in pair], names):
         recipes = [_difference(names, *find_channels(pair, names)) for pair in named]
     elif len(names) <= len(settings.sites):
-        return Derivation(tuple(names), tuple(names))  # recorded as such
+        _warn_as_recorded(names, settings)
+        return Derivation(tuple(names), tuple(names))
+    elif settings.sites and settings.derivation == "bipolar":
+        recipes = [_bipolar(site, names, settings) for site in settings.sites]
     elif settings.sites:
-        make = _bipolar if settings.derivation == "bipolar" else _laplacian
-        recipes = [make(site, names, settings) for site in settings.sites]
+        recipes = [_laplacian(site, names, settings) for site in settings.sites]
+        around = {site: [names[i] for i, weight in own.items() if weight < 0] for site, own in recipes}
+        for note in laplacian_notes(around, names):
+            warn(note)
     else:
         raise _no_such(" or ".join(name for pair in named for name in pair) or "site", names)
     used = sorted({channel for _, weights in recipes for channel in weights})
@@ -45,6 +50,24 @@ def derive(names: Sequence[str], settings: SignalSettings) -> Derivation:
 _Recipe = tuple[str, dict[int, float]]
 
 
+def _warn_as_recorded(names: Sequence[str], settings: SignalSettings) -> None:
+    """So few channels may have been derived before they were recorded, but only a pair's name can say so."""
+    if settings.derivation == "laplacian":
+        for note in laplacian_notes(dict.fromkeys(names, ()), ()):
+            warn(note)
+    elif any(_recorded_pair(site, names, settings) is None for site in settings.sites):
+        warn(
+            f"The pipeline wants bipolar pairs at {first_few(settings.sites)}, but it has only "
+            f"{first_few(names)}. What was recorded is taken as bipolar already."
+        )
+
+
+def _recorded_pair(site: str, names: Sequence[str], settings: SignalSettings) -> int | None:
+    spellings = [f"{a}-{b}" for a, b in settings.pairs if _nearest_site(a, settings.sites) == site]
+    keys = [channel_key(text) for text in (*spellings, f"{site}-bip", f"{site}bip")]
+    return next((index for index, name in enumerate(names) if channel_key(name) in keys), None)
+
+
 def _difference(names: Sequence[str], plus: int | None, minus: int | None) -> _Recipe:
     assert plus is not None and minus is not None
     return f"{names[plus]}-{names[minus]}", {plus: 1.0, minus: -1.0}
@@ -52,10 +75,8 @@ def _difference(names: Sequence[str], plus: int | None, minus: int | None) -> _R
 
 def _bipolar(site: str, names: Sequence[str], settings: SignalSettings) -> _Recipe:
     """The channel recorded as such; or else the nearest one in front of the site less the nearest behind."""
-    spellings = [f"{a}-{b}" for a, b in settings.pairs if _nearest_site(a, settings.sites) == site]
-    for index, name in enumerate(names):
-        if channel_key(name) in [channel_key(text) for text in (*spellings, f"{site}-bip", f"{site}bip")]:
-            return name, {index: 1.0}
+    if (index := _recorded_pair(site, names, settings)) is not None:
+        return names[index], {index: 1.0}
     offsets = positions(names) - positions([site])
     distances = np.linalg.norm(offsets, axis=1)
     near = [int(i) for i in np.argsort(distances) if distances[i] <= _PAIR_REACH_M]
@@ -78,6 +99,11 @@ def _laplacian(site: str, names: Sequence[str], settings: SignalSettings) -> _Re
     centre, *given = find_channels([site, *settings.neighbours], names)
     if centre is None or None in given:
         raise _no_such(site if centre is None else settings.neighbours[given.index(None)], names)
+    if len({centre, *given}) <= len(given):
+        raise SessionkitError(
+            f"The neighbours of {site} must differ from it and from each other, but they are "
+            f"{first_few(settings.neighbours)}. Name others with --set neighbours=…"
+        )
     around = [index for index in given if index is not None] or neighbours(site, names)
     return names[centre], laplacian_weights(centre, around)
 

@@ -4,12 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sessionkit.channels import find_channels
 from sessionkit.decoding.derivation import derive
 from sessionkit.decoding.model import Preprocessing
 from sessionkit.decoding.pipeline import GuardSettings, Pipeline
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.montage import most_frontal
+from sessionkit.montage import channel_at, most_frontal
 
 _HIGH_PASS_HZ = 1.0
 
@@ -47,7 +46,7 @@ def band_passes(bands_hz: Sequence[Iterable[float]], order: int, rate_hz: float)
 def _blink_channel(names: Sequence[str], guard: GuardSettings) -> int:
     if not (wanted := guard.blink_channel):
         return -1
-    (index,) = find_channels([wanted], names)
+    index = channel_at(wanted, names)
     if index is None:
         index = most_frontal(names)
         instead = (

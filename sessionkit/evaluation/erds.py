@@ -8,7 +8,8 @@ import numpy as np
 from sessionkit.channels import find_channels
 from sessionkit.evaluation.curves import curve_times
 from sessionkit.evaluation.epochs import Epochs
-from sessionkit.montage import laplacian_weights, neighbours
+from sessionkit.montage import laplacian_notes, laplacian_weights, neighbours
+from sessionkit.times import first_few
 from sessionkit.trials.chance import ALPHA
 from sessionkit.trials.cutting import MIN_TRIALS
 
@@ -89,14 +90,34 @@ def differs_from_zero(values: np.ndarray) -> np.ndarray:
     return ((tail < ALPHA / 2) & ~np.isnan(observed)).reshape(values.shape[1:])
 
 
+def _map_sites(epochs: Epochs) -> tuple[Sequence[str], list[str]]:
+    """The sites to map, and those that were asked for in vain. Without any of them, the first channels stand in."""
+    asked = epochs.plan.analysis.map_sites
+    found = dict(zip(asked, find_channels(asked, epochs.channels), strict=True))
+    sites = [site for site, index in found.items() if index is not None]
+    return sites or epochs.channels[: len(asked)], [site for site in found if site not in sites]
+
+
+def map_notes(epochs: Epochs) -> list[str]:
+    """Where the maps of `class_maps` are not the Laplacians that were asked for."""
+    (sites, lacking), names = _map_sites(epochs), epochs.channels
+    notes = laplacian_notes({site: [names[i] for i in neighbours(site, names)] for site in sites}, names)
+    if not lacking:
+        return notes
+    return [
+        f"There is no usable channel at {first_few(lacking)}, so the ERD/S maps show {first_few(sites)}. "
+        "Pick others with --set map_sites=A,B,C.",
+        *notes,
+    ]
+
+
 def class_maps(epochs: Epochs, classes: Sequence[str]) -> dict[str, dict[str, Map]]:
-    """By class, then by site. Without any of the sites asked for, the first channels stand in."""
+    """By class, then by site. Show them with their `map_notes`."""
     analysis, wide = epochs.plan.analysis, epochs.wide
     if wide is None:
         return {}
-    sites = [site for site in analysis.map_sites if laplacian(site, epochs.channels) is not None]
     weights = {}
-    for site in sites or epochs.channels[: len(analysis.map_sites)]:
+    for site in _map_sites(epochs)[0]:
         own = laplacian(site, epochs.channels)
         assert own is not None
         weights[f"{site} Laplacian" if own.min() < 0 else site] = own

@@ -124,3 +124,12 @@ def test_a_wrong_request_is_explained_and_writes_nothing(cli, arguments, message
     before = set(Path().rglob("*"))
     assert message in cli("report", *arguments, status=2).err
     assert set(Path().rglob("*")) == before
+
+
+@pytest.mark.usefixtures("rough_figures")
+def test_the_maps_name_a_missing_site_and_a_laplacian_that_lacks_neighbours(cli):
+    store(cued_run(THREE, 6, names=("C3", "Cz", "FCza", "C1a", "C2a", "CPza")))
+    result = cli("report", "prescreening", *QUICK, "--json")
+    for text in (result.err, Path(result.json["page"]).read_text(encoding="utf-8")):
+        assert "no usable channel at C4" in text and "Laplacian at C3 lacks a neighbour" in text
+        assert "Laplacian at Cz" not in text

@@ -8,7 +8,7 @@ import numpy as np
 from sessionkit.errors import OnProgress, warn
 from sessionkit.evaluation.curves import Curve
 from sessionkit.evaluation.epochs import Epochs, cut_epochs
-from sessionkit.evaluation.erds import class_maps
+from sessionkit.evaluation.erds import class_maps, map_notes
 from sessionkit.evaluation.figures import maps_figure
 from sessionkit.evaluation.settings import AnalysisPipeline, load_analysis_pipeline
 from sessionkit.recording import Recording
@@ -119,20 +119,17 @@ def maps_section(epochs: Epochs, classes: Sequence[str]) -> Section:
     maps, analysis = class_maps(epochs, classes), epochs.plan.analysis
     if not maps:
         return Section("ERD/S maps", ["Too few trials have their reference period inside the run for a map."])
-    sites = next(iter(maps.values()))
     caption = (
         f"Change of power against the reference period ({span(analysis.reference_s)}, dotted), for each "
         "class and its number of trials. Red is desynchronisation (ERD), blue synchronisation (ERS). Only "
         "cells that a t-percentile bootstrap finds significant at α = 0.05 are coloured, so about one in "
         "twenty is by chance."
     )
-    blocks: list[PageBlock] = [maps_figure(maps, analysis.reference_s, caption)]
-    if not all(site.endswith("Laplacian") for site in sites):
-        blocks.append(
-            "A channel with no known neighbours is shown as recorded. Name the channels when importing "
-            "(--channels) to get Laplacians, or pick others with --set map_sites=A,B,C."
-        )
-    return Section("ERD/S maps", blocks)
+    notes = map_notes(epochs)
+    for note in notes:
+        warn(note)
+    figure = maps_figure(maps, analysis.reference_s, caption)
+    return Section("ERD/S maps", [figure, Bullets(notes)] if notes else [figure])
 
 
 def method(epochs: Epochs) -> str:
