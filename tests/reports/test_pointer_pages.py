@@ -41,7 +41,7 @@ def test_the_switch_page_counts_the_engines_own_clicks_on_a_run_that_it_never_sa
     assert unseen["false_clicks_per_min"] == pytest.approx(60 * false / (len(run.samples) / 256 - 100), 0.01)
     assert hits >= 14  # as published
     page = open_page(result["page"])
-    assert f"{result['hits']} of 40 hits" in page.inner_text("body") and page.locator("img").count() == 4
+    assert f"{result['hits']} of 40 hits" in page.inner_text("body") and page.locator("img").count() == 5
 
 
 @pytest.mark.usefixtures("rough_figures")

@@ -4,21 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Self
 
-import numpy as np
-
-from sessionkit.decoding.decisions import NO_COMMAND
 from sessionkit.decoding.feeding import decode
 from sessionkit.decoding.kinds import SWITCH
 from sessionkit.decoding.model import Model
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, warn
 from sessionkit.evaluation.figures import maps_figure
+from sessionkit.montage import laplacian_notes
+from sessionkit.paradigms.hybrid import switch_figures as figures
 from sessionkit.paradigms.hybrid import switch_statistics as switch
 from sessionkit.paradigms.hybrid.switch_statistics import Clicks, Trace
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.recording import Recording
-from sessionkit.reports.colours import BLUE, GREEN, GREY, INK, RED
-from sessionkit.reports.figures import captioned, label, styled, subplots
-from sessionkit.reports.page import Figure, Page, PageBlock, Section, Table, Tone, percent
+from sessionkit.reports.page import Page, PageBlock, Section, Table, Tone, percent
 from sessionkit.reports.request import Report, ReportRequest, load_runs
 from sessionkit.storage.model_choice import model_in_use
 from sessionkit.training.dataset import SessionData
@@ -29,7 +26,6 @@ from sessionkit.trials.overlap import trained_on
 
 _USABLE_HITS, _USABLE_FALSE_PER_MIN = 0.7, 3.0
 _WORTH_CLICKS = 3
-_ROW_S, _MOST_ROWS = 120.0, 5
 
 
 @dataclass(frozen=True)
@@ -82,11 +78,17 @@ def build(request: ReportRequest) -> Report:
     by_run = [{"run": name, "trained_on": seen[name]} | _click_figures(clicks[name]) for name in runs]
     verdict, tone = _verdict(total, result)
     reasons = [_found(result), *_advice(model, total, options), origin + _flattery(seen)]
+    lacks = laplacian_notes(_neighbours(model), ())
+    if model.path:  # One that was trained for this page has just said so.
+        for note in lacks:
+            warn(note)
+    means = switch.mean_outputs(list(traces.values()))
     sections = [
         Section("The rebound", _maps(list(runs.values()), model)),
-        Section("The search", [_search_figure(model)]),
-        Section("Clicks", [_table(clicks, seen), _trace_figure(*list(traces.items())[-1], threshold)]),
-        Section("Other thresholds", [_threshold_figure(options, threshold)]),
+        Section("The search", [figures.search_figure(model)]),
+        Section("The output", [figures.mean_output_figure(means, threshold, result.segment_s)]),
+        Section("Clicks", [_table(clicks, seen), figures.trace_figure(*list(traces.items())[-1], threshold)]),
+        Section("Other thresholds", [figures.threshold_figure(options, threshold)]),
     ]
     simulated = any(run.about.simulated for run in runs.values())
     page = Page(
@@ -95,7 +97,7 @@ def build(request: ReportRequest) -> Report:
         verdict,
         sections,
         tone,
-        reasons,
+        [*reasons, *lacks],
         _facts(result, total),
         simulated,
     )
@@ -182,18 +184,33 @@ def _facts(result: _BestCell, total: Clicks) -> list[tuple[str, str]]:
     ]
 
 
+def _neighbours(model: Model) -> dict[str, list[str]]:
+    """For each of the model's Laplacians, the channels whose mean it takes away."""
+    signals, matrix = model.preprocessing.signals, model.preprocessing.derivation
+    if model.pipeline.signal.derivation != "laplacian":
+        return {}
+    return {
+        site: [
+            name for row, name in enumerate(model.channels) if matrix is not None and matrix[row, column] < 0
+        ]
+        for column, site in enumerate(signals)
+    }
+
+
 def _maps(runs: Sequence[Recording], model: Model) -> list[PageBlock]:
     maps = switch.rebound_maps([switch.map_trials(run, model) for run in runs], model)
     if not maps:
         return ["Too few whole trials for an ERD/S map."]
-    site = model.preprocessing.signals[0] + (
-        " Laplacian" if len(model.channels) > len(model.preprocessing.signals) else ""
-    )
+    site = model.preprocessing.signals[0]
+    around = _neighbours(model).get(site)
+    title = f"{site} Laplacian" if around else site
     caption = (
         "ERD/S: the change of power against the time between the dotted lines, where it is significant "
         "(bootstrap, α = 0.05, not corrected). A rebound is a blue patch after the movement."
     )
-    return [maps_figure({name: {site: own} for name, own in maps.items()}, switch.REFERENCE_S, caption)]
+    if around:
+        caption += f" The signal is {site} less the mean of {', '.join(around)}."
+    return [maps_figure({name: {title: own} for name, own in maps.items()}, switch.REFERENCE_S, caption)]
 
 
 def _table(clicks: Mapping[str, Clicks], seen: Mapping[str, bool]) -> Table:
@@ -214,74 +231,3 @@ def _table(clicks: Mapping[str, Clicks], seen: Mapping[str, bool]) -> Table:
         rows,
         "A trial's first click is a hit, and any further one a double. Clicks at all other times are false.",
     )
-
-
-@styled()
-def _search_figure(model: Model) -> Figure:
-    search, window_s = model.provenance["search"], model.pipeline.signal.window_s
-    centres_hz, ends_s = np.mean(search["bands_hz"], axis=1), np.array(search["ends_s"])
-    step_hz = model.pipeline.search.step_hz
-    canvas, axes = subplots(3.4, width_in=5.6)
-    edges = (ends_s[0] - window_s, ends_s[-1], centres_hz[0] - step_hz / 2, centres_hz[-1] + step_hz / 2)
-    accuracy = 100 * np.array(search["accuracy"])
-    image = axes.imshow(
-        accuracy,
-        "Blues",
-        vmin=50,
-        vmax=100,
-        extent=edges,
-        origin="lower",
-        aspect="auto",
-        interpolation="nearest",
-    )
-    band, segment = search["best"]
-    axes.plot(ends_s[segment] - window_s / 2, centres_hz[band], "o", color=RED, markeredgecolor="white")
-    axes.set(xlabel="Time from the cue (s)", ylabel="Middle of the band (Hz)")
-    canvas.colorbar(image, label="Cross-validated accuracy (%)", extend="min")
-    caption = (
-        "Each band and segment, and the chosen one. The best of so many looks good even in noise. "
-        "The filters are causal, so they see a burst late."
-    )
-    return captioned(canvas, caption)
-
-
-@styled()
-def _trace_figure(name: str, trace: Trace, threshold: float) -> Figure:
-    times_s, output = trace.decisions["sample"] / trace.model.rate, trace.decisions["control"]
-    rows = min(_MOST_ROWS, int(times_s[-1] // _ROW_S) + 1)
-    row_s = min(_ROW_S, times_s[-1] / rows)
-    clicks = np.flatnonzero(trace.with_threshold(threshold)["command"] != NO_COMMAND)
-    wanted = np.searchsorted(trace.spans.ravel(), clicks, "right") % 2 == 1
-    low, high = min(threshold, np.quantile(output, 0.05)), max(threshold, np.quantile(output, 0.999))
-    top = high + 0.15 * (high - low) + 1e-6
-    canvas, grid = subplots(0.7 + 0.95 * rows, rows, squeeze=False)
-    for row, axes in enumerate(grid[:, 0]):
-        shown = slice(*np.searchsorted(times_s, [row * row_s, (row + 1) * row_s]))
-        spans_s = [
-            (times_s[first], times_s[end - 1] - times_s[first]) for first, end in trace.spans if end > first
-        ]
-        axes.broken_barh(spans_s, (low, top - low), color=GREEN, alpha=0.15, linewidth=0)
-        axes.plot(times_s[shown], output[shown], color=GREY, linewidth=0.6)
-        axes.axhline(threshold, color=INK, linewidth=0.7, linestyle="--")
-        for own, form, colour in ((clicks[wanted], "v", GREEN), (clicks[~wanted], "x", RED)):
-            axes.plot(times_s[own], np.full(len(own), (high + top) / 2), form, color=colour, markersize=5)
-        axes.set(xlim=(row * row_s, (row + 1) * row_s), ylim=(low, top))
-    axes.set_xlabel("Time (s)")
-    canvas.supylabel("Output")
-    return captioned(
-        canvas,
-        f"{name}: the output and the threshold. Trials of {label(trace.model.classes[0])} are shaded; "
-        "triangles are clicks in them, and crosses false clicks.",
-    )
-
-
-@styled()
-def _threshold_figure(options: dict[float, Clicks], threshold: float) -> Figure:
-    canvas, (hits, false) = subplots(2.5, 1, 2)
-    hits.plot(list(options), [100 * c.hits / (c.hits + c.misses) for c in options.values()], color=BLUE)
-    false.plot(list(options), [c.false_clicks_per_min for c in options.values()], color=RED)
-    for axes, name, top in ((hits, "Hits (%)", 104), (false, "False clicks per minute", None)):
-        axes.axvline(threshold, color=INK, linewidth=0.8, linestyle="--")
-        axes.set(xlabel="Threshold", ylabel=name, ylim=(0, top))
-        axes.grid(axis="y")
-    return captioned(canvas, "The same runs at other thresholds. The dashed line is the model's.")

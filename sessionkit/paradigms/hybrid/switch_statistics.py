@@ -15,6 +15,7 @@ from sessionkit.trials.dead_signal import with_dead_rejected
 from sessionkit.trials.scoring import TrialScorer
 
 REFERENCE_S = (-2.0, -0.5)
+_FINEST_STEP_S = 1 / 32
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,16 @@ class Clicks:
     @classmethod
     def total(cls, parts: Sequence["Clicks"]) -> "Clicks":
         return cls(*(sum(getattr(part, field.name) for part in parts) for field in fields(cls)))
+
+
+@dataclass(frozen=True, eq=False)
+class MeanOutput:
+    """The output along one class's trials. It is NaN at times that fewer than half of them reach."""
+
+    times_s: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+    trials: int
 
 
 class Trace:
@@ -70,6 +81,32 @@ class Trace:
         )
         outside_s = (len(decisions) - int(np.diff(every_span).sum())) * self.model.grid.hop_s
         return Clicks(hits, len(self.spans) - hits, inside - hits, len(rows) - wanted, outside_s)
+
+    def outputs(self, name: str, times_s: np.ndarray) -> np.ndarray:
+        """Trials of a class that count × times from the cue. NaN outside a trial, and where it was blocked."""
+        scorer, samples = self._scorer, self.decisions["sample"]
+        own = scorer.counted & (scorer.truth == self.model.classes.index(name))
+        cues, starts = np.array([(t.sample, t.piece[0]) for t in scorer.trials], int).reshape(-1, 2)[own].T
+        moments = cues[:, None] + np.round(times_s * self.model.rate)
+        rows = np.searchsorted(samples, moments, "right") - 1
+        inside = (rows >= 0) & (samples[rows] > starts[:, None]) & (moments <= scorer.lasts[own, None])
+        seen = inside & (self.decisions["blocked"][rows] == 0)
+        return np.where(seen, self.decisions["control"][rows], np.nan)
+
+
+def mean_outputs(traces: Sequence[Trace]) -> dict[str, MeanOutput]:
+    """By class, over the trials of all runs, from the maps' reference period to the end of the searched time."""
+    model = traces[0].model
+    first_s, last_s = model.pipeline.training.epoch_s
+    step_s = max(model.grid.hop_s, _FINEST_STEP_S)
+    times_s = np.arange(min(first_s, REFERENCE_S[0]), last_s + step_s / 2, step_s)
+    found = {}
+    for name in model.classes:
+        outputs = np.ma.masked_invalid(np.vstack([trace.outputs(name, times_s) for trace in traces]))
+        outputs[:, 2 * outputs.count(axis=0) < len(outputs)] = np.ma.masked
+        mean, sd = (np.ma.filled(own, np.nan) for own in (outputs.mean(axis=0), outputs.std(axis=0, ddof=1)))
+        found[name] = MeanOutput(times_s, mean, sd, len(outputs))
+    return found
 
 
 def other_thresholds(traces: Sequence[Trace], count: int = 40) -> dict[float, Clicks]:
