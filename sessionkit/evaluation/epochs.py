@@ -21,7 +21,6 @@ from sessionkit.trials.outliers import find_outliers, reasons_to_reject
 
 _SHORTEST_TRIAL_S, _SHORTEST_TASK_S = 1.0, 2.0
 _MARGIN_S = 0.5
-_MAP_FILTER_ORDER = 6
 _SAMPLES_PER_CYCLE = 3.2
 """At the top of the pass band, after thinning. The filter has by then removed what would fold back."""
 
@@ -131,7 +130,7 @@ class _Cutter:
         map_band = (analysis.map_range_hz[0], min(analysis.map_range_hz[1], 0.45 * rate_hz))
         if maps and map_band[1] - map_band[0] < 1:
             raise SessionkitError(f"At {rate_hz:g} Hz, map_range_hz must start below {map_band[1] - 1:g} Hz.")
-        self._wide = band_passes([map_band], _MAP_FILTER_ORDER, rate_hz)[0] if maps else None
+        self._wide = band_passes([map_band], analysis.map_filter_order, rate_hz)[0] if maps else None
         # The maps' band counts even where none are drawn, so that they cannot change an accuracy.
         top_hz = max(high for _, high in (*signal.bands_hz, map_band))
         step = max(1, int(rate_hz / (_SAMPLES_PER_CYCLE * top_hz)))

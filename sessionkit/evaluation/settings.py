@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from sessionkit.decoding.pipeline import Pipeline, Positive, TrialSpan
 from sessionkit.errors import SessionkitError
-from sessionkit.protocols.files import load_pipeline
+from sessionkit.protocols.files import locate, read_versioned
 from sessionkit.settings import Settings, rising
 
 
@@ -19,6 +19,7 @@ class AnalysisSettings(Settings):
     reference_s: TrialSpan = (-2.0, -1.0)
     map_sites: tuple[str, ...] = Field(default=("C3", "Cz", "C4"), min_length=1, max_length=6)
     map_range_hz: Annotated[tuple[Positive, Positive], rising(2, "Hz")] = (2.0, 40.0)
+    map_filter_order: int = Field(default=6, ge=1, le=10)
 
     @model_validator(mode="after")
     def _spans_fit(self) -> Self:
@@ -58,7 +59,9 @@ class AnalysisPipeline(Pipeline):
 
 
 def load_analysis_pipeline(pipeline: str, changes: Mapping[str, object] | None = None) -> AnalysisPipeline:
-    plan = AnalysisPipeline.checked(load_pipeline(pipeline).model_dump(), pipeline).changed(changes or {})
+    path = locate(pipeline, "pipeline", "pipelines")
+    plan = AnalysisPipeline.checked({"name": path.stem} | read_versioned(path), str(path))
+    plan = plan.changed(changes or {})
     if plan.training.method != "csp" or plan.adaptation.recentre or plan.signal.derivation != "none":
         raise SessionkitError(
             f"This report cross-validates plain CSP and LDA, and the pipeline {plan.name} is something else. "

@@ -91,3 +91,15 @@ def test_maps_of_real_trials_agree_with_mne(data, person):
     assert ours.trials == sum(map(len, trials))
     assert np.corrcoef(ours.percent[:, clear].ravel(), theirs[:, clear].ravel())[0, 1] > 0.99
     assert np.abs(ours.percent - theirs)[:, clear].mean() < 3
+
+
+def test_a_pipeline_file_can_set_the_maps_sites_and_filter(tmp_path):
+    path = tmp_path / "own.toml"
+    path.write_text('[analysis]\nmap_sites = ["Pz"]\nmap_range_hz = [20, 40]\nmap_filter_order = 1\n')
+    runs = {"run": cued_run({"a": 0.5, "b": 0.5})}
+    gentle, steep = (
+        cut_epochs(runs, load_analysis_pipeline(str(path), changes), maps=True)
+        for changes in ({}, {"analysis.map_filter_order": 6})
+    )
+    assert [site.split()[0] for site in class_maps(gentle, ["a"])["a"]] == ["Pz"]
+    assert gentle.wide.var() > 1.2 * steep.wide.var()  # The rhythm at 10 Hz leaks through.
