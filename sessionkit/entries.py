@@ -74,6 +74,7 @@ class Action:
     | note | the text | |
     | threshold | a class | its new threshold |
     | freeze, unfreeze, reset | | of adaptation |
+    | device | wheelchair, arm, cursor, or empty for none | whose steering settings apply; the game says so |
     | mode | | hybrid mode 1 to 4 |
     | quality | joystick, mouse, brain or eeg | 0 to 100 |
     | hold, release | | of the hybrid's mode and qualities |

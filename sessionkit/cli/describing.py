@@ -94,8 +94,7 @@ def _model_json(model: Model) -> dict[str, object]:
         "classes": model.classes,
         "rate": model.rate,
         "channels": model.channels,
-        "thresholds": model.thresholds,
-        "dwell_s": model.pipeline.decision.dwell_s,
+        **rule_json(model),
         "tuned_on": notes["tuned"]["runs"] if "tuned" in notes else [],
         **{key: notes.get(key) for key in ("trials", "simulated")},
         **accuracy_json(model),
@@ -157,6 +156,14 @@ def _marker_lines(markers: Sequence[Marker]) -> Iterator[str]:
         yield "None is a cue. Name each class's marker with --label MARKER=CLASS."
 
 
+def rule_json(model: Model) -> dict[str, object]:
+    decision = model.pipeline.decision
+    return {
+        "thresholds": model.thresholds,
+        **decision.model_dump(include={"rule", "dwell_s", "accumulation_s"}),
+    }
+
+
 def _model_lines(path: Path, model: Model) -> Iterator[str]:
     notes, columns = model.provenance, ("new", "carried", "rejected")
     yield f"{path}: model, pipeline {model.pipeline.name}{', simulated' * notes.get('simulated', False)}"
@@ -173,9 +180,12 @@ def _model_lines(path: Path, model: Model) -> Iterator[str]:
     yield from table([("class", *columns, "threshold"), *rows])
     if "cv_accuracy" in notes:
         yield from accuracy_lines(model)
+    decision = model.pipeline.decision
+    if decision.rule == "accumulation":
+        yield f"Rule: accumulation over {decision.accumulation_s:.3g} s"
     if "tuned" in notes:
         yield (
-            f"Thresholds and dwell ({model.pipeline.decision.dwell_s:g} s) "
+            f"Thresholds and {decision.pace.removesuffix('_s')} ({getattr(decision, decision.pace):.3g} s) "
             f"tuned on {', '.join(notes['tuned']['runs'])}"
         )
     if runs := notes.get("runs"):

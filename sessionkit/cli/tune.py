@@ -1,4 +1,4 @@
-"""`sessionkit tune`: better thresholds and dwell from recorded races and cued runs."""
+"""`sessionkit tune`: better settings of the decision rule from recorded races and cued runs."""
 
 import math
 from contextlib import suppress
@@ -35,6 +35,10 @@ def command(
         ),
     ] = None,
     decoder: options.DecoderName = None,
+    rule: Annotated[
+        str | None,
+        typer.Option("--rule", metavar="RULE", help="race or accumulation. Default: the model's own."),
+    ] = None,
     max_wrong: Annotated[
         str | None, typer.Option(metavar="SHARE", help="Limit on wrong first commands, such as 10% or 0.1.")
     ] = None,
@@ -50,9 +54,10 @@ def command(
     session: options.SessionName = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Search thresholds and dwell on recorded races or cued runs, and write a new model beside them."""
+    """Search thresholds and the rule's time on recorded races or cued runs, and write a new model beside them."""
     from sessionkit.api import code_of
-    from sessionkit.paradigms.race.tuning import tune
+    from sessionkit.cli.describing import rule_json
+    from sessionkit.paradigms.race.tuning import PACES_S, tune
     from sessionkit.paradigms.race.tuning_costs import Limits
     from sessionkit.paradigms.race.tuning_report import TuningReport
     from sessionkit.paradigms.race.tuning_runs import offered_paths, tuning_runs
@@ -62,6 +67,8 @@ def command(
 
     if max_idle is not None and not 0 <= max_idle < math.inf:
         raise SessionkitError(f"--max-idle is a number of commands per minute, 0 or more, not {max_idle:g}.")
+    if rule not in (None, *PACES_S):
+        raise SessionkitError(f"--rule is {' or '.join(PACES_S)}, not {rule!r}.")
     limits = Limits(None if max_wrong is None else _share(max_wrong), max_idle)
     check_page(out, "--out", force)
     with each_warning_once(), progress_bar("Tuning") as progress:
@@ -71,7 +78,7 @@ def command(
         paths = offered_paths(request)
         named = model_meant(model, workspace, pilot, session, paths[-1]) if model else None
         old, used = tuning_runs(paths, named, bool(runs), code_of(decoder))
-        tuning = tune(old, list(used.values()), limits, progress)
+        tuning = tune(old, list(used.values()), limits, progress, rule)
     if max_idle is not None and tuning.before.control.idle_per_min is None:
         raise SessionkitError(
             "These runs have no idle time, so --max-idle cannot be checked. Name a rest run too."
@@ -87,14 +94,10 @@ def command(
     seen = [run.identity for run in used.values() if run.identity]
     seen += old.provenance["tuned"].get("seen", []) if "tuned" in old.provenance else []
     notes = old.provenance | {"tuned": note | {"seen": seen}}
-    path = _store(
-        replace(tuning.new.applied_to(old), provenance=notes), last, model is None, not report.refusal
-    )
+    new = replace(tuning.new.applied_to(old), provenance=notes)
+    path = _store(new, last, model is None, not report.refusal)
     in_use = bool(workspace_of(path.parent) and not report.refusal)
-    settings = {
-        "thresholds": dict(zip(old.classes, tuning.new.thresholds, strict=True)),
-        "dwell_s": tuning.new.dwell_s,
-    }
+    settings = rule_json(new)
     about = {
         "model": path,
         "runs": paths,

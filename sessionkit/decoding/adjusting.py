@@ -1,17 +1,21 @@
 """Changing a trained model's settings, for a run or a what-if."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from sessionkit.channels import find_channels
 from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import ExternalDecoder, Model
-from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.decoding.pipeline import DEVICES, DIRECTIONS, Pipeline
 from sessionkit.errors import SessionkitError, warn
 
-_FREE_TABLES = ("adaptation", "decision", "guard", "fusion")
+_FREE_TABLES = ("adaptation", "decision", "steering", "guard", "fusion")
 _FREE_SIGNAL = ("drop", "window_s", "decisions_per_s", "max_step_uv")
-_TRAINED = ("ar_order", "blink_channel", "blink_band_hz", "rule")
+_TRAINED = ("ar_order", "blink_channel", "blink_band_hz")
+_OF_ONE_RULE = {
+    "race": {"decision.dwell_s", "decision.smoothing_s"},
+    "accumulation": {"decision.accumulation_s", "decision.rejection"},
+}
 _EXTERNAL_PER_S = 16
 
 
@@ -21,11 +25,13 @@ def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
         return model
     pipeline = model.pipeline.changed(for_each_class(changes, model.classes))
     for key in changes:
-        if is_built_in(key) or (model.external and _is_fitted_to(model.external, key)):
+        other_kind = pipeline.kind != model.kind and Pipeline.full_key(key) == "decision.rule"
+        if other_kind or is_built_in(key) or (model.external and _is_fitted_to(model.external, key)):
             raise SessionkitError(
                 f"{key} is built into a trained model. Change it with: sessionkit train --set {key}=…"
             )
     check_settings(pipeline, model.classes)
+    _mention_other_rule(model.pipeline, pipeline, {Pipeline.full_key(key) or key for key in changes})
     if model.external:
         check_external(pipeline, model.external.name)
     signals = model.preprocessing.signals
@@ -38,6 +44,18 @@ def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
     if len(set(found)) >= len(signals):
         raise SessionkitError("drop would leave no channel to decode. Drop fewer.")
     return replace(model, pipeline=pipeline)
+
+
+def _mention_other_rule(old: Pipeline, new: Pipeline, keys: set[str]) -> None:
+    rule = new.decision.rule
+    if rule != old.decision.rule and new.decision.threshold == old.decision.threshold:
+        warn(
+            f"The model's thresholds were made for the rule {old.decision.rule}. "
+            f"For some that suit {rule}: sessionkit tune --rule {rule}"
+        )
+    for other, own in _OF_ONE_RULE.items():
+        if new.kind == DISCRETE and other != rule and (idle := sorted(keys & own)):
+            warn(f"{idle[0]} belongs to the rule {other}, so it has no effect under the rule {rule}.")
 
 
 def is_built_in(key: str) -> bool:
@@ -122,7 +140,12 @@ def check_settings(pipeline: Pipeline, classes: tuple[str, ...]) -> None:
     """Refuse settings that do not suit these classes."""
     decision, kind = pipeline.decision, pipeline.kind
     # The shipped pipelines keep `rest` silent, whether or not it is a class.
-    for name in (*decision.threshold, *decision.gain, *(set(decision.silent) - {"rest"})):
+    for name in (
+        *decision.threshold,
+        *decision.gain,
+        *(set(decision.silent) - {"rest"}),
+        *_steering(pipeline),
+    ):
         if name not in classes:
             raise SessionkitError(f"There is no class {name!r}. The classes are: {', '.join(classes)}.")
     if kind.thresholds_on == "smoothed" and not all(0 <= value <= 1 for value in decision.threshold.values()):
@@ -135,7 +158,46 @@ def check_settings(pipeline: Pipeline, classes: tuple[str, ...]) -> None:
         raise SessionkitError(
             f"A {kind.description} cannot learn during a run (adaptation.learn). Use a race model."
         )
+    _check_more_commands(pipeline, classes)
     if pipeline.fusion.fuse and not kind.clicks:
         raise SessionkitError(
             "The hybrid pointer needs a brain switch. Record switch-calibration, then run: sessionkit train"
+        )
+
+
+def _steering(pipeline: Pipeline) -> Iterator[str]:
+    """The classes that are named for a control."""
+    for device in ("", *DEVICES):
+        controls = pipeline.steering.of_device(device)
+        ways = [name for way in DIRECTIONS if (name := getattr(controls, way))]
+        if len(set(ways)) < len(ways) or len(set(controls.button)) < len(controls.button):
+            raise SessionkitError(
+                f"steering{f'.{device}' * bool(device)} names a class twice. Give each direction a class of its own, "
+                "and the button one class or two different ones."
+            )
+        yield from (*ways, *controls.button)
+
+
+def _check_more_commands(pipeline: Pipeline, classes: tuple[str, ...]) -> None:
+    decision, senders = pipeline.decision, pipeline.senders(classes)
+    have = f"this model has {len(senders)}" + f" ({', '.join(senders)})" * bool(senders)
+    if decision.pair and len(senders) < 2:
+        raise SessionkitError(
+            f"decision.pair needs two classes that send a command, and {have}. With one, use decision.cycle."
+        )
+    if decision.cycle and len(senders) != 1:
+        raise SessionkitError(
+            f"decision.cycle needs exactly one class that sends a command, and {have}. "
+            "Silence the others with decision.silent, or use decision.pair."
+        )
+    if decision.pair and decision.pair_s <= decision.refractory_s:
+        raise SessionkitError(
+            f"No second command can leave within decision.pair_s ({decision.pair_s:g} s), since refractory_s is "
+            f"{decision.refractory_s:g} s. Make pair_s the longer one."
+        )
+    names = [*classes, *decision.cycle, *[decision.pair] * bool(decision.pair)]
+    if len(set(names)) < len(names) or not all(name.strip() for name in names):
+        raise SessionkitError(
+            "Each command of decision.pair and decision.cycle needs a name of its own, which is not that of a class "
+            f"({', '.join(classes)})."
         )

@@ -4,10 +4,17 @@
 |---|---|
 | `sample` | how many samples the decision had seen |
 | `probabilities` | the classifier's, one for each class |
-| `smoothed` | their running mean, which thresholds apply to |
+| `smoothed` | their running mean, or the accumulated evidence. Thresholds apply to it |
 | `control` | two classes only. For continuous control, a place from −1 (left, the first class) to 1. Otherwise the classifier's linear output, positive toward the first class |
 | `blocked` | `Block` bits; no command leaves unless it is 0 |
-| `command` | the index of the class whose command left, or −1 |
+| `command` | the index in the model's `commands` of the one that left, or −1 |
+
+Steering adds:
+
+| Field | Holds |
+|---|---|
+| `axes` | x and y, from −1 to 1. Positive is to the right and forward |
+| `button` | 1 while it is pressed |
 
 The hybrid pointer adds:
 
@@ -50,6 +57,8 @@ class Block(IntFlag):
 
 
 GUARD = Block.BLINK | Block.DEVIATION | Block.SIGNAL
+STARTS_AFRESH = Block.WINDOW | Block.PAUSED
+"""What was gathered before these is forgotten, whereas it is kept through a blink."""
 
 
 class Rule(IntFlag):
@@ -75,7 +84,7 @@ class Reason(IntEnum):
     USER = 3
 
 
-def decision_dtype(classes: int, fused: bool = False) -> np.dtype:
+def decision_dtype(classes: int, fused: bool = False, steered: bool = False) -> np.dtype:
     fields: list[tuple] = [
         ("sample", "<i8"),
         ("probabilities", "<f8", (classes,)),
@@ -84,6 +93,8 @@ def decision_dtype(classes: int, fused: bool = False) -> np.dtype:
         ("blocked", "u1"),
         ("command", "i1"),
     ]
+    if steered:
+        fields += [("axes", "<f8", (2,)), ("button", "u1")]
     if fused:
         fields += [
             ("mode", "u1"),
@@ -96,6 +107,11 @@ def decision_dtype(classes: int, fused: bool = False) -> np.dtype:
             ("click", "u1"),
         ]
     return np.dtype(fields)
+
+
+def is_steered(decisions: np.ndarray | np.void) -> bool:
+    """Whether they have axes and a button."""
+    return "axes" in (decisions.dtype.names or ())
 
 
 def is_late(decisions: np.ndarray) -> np.ndarray:

@@ -15,14 +15,15 @@ from sessionkit.decoding.fusion.stage import Fusion
 from sessionkit.decoding.kernels.arithmetic import product
 from sessionkit.decoding.kernels.simd import pad, zeros
 from sessionkit.decoding.model import ARITHMETIC, Adaptation, InitialState, Model
+from sessionkit.decoding.rules import DecisionRule
 from sessionkit.decoding.stages import (
     ClassifierStage,
-    DecisionRule,
     EyeStage,
     GuardStage,
     PreprocessingStage,
     Tile,
 )
+from sessionkit.decoding.steering import Steering
 from sessionkit.entries import Action, Event, Probabilities, is_seam, is_signal_gap
 from sessionkit.errors import SessionkitError
 
@@ -57,7 +58,8 @@ class Engine:
         self.learning = Learning(model) if pipeline.adaptation.learn else None
         self.external = ExternalStage(model, tile_samples // self._hop) if model.external else None
         self._classifier = self.external or ClassifierStage(model, tile_samples // self._hop)
-        self._rule = DecisionRule(model)
+        self.rule = DecisionRule(model)
+        self.steering = Steering(model, self.rule.thresholds) if pipeline.steering.enabled else None
         self._fusion = Fusion(model, tile_samples) if pipeline.fusion.fuse else None
         self.recentring = _recentring(model, start, dropped)
         self._filters: list[np.ndarray] = []
@@ -72,7 +74,7 @@ class Engine:
 
     @property
     def thresholds(self) -> dict[str, float]:
-        return dict(zip(self.model.classes, self._rule.thresholds.tolist(), strict=True))
+        return dict(zip(self.model.classes, self.rule.thresholds.tolist(), strict=True))
 
     @property
     def adaptation(self) -> Adaptation | None:
@@ -121,7 +123,9 @@ class Engine:
         if action.name in ("pause", "resume"):
             self._paused = action.name == "pause"
         elif action.name == "threshold" and action.target in self.model.classes:
-            self._rule.thresholds[self.model.classes.index(action.target)] = action.value
+            self.rule.thresholds[self.model.classes.index(action.target)] = action.value
+        elif action.name == "device" and self.steering:
+            self.steering.use_device(action.target)
         elif self.recentring and self.model.pipeline.adaptation.recentre:
             if action.name in ("freeze", "unfreeze"):
                 self.recentring.frozen = action.name == "freeze"
@@ -140,7 +144,9 @@ class Engine:
         decisions["sample"], decisions["blocked"] = samples, blocked
         self._decided += count * self._hop
         self._classifier.classify(decisions)
-        self._rule.run(decisions)
+        self.rule.run(decisions)
+        if self.steering:
+            self.steering.run(decisions)
         if self.learning:
             self.learning.observe(decisions, self._classifier.features(count))
         if self._fusion:

@@ -31,4 +31,6 @@ CONTINUOUS = ModelKind("decoder of continuous control", two_classes=True)
 SWITCH = ModelKind("brain switch", two_classes=True, clicks=True, thresholds_on="control")
 """One brisk task clicks, and the other class is rest."""
 
-KIND_OF_RULE = {"race": DISCRETE, "basket": CONTINUOUS, "switch": SWITCH}
+KIND_OF_RULE = {"race": DISCRETE, "accumulation": DISCRETE, "basket": CONTINUOUS, "switch": SWITCH}
+KIND_NAMES = {kind: name for name, kind in reversed(KIND_OF_RULE.items())}
+"""A kind is named after its first rule."""

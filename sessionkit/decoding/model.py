@@ -171,13 +171,26 @@ class Model:
         return {name: self.pipeline.decision.threshold.get(name, 0.5) for name in self.classes}
 
     @property
+    def commands(self) -> tuple[str, ...]:
+        """What a decision's `command` counts through: the classes, unless a pair adds one or a cycle replaces one."""
+        decision = self.pipeline.decision
+        if decision.cycle:
+            return (*decision.cycle, *(name for name in self.classes if name not in self.senders))
+        return (*self.classes, decision.pair) if decision.pair else self.classes
+
+    @property
+    def senders(self) -> tuple[str, ...]:
+        """The classes that make a command leave."""
+        return self.pipeline.senders(self.classes)
+
+    @property
     def kind(self) -> ModelKind:
         return self.pipeline.kind
 
     @property
     def decision_dtype(self) -> np.dtype:
         """The type of a row of its decisions, in the engine and in every file."""
-        return decision_dtype(len(self.classes), self.pipeline.fusion.fuse)
+        return decision_dtype(len(self.classes), self.pipeline.fusion.fuse, self.pipeline.steering.enabled)
 
     @property
     def grid(self) -> "Grid":

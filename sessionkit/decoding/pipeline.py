@@ -3,10 +3,12 @@ says what each means. Models store every setting, so a changed default never alt
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sessionkit.decoding.kinds import KIND_OF_RULE, ModelKind
+from sessionkit.errors import SessionkitError
 from sessionkit.settings import Settings, rising
+from sessionkit.text_files import split_names
 
 Seconds = Annotated[float, Field(gt=0, le=60)]
 Pause = Annotated[float, Field(ge=0, le=600)]
@@ -18,6 +20,13 @@ Count = Annotated[int, Field(ge=1, le=1000)]
 TrialTime = Annotated[float, Field(ge=-10, le=30)]
 TrialSpan = Annotated[tuple[TrialTime, TrialTime], rising(0.25, "s")]
 Band = Annotated[tuple[Positive, Positive], rising()]
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: split_names(v) if isinstance(v, str) else v)]
+
+PACE_NAMES = {"race": "dwell", "accumulation": "accumulation"}
+"""For each rule of commands, the time by which it trades speed against errors. Its setting is that with `_s`."""
+DIRECTIONS = ("left", "right", "forward", "back")
+DEVICES = ("wheelchair", "arm", "cursor")
+"""Those of the Cybathlon 2024, in the order of the game's numbers."""
 
 
 class SignalSettings(Settings):
@@ -78,7 +87,7 @@ class OutlierSettings(Settings):
 
 
 class DecisionSettings(Settings):
-    rule: Literal["race", "basket", "switch"] = "race"
+    rule: Literal["race", "accumulation", "basket", "switch"] = "race"
     smoothing_s: Pause = 1.0
     dwell_s: Pause = 0.25
     refractory_s: Pause = 1.0
@@ -86,6 +95,57 @@ class DecisionSettings(Settings):
     threshold: dict[str, float] = Field(default_factory=dict)
     gain: dict[str, float] = Field(default_factory=dict)
     silent: tuple[str, ...] = ("rest",)
+    accumulation_s: Seconds = 1.5625
+    """At 16 decisions a second this gives the published α of 0.96, as 1 − α is a hop's share of it."""
+    rejection: float = Field(default=0.6, ge=0.5, lt=1)
+    pair: str = ""
+    pair_s: Seconds = 3.0
+    cycle: Names = Field(default=(), max_length=32)
+
+    @property
+    def pace(self) -> str:
+        """The key of the rule's own time."""
+        return f"{PACE_NAMES.get(self.rule, 'dwell')}_s"
+
+
+class ControlSettings(Settings):
+    """Two axes and a button. Classes that are not named are chosen by `controls_of`."""
+
+    left: str = ""
+    right: str = ""
+    forward: str = ""
+    back: str = ""
+    button: Names = Field(default=(), max_length=2)
+    smoothing_s: Seconds = 0.5
+    dead_zone: float = Field(default=0.3, ge=0, lt=1)
+    gain: float = Field(default=1.0, gt=0, le=100)
+    max_change_per_s: float = Field(default=4.0, gt=0, le=10_000)
+    cruise: Share = 0.5
+    press_strength: float = Field(default=1.0, gt=0, le=100)
+    hold_s: Pause = 0.5
+    press_s: Seconds = 0.5
+
+
+class SteeringSettings(ControlSettings):
+    """Each device's table holds the settings that differ while the game gives the pilot that device."""
+
+    enabled: bool = False
+    wheelchair: dict[str, object] = Field(default_factory=dict)
+    arm: dict[str, object] = Field(default_factory=dict)
+    cursor: dict[str, object] = Field(default_factory=dict)
+
+    def of_device(self, device: str) -> ControlSettings:
+        common = self.model_dump(include=set(ControlSettings.model_fields))
+        return ControlSettings.checked(common | (getattr(self, device) if device in DEVICES else {}), device)
+
+    @model_validator(mode="after")
+    def _devices_fit(self) -> Self:
+        try:
+            for device in DEVICES:
+                self.of_device(device)
+        except SessionkitError as error:
+            raise ValueError(str(error).rstrip(".")) from None
+        return self
 
 
 class GuardSettings(Settings):
@@ -157,6 +217,7 @@ class Pipeline(Settings):
     search: SearchSettings = Field(default_factory=SearchSettings)
     outliers: OutlierSettings = Field(default_factory=OutlierSettings)
     decision: DecisionSettings = Field(default_factory=DecisionSettings)
+    steering: SteeringSettings = Field(default_factory=SteeringSettings)
     guard: GuardSettings = Field(default_factory=GuardSettings)
     fusion: FusionSettings = Field(default_factory=FusionSettings)
 
@@ -164,3 +225,8 @@ class Pipeline(Settings):
     def kind(self) -> ModelKind:
         """The kind of model that it trains."""
         return KIND_OF_RULE[self.decision.rule]
+
+    def senders(self, classes: tuple[str, ...]) -> tuple[str, ...]:
+        """Those of a model's classes that make a command leave."""
+        silent = () if self.kind.clicks else self.decision.silent
+        return tuple(name for name in self.kind.thresholded(classes) if name not in silent)

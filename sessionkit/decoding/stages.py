@@ -1,4 +1,4 @@
-"""The engine's stages, in the order in which a tile of samples passes through them.
+"""The engine's stages from samples to probabilities, in the order in which a tile of samples passes through them.
 
 Each holds its buffers and its state, and calls the arithmetic in `kernels`. Training runs the first stage too.
 """
@@ -13,7 +13,6 @@ import numpy as np
 
 from sessionkit.channels import Layout, describe
 from sessionkit.decoding.adaptation.whitening import TINY
-from sessionkit.decoding.decisions import NO_COMMAND
 from sessionkit.decoding.kernels.arithmetic import product
 from sessionkit.decoding.kernels.classifier import hop_power, take_log_power, take_softmax, window_mean
 from sessionkit.decoding.kernels.guard import (
@@ -24,7 +23,6 @@ from sessionkit.decoding.kernels.guard import (
     judge_signal,
 )
 from sessionkit.decoding.kernels.preprocessing import clean_channels, pick_channels, run_filter
-from sessionkit.decoding.kernels.rules import click_rule, dwell_rule
 from sessionkit.decoding.kernels.simd import pad, padded, zeros
 from sessionkit.decoding.model import Grid, Model, Preprocessing, RestStatistics
 from sessionkit.decoding.pipeline import Pipeline
@@ -326,50 +324,3 @@ class ClassifierStage:
         """A copy of the last tile's features, hops × features."""
         spaced = self._features[:count].reshape(count, self._bands, self._width)
         return np.array(spaced[:, :, : self._filters]).reshape(count, self._bands * self._filters)
-
-
-class DecisionRule:
-    """Turns the classifier's output into commands, or into continuous control.
-
-    `run` reads only `smoothed`, `control` and `blocked`, so it can also be run again on stored decisions.
-    """
-
-    def __init__(self, model: Model) -> None:
-        settings, grid = model.pipeline.decision, model.grid
-        self._rule = settings.rule
-        self.thresholds = np.array(list(model.thresholds.values()))
-        self._gains = [settings.gain.get(name, 1.0) for name in model.classes]
-        self._silent = np.array([name in settings.silent for name in model.classes])
-        self._dwell, self._refractory = grid.hops(settings.dwell_s), grid.hops(settings.refractory_s)
-        # Hops over the threshold for each class, then hops until the next command may leave.
-        self._state = np.zeros(len(model.classes) + 1, dtype=np.int64)
-
-    def run(self, decisions: np.ndarray) -> None:
-        """Fill in `command`, and for continuous control scale `control` to the range from −1 to 1."""
-        commands = np.full(len(decisions), NO_COMMAND, dtype=np.int8)
-        blocked = np.array(decisions["blocked"])
-        if self._rule == "race":
-            smoothed = np.array(decisions["smoothed"])
-            dwell_rule(
-                smoothed,
-                blocked,
-                self.thresholds,
-                self._silent,
-                self._dwell,
-                self._refractory,
-                self._state,
-                commands,
-            )
-        elif self._rule == "switch":
-            click_rule(
-                np.array(decisions["control"]),
-                blocked,
-                self.thresholds[0],
-                self._refractory,
-                self._state,
-                commands,
-            )
-        else:
-            output = decisions["control"]
-            decisions["control"] = np.clip(-output * np.where(output > 0, *self._gains), -1.0, 1.0)
-        decisions["command"] = commands

@@ -104,6 +104,8 @@ def action_phrase(action: Action) -> str:
             return f"note: {action.target}"
         case "threshold":
             return f"threshold of {action.target} to {action.value:.2f}"
+        case "device":
+            return f"the game gives the {action.target}" if action.target else "the game takes the device"
         case "mode":
             return f"mode {action.value:g}"
         case "quality":

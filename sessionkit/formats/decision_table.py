@@ -12,8 +12,10 @@ from sessionkit.decoding.decisions import NO_COMMAND, QUALITIES
 from sessionkit.decoding.model import Model
 from sessionkit.storage.files import atomic, first_bytes
 
-_PARTS = {"qualities": QUALITIES, "pointer": ("x", "y"), "radar": ("turns", "distance")}
-_HEADER = re.compile(rb'sample,time_s,"?probabilities_.*,control,blocked,command(,mode,.*,click)?\r\n')
+_PARTS = {"qualities": QUALITIES, "axes": ("x", "y"), "pointer": ("x", "y"), "radar": ("turns", "distance")}
+_HEADER = re.compile(
+    rb'sample,time_s,"?probabilities_.*,control,blocked,command(,axes_x,axes_y,button)?(,mode,.*,click)?\r\n'
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -42,7 +44,7 @@ def is_decision_table(path: Path) -> bool:
 
 def _columns(model: Model, decisions: np.ndarray) -> dict[str, list]:
     # A spreadsheet would run a class name that looks like a formula.
-    names = [f"'{name}" if name.startswith(_FORMULA_STARTS) else name for name in model.classes]
+    names = [f"'{name}" if name.startswith(_FORMULA_STARTS) else name for name in model.commands]
     columns = {"sample": [], "time_s": (decisions["sample"] / model.rate).tolist()}
     for field in decisions.dtype.names or ():
         if decisions[field].ndim == 1:

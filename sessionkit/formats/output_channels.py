@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sessionkit.channels import describe
-from sessionkit.decoding.decisions import NO_COMMAND, QUALITIES
+from sessionkit.decoding.decisions import NO_COMMAND, QUALITIES, is_steered
 from sessionkit.entries import Mouse
 from sessionkit.recording import Recording
 
@@ -21,6 +21,9 @@ def decoder_channels(decisions: np.ndarray, classes: Sequence[str], length: int)
         columns["control"] = decisions["control"]
     columns["blocked"] = decisions["blocked"]
     columns["command"] = np.where(decisions["command"] == NO_COMMAND, 0, decisions["command"] + 1)
+    if is_steered(decisions):
+        x, y = decisions["axes"].T
+        columns |= {"axis x": x, "axis y": y, "button": decisions["button"]}
     return _held(columns, decisions["sample"] - 1, length)
 
 

@@ -7,6 +7,7 @@ from sessionkit.protocols.protocol import Protocol
 class Free(Paradigm[Protocol]):
     name = "free"
     has_screen = has_cues = False
+    plays_games = True
 
 
 PARADIGM = Free()

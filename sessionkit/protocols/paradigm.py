@@ -63,6 +63,10 @@ class Paradigm(Generic[OwnProtocol]):
     """The shipped protocol from whose runs such a model is trained."""
     has_screen = True
     has_cues = True
+    asks_for_commands = False
+    """Whether its cues name the model's commands, of which a pair or a cycle makes more than there are classes."""
+    plays_games = False
+    """Whether a game that runs its own tasks, such as that of the Cybathlon 2024, may take its place."""
     reports: Mapping[str, str] = {}
     """For each stage of `sessionkit report`, the module whose `build` takes a `ReportRequest`."""
 
@@ -73,10 +77,16 @@ class Paradigm(Generic[OwnProtocol]):
         """A new run. `protocol.classes` are the final ones: with a decoder, the model's, in its order."""
         return Scenario()
 
+    def scenario_with(
+        self, protocol: OwnProtocol, model: Model | None, rate_hz: float, seed: int
+    ) -> Scenario:
+        """The run that is recorded. Override it where that must know the model, such as which class steers where."""
+        return self.scenario(protocol, rate_hz, seed)
+
     def external_scenario(self, protocol: OwnProtocol, rate_hz: float, seed: int) -> Scenario:
         """A new run in which another program is the game."""
         raise SessionkitError(
-            f"The protocol {protocol.name} has no game. Use --game with race or game-calibration."
+            f"The protocol {protocol.name} has no game of 2016. Use --game udp://… with race or game-calibration."
         )
 
     def is_whole(self, protocol: OwnProtocol, run: RunLog) -> bool:

@@ -56,6 +56,7 @@ class LookSettings(Settings):
     cross_colour: Colour = "#ffffff"
     cue_colour: Colour = "#ffffff"
     game_colours: bool = True
+    gauges: bool = False
     pad_colours: tuple[Colour, Colour, Colour, Colour] = ("#9aa0a6", "#00c8e6", "#e040c8", "#f5d020")
     end_colour: Colour = "#f0f0f0"
     colours: dict[str, Colour] = Field(default_factory=dict)

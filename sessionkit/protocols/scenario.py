@@ -60,6 +60,16 @@ class Scenario:
         return {}
 
 
+class Watching(Scenario):
+    """Another program runs the tasks, and the operator ends the run."""
+
+    def __init__(self, instruction: str) -> None:
+        self._scene = Scene(Message("Watch the game", instruction))
+
+    def scene(self) -> Scene:
+        return self._scene
+
+
 class SideInput(Protocol):
     """A second input beside the EEG, such as a mouse or a game's triggers."""
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine
+from sessionkit.devices.games.link import GameLink
 from sessionkit.devices.output import Output
 from sessionkit.devices.source import Source
 from sessionkit.entries import Action, Entry, Event, Marker, Probabilities, Samples, is_signal_gap
@@ -24,6 +25,7 @@ from sessionkit.protocols.protocol import WordSettings
 from sessionkit.protocols.scenario import Progress, Scenario, SideInput
 from sessionkit.protocols.scenes import Message, Scene
 from sessionkit.running.cues import WaitingCues
+from sessionkit.running.feedback import Feedback
 from sessionkit.running.missed_trials import MissedTrials
 from sessionkit.running.monitor import Monitor
 from sessionkit.running.outside_cues import OutsideCues
@@ -45,6 +47,9 @@ class Parts:
     scenario: Scenario
     engine: Engine | None = None
     relay: DecoderRelay | None = None
+    feedback: Feedback | None = None
+    game: GameLink | None = None
+    """It is also among the inputs and the outputs."""
     inputs: list[SideInput] = field(default_factory=list)
     outputs: list[Output] = field(default_factory=list)
     screen: Screen | None = None
@@ -106,7 +111,8 @@ class Loop:
     def trouble(self) -> list[str]:
         """All that makes the run less than it was meant to be, but for gaps."""
         late = self._parts.relay.trouble if self._parts.relay else []
-        return [*self.failures, *self._trouble, *late, *self._missed.summary, *self._outside.trouble]
+        game = self._parts.game.trouble if self._parts.game else []
+        return [*self.failures, *self._trouble, *late, *game, *self._missed.summary, *self._outside.trouble]
 
     @property
     def decoding(self) -> bool:
@@ -238,6 +244,8 @@ class Loop:
                 self._guarded(output.name, output.send, decisions)
             self._journal.add_decisions(decisions)
             self._guarded("drift measure", self._monitor.decisions, decisions, np.concatenate(features))
+            if self._parts.feedback:
+                self._guarded("feedback", self._parts.feedback.decisions, decisions)
             self._fresh += [] if self._paused else [decisions]
             self._show(decisions)
         self._show((self._journal.count - len(values), values))
@@ -252,6 +260,8 @@ class Loop:
         self._journal.add_event(event)
         if is_signal_gap(event) or (isinstance(event, Marker) and event.cue):
             self.cues_and_gaps.append(event)
+        if isinstance(event, Marker) and event.cue and self._parts.feedback:
+            self._parts.feedback.new_cue()
         self._guarded("count of trials and gaps", self._monitor.event, event)
         self._show(event)
         if self._parts.engine:
@@ -293,6 +303,8 @@ class Loop:
                 else:
                     self._mark(marker)
             scene = self._guarded("paradigm", parts.scenario.scene) or Scene(Message())
+            if parts.feedback:
+                scene = self._guarded("feedback", parts.feedback.with_task, scene) or scene
         if parts.screen and ((shown := self._for_the_pilot(scene)) != self._shown or cues):
             self._guarded("screen", parts.screen.show, shown, self._cues.add(cues))
             self._shown = shown
@@ -308,6 +320,8 @@ class Loop:
             return replace(scene, view=Message(parts.words.no_signal, parts.words.no_signal_detail))
         if parts.briefing and not self._begun and self._journal.count - self._paused_samples < parts.lead_in:
             return replace(scene, view=replace(parts.briefing, footer=parts.words.paused * self._paused))
+        if parts.feedback and self.decoding and not self._paused:
+            return self._guarded("feedback", parts.feedback.with_gauges, scene) or scene
         return scene
 
     def _advance(self) -> list[Marker]:
@@ -348,7 +362,8 @@ class Loop:
                 self._guarded("console", console.update, status)
 
     def _status(self) -> Status:
-        return self._monitor.status(self._progress(), self._paused, time.monotonic() - self._heard_at)
+        status = self._monitor.status(self._progress(), self._paused, time.monotonic() - self._heard_at)
+        return status.with_game(self._parts.game)
 
     def _progress(self) -> Progress:
         """Toward whichever end comes first: the paradigm's, the file's or the time limit."""

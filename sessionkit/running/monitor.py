@@ -42,7 +42,7 @@ class Monitor:
         for row in decisions[decisions["command"] != NO_COMMAND][-1:]:
             self._last_command = (
                 row["sample"] / self._blank.layout.rate_hz,
-                self._engine.model.classes[row["command"]],
+                self._engine.model.commands[row["command"]],
             )
         self._drift.update(decisions, features)
 
@@ -74,6 +74,7 @@ class Monitor:
             free_bytes=free_bytes,
             recent=tuple(self._recent),
             classes=engine.model.classes if engine else (),
+            commands=engine.model.commands if engine else (),
             kind=engine.model.kind if engine else DISCRETE,
             thresholds=engine.thresholds if engine else {},
             decision=self._decision,

@@ -17,13 +17,22 @@ from sessionkit.formats.meaning.channel_kinds import channel_lines
 from sessionkit.protocols.briefing import briefing_of
 from sessionkit.protocols.paradigm import ParadigmTable
 from sessionkit.recording import About
+from sessionkit.running.feedback import Feedback
 from sessionkit.running.loop import Loop, Parts, TimeLimits
 from sessionkit.running.relay import DecoderRelay
 from sessionkit.running.setup import RecordRequest, Setup, set_up, start_state
 from sessionkit.running.stopping import stop_signals
 from sessionkit.running.views import Console, Scope, Screen, Status
 from sessionkit.running.waiting import wait_for_a_key
-from sessionkit.running.wiring import open_inputs, open_outputs, open_signal, outside_cues, shows_own_cues
+from sessionkit.running.wiring import (
+    open_game,
+    open_inputs,
+    open_outputs,
+    open_scenario,
+    open_signal,
+    outside_cues,
+    shows_own_cues,
+)
 from sessionkit.storage.frames import sound_frames
 from sessionkit.storage.hdf import under
 from sessionkit.storage.journal import Journal, lock_of, locked
@@ -183,8 +192,7 @@ def _open_parts(
     if code and setup.model:
         live = stack.enter_context(closing(code.open_live(code.checked(setup.model))))
     source = signal(setup)
-    build = setup.paradigm.scenario if request.game == "builtin" else setup.paradigm.external_scenario
-    parts = Parts(source, build(setup.protocol, source.layout.rate_hz, seed))
+    parts = Parts(source, open_scenario(request, setup, source.layout.rate_hz, seed))
     parts.outputs = open_outputs(request, setup, source, parts.scenario, stack)
     decoder: Values = {}
     if model := setup.model:
@@ -195,11 +203,14 @@ def _open_parts(
             warn("This model was trained on the simulated pilot. It cannot decode a person.")
         start = start_state(session, model, RunOrigin(source.simulated, source.played))
         parts.engine = Engine(model, source.layout, start)
+        parts.feedback = Feedback(parts.engine, setup.protocol)
         if code and live:
             parts.relay = DecoderRelay(live, parts.engine, not request.fast)
             model = replace(model, external=code.as_it_runs(model))
         decoder = under("model", model_values(model)) | under("start", start_values(start))
     parts.inputs = open_inputs(request, setup, source, seed, stack)
+    if game := open_game(request, setup, stack):
+        parts.game, parts.inputs, parts.outputs = game, [*parts.inputs, game], [game, *parts.outputs]
     parts.outside_cues = outside_cues(request, setup, source, parts.inputs)
     source.details |= {"own_cues": True} if shows_own_cues(request, setup) else {}
     if source.details.get("not_eeg"):

@@ -9,6 +9,7 @@ from typing import Any
 from sessionkit.decoding.adjusting import adjustable, adjusted, for_each_class, is_built_in, on_top
 from sessionkit.decoding.model import Adaptation, InitialState, Model
 from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.devices.games.table import BUILT_IN, LinkedGame, linked_game
 from sessionkit.devices.source import Source, SourceRequest
 from sessionkit.errors import SessionkitError, suggestion, warn
 from sessionkit.external.code import DecoderCode, needs_code
@@ -34,7 +35,7 @@ class RecordRequest:
     markers: tuple[str, ...] = ()
     model: Path | str | None = None
     """As `--model` takes it."""
-    game: str = "builtin"
+    game: str = BUILT_IN
     mouse: str | None = None
     pointers: tuple[str, ...] = ()
     duration_s: float | None = None
@@ -74,9 +75,12 @@ def fitted(paradigms: ParadigmTable, request: RecordRequest, saved: Container[st
     protocol = paradigms.load_protocol(request.protocol)
     paradigm, scheme = paradigms[protocol.paradigm], request.source_scheme
     has_pointer = bool(protocol.decoder.get("fusion.fuse"))
+    has_game = type(paradigm).external_scenario is not Paradigm.external_scenario
+    if linked_game(request.game):
+        has_game = paradigm.plays_games and protocol.model == "required"
     unused: dict[str, tuple[bool, dict[str, Any]]] = {
         "model": (protocol.model == "none", {"model": None}),
-        "game": (type(paradigm).external_scenario is Paradigm.external_scenario, {"game": "builtin"}),
+        "game": (not has_game, {"game": BUILT_IN}),
         "pointer": (not has_pointer, {"pointers": ()}),
         "mouse": (not has_pointer, {"mouse": None}),
         "fast": (scheme not in ("sim", "file"), {"fast": False}),
@@ -101,6 +105,8 @@ def set_up(
     protocol = paradigms.load_protocol(request.protocol).changed(saved[0]).changed(for_protocol)
     simulation = (saved[2] if request.source_scheme == "sim" else {}) | simulation
     paradigm = paradigms[protocol.paradigm]
+    if game := linked_game(request.game):
+        protocol, paradigm = _for_game(game, request, protocol, paradigm)
     asked = protocol.classes if "classes" in for_protocol | saved[0] else ()
     own = workspace.pilot_classes(session.pilot) if protocol.pilot_classes and not asked else ()
     if protocol.model == "none" and (
@@ -130,8 +136,35 @@ def set_up(
     protocol = protocol.changed({"decoder": protocol.decoder | for_each_class(for_decoder, model.classes)})
     model = adjusted(model, protocol.decoder)
     if protocol.pilot_classes or protocol.model == "required":
-        protocol = protocol.with_classes(model.classes, model.pipeline.decision.silent)
+        protocol = protocol.with_classes(
+            model.commands if paradigm.asks_for_commands else model.classes, model.pipeline.decision.silent
+        )
     return Setup(protocol, paradigm, paradigm.model_for(protocol, model), simulation)
+
+
+class _OutsideGame(Paradigm[Protocol]):
+    """What is left of a paradigm whose place a game has taken. The game's link serves any kind of model."""
+
+    has_cues = False
+    asks_for_commands = True
+
+    def __init__(self, paradigm: Paradigm[Any]) -> None:
+        self.name, self.has_screen, self.model_kind = paradigm.name, paradigm.has_screen, paradigm.model_kind
+
+
+def _for_game(
+    game: LinkedGame, request: RecordRequest, protocol: Protocol, paradigm: Paradigm[Any]
+) -> tuple[Protocol, Paradigm[Any]]:
+    if not paradigm.plays_games or protocol.model == "none":
+        raise SessionkitError(
+            f"The protocol {protocol.name} cannot play {request.game}. Use --game with drive, race or free."
+        )
+    if request.fast:
+        raise SessionkitError("The game keeps its own pace. Leave out --fast.")
+    # The run holds nothing of the paradigm's own task, so no report of that may take it for one.
+    changes = {"paradigm": "free", "kind": "outside-game", "model": "required"}
+    decoder = protocol.decoder | {"steering.enabled": game.steers}
+    return protocol.changed(changes | {"decoder": decoder}), _OutsideGame(paradigm)
 
 
 def start_state(session: Session, model: Model, origin: RunOrigin) -> InitialState:

@@ -33,7 +33,7 @@ class Figures:
     digest: str | None = None
     trials: Sequence[ScoredTrial] = ()
     commands: Sequence[tuple[int, str]] = ()
-    """Each as its sample and its class."""
+    """Each as its sample and its name."""
     class_share: Mapping[str, float] = field(default_factory=dict)
     """The share of decisions in which each class led."""
     blocked_share: float = 0.0
@@ -64,6 +64,7 @@ class Figures:
 class Tally:
     def __init__(self, run: RunLog, model: Model) -> None:
         self._classes, self._rate_hz, self._scorer = model.classes, run.rate, TrialScorer(run, model)
+        self._names = model.commands
         self._evidence = np.zeros((len(self._scorer.trials), len(model.classes)))
         self._led, self._blocked = np.zeros(len(model.classes), np.int64), 0
         self._count = self._late = 0
@@ -93,7 +94,7 @@ class Tally:
             )
         ]
         shares = dict(zip(self._classes, (self._led / max(self._led.sum(), 1)).tolist(), strict=True))
-        commands = [(sample, self._classes[index]) for sample, index in self._commands]
+        commands = [(sample, self._names[index]) for sample, index in self._commands]
         samples, sent = np.array(self._commands, np.int64).reshape(-1, 2).T
         control = self._control.score(samples, sent, self._idle_s) if self._control else None
         blocked, late = (each / max(self._count, 1) for each in (self._blocked, self._late))

@@ -1,12 +1,13 @@
 """What the loop tells the pilot's screen and the operator's console, and what it hears back."""
 
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Protocol, Self
 
 import numpy as np
 
 from sessionkit.channels import Layout
 from sessionkit.decoding.kinds import DISCRETE, ModelKind
+from sessionkit.devices.games.link import GameLink
 from sessionkit.entries import Action, Event, Mouse
 from sessionkit.protocols.scenario import Progress
 from sessionkit.protocols.scenes import Scene
@@ -64,6 +65,8 @@ class Status:
     """The blocks of the last two seconds or so, for judging signal quality."""
     classes: tuple[str, ...] = ()
     """The model's; empty with no decoder."""
+    commands: tuple[str, ...] = ()
+    """The model's."""
     kind: ModelKind = DISCRETE
     """The model's."""
     thresholds: dict[str, float] = field(default_factory=dict)
@@ -82,6 +85,15 @@ class Status:
     """The name of the team's own decoder, if one runs."""
     delay_s: float | None = None
     """The age of its newest probabilities at the last decision."""
+    game: str = ""
+    """The address of a game that runs its own tasks, if one is played."""
+    game_connected: bool = False
+    game_detail: str = ""
+
+    def with_game(self, link: GameLink | None) -> Self:
+        if link is None:
+            return self
+        return replace(self, game=link.name, game_connected=link.connected, game_detail=link.detail)
 
     @property
     def badges(self) -> list[str]:

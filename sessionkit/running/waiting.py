@@ -19,7 +19,7 @@ def wait_for_a_key(parts: Parts, briefing: Briefing, blank: Status) -> None:
     if screen:
         screen.show(scene)
     while console:
-        console.update(replace(blank, waiting=True))
+        console.update(replace(blank, waiting=True).with_game(parts.game))
         can_come = console.hears_keys() or screen
         news = [*(news_of(screen, console) if screen else ()), *console.poll()]
         if Action("stop") in news:

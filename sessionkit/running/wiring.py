@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from sessionkit.devices.games.brainrunners import GameOutput, game_address
+from sessionkit.devices.games.link import GameLink
+from sessionkit.devices.games.table import BUILT_IN, linked_game
 from sessionkit.devices.output import Output
 from sessionkit.devices.pointers.qualiworld import QualiWorld
 from sessionkit.devices.pointers.system import SystemPointer
@@ -12,7 +14,7 @@ from sessionkit.devices.source import Source, SourceRequest
 from sessionkit.devices.table import open_source
 from sessionkit.devices.udp_markers import TriggerInput
 from sessionkit.errors import SessionkitError, warn
-from sessionkit.protocols.scenario import Scenario, SideInput
+from sessionkit.protocols.scenario import Scenario, SideInput, Watching
 from sessionkit.running.outside_cues import OutsideCues
 from sessionkit.running.setup import RecordRequest, Setup
 
@@ -54,6 +56,22 @@ def open_signal(request: RecordRequest, setup: Setup, day: str, seed: int) -> So
     return open_source(wanted)
 
 
+def open_scenario(request: RecordRequest, setup: Setup, rate_hz: float, seed: int) -> Scenario:
+    if linked_game(request.game):
+        return Watching(setup.protocol.look.instruction)
+    if request.game == BUILT_IN:
+        return setup.paradigm.scenario_with(setup.protocol, setup.model, rate_hz, seed)
+    return setup.paradigm.external_scenario(setup.protocol, rate_hz, seed)
+
+
+def open_game(request: RecordRequest, setup: Setup, stack: ExitStack) -> GameLink | None:
+    if not ((game := linked_game(request.game)) and setup.model):
+        return None
+    link = game.open(request.game, setup.protocol, setup.model)
+    stack.callback(link.close)
+    return link
+
+
 def open_inputs(
     request: RecordRequest, setup: Setup, source: Source, seed: int, stack: ExitStack
 ) -> list[SideInput]:
@@ -63,14 +81,13 @@ def open_inputs(
         stack.callback(side.close)
         inputs.append(side)
 
-    game = None if request.game == "builtin" else request.game
+    game = None if request.game == BUILT_IN or linked_game(request.game) else request.game
     addresses = [text for text in request.markers if text.partition(":")[0] == "udp"]
     for address in addresses:
         add(TriggerInput(address, game, setup.protocol, request.options.labels))
     if game and not addresses:
-        game_address(
-            game
-        )  # A wrong address is an error, whereas a port that is taken only costs the triggers.
+        # A wrong address is an error, whereas a port that is taken only costs the triggers.
+        game_address(game)
         try:
             add(TriggerInput(None, game, setup.protocol, request.options.labels))
         except SessionkitError as error:
@@ -93,7 +110,7 @@ def outside_cues(
 
 
 def shows_own_cues(request: RecordRequest, setup: Setup) -> bool:
-    return setup.paradigm.has_cues and request.game == "builtin"
+    return setup.paradigm.has_cues and request.game == BUILT_IN
 
 
 def _open_mouse(request: RecordRequest, setup: Setup, source: Source, seed: int) -> SideInput | None:
@@ -136,5 +153,9 @@ def open_outputs(
     if protocol.publish or (source.simulated and request.source_scheme == "lsl"):
         from sessionkit.devices.lsl.output import LslOutput
 
-        add(LslOutput(model.classes if model else (), 1 / model.grid.hop_s if model else 0))
+        add(
+            LslOutput(model.classes, 1 / model.grid.hop_s, model.pipeline.steering.enabled)
+            if model
+            else LslOutput((), 0)
+        )
     return outputs

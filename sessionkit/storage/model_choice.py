@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from sessionkit.decoding.kinds import DISCRETE, KIND_OF_RULE, ModelKind
+from sessionkit.decoding.kinds import DISCRETE, KIND_NAMES, ModelKind
 from sessionkit.decoding.model import Model
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.storage.editing import edited
@@ -17,7 +17,6 @@ from sessionkit.storage.session import MODELS_FILE, Session
 from sessionkit.text_files import wrong_key
 
 LAST = "last"
-KIND_NAMES = {kind: name for name, kind in reversed(KIND_OF_RULE.items())}
 
 
 def model_in_use(session: Session, kind: ModelKind | None) -> Model | None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from sessionkit.decoding.kinds import KIND_OF_RULE
+from sessionkit.decoding.kinds import KIND_NAMES
 from sessionkit.errors import SessionkitError, suggestion, warn
 from sessionkit.storage.files import is_hdf5, is_session_name, write_own_text
 from sessionkit.storage.run_marks import RunMarks, marks_in, marks_of
@@ -217,9 +217,9 @@ class Session:
         """What `models.toml` says is in use, by the kind's name. `model_choice` has the whole rule."""
         path, chosen = self.path / MODELS_FILE, {}
         for key, name in read_toml(path).items() if path.is_file() else ():
-            if key not in KIND_OF_RULE:
+            if key not in KIND_NAMES.values():
                 raise wrong_key(
-                    path, key, f"there is no kind of model {key!r}.{suggestion(key, KIND_OF_RULE)}"
+                    path, key, f"there is no kind of model {key!r}.{suggestion(key, KIND_NAMES.values())}"
                 )
             if not isinstance(name, str) or not name:
                 raise wrong_key(path, key, f'{key} takes a model, such as "model-01.h5".')

@@ -124,7 +124,7 @@ def _what_headers_say(datasets: Mapping[str, Any]) -> tuple[dict[str, _Form], di
             "signals": len(model["signals"]),
             "classes": len(model["classes"]),
         }
-        row = decision_dtype(sizes["classes"], fused=True)
+        row = decision_dtype(sizes["classes"], fused=True, steered=True)
         forms |= {f"outputs/{n}": (row[n].base.str, ("decisions", *row[n].shape)) for n in row.names or ()}
         sizes["features"] = (
             sizes["classes"]

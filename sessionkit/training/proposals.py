@@ -6,8 +6,9 @@ Scores are repeats × trials × moments × classes.
 import numpy as np
 
 from sessionkit.decoding.kinds import CONTINUOUS, DISCRETE, ModelKind
-from sessionkit.decoding.pipeline import Pipeline
+from sessionkit.decoding.pipeline import DecisionSettings, Pipeline
 from sessionkit.decoding.provenance import Provenance
+from sessionkit.decoding.rules import rejection_level
 from sessionkit.training.examples import scored_moments
 from sessionkit.training.methods.classifiers import HeldOut
 from sessionkit.training.methods.lda import softmax
@@ -77,7 +78,7 @@ def proposed_settings(
     """As `--set` keys. What the pipeline itself sets is left alone."""
     scores, decision = trials.scores, pipeline.decision
     if pipeline.kind == DISCRETE:
-        table, values = "threshold", _thresholds(softmax(scores), trials, decision.smoothing_s)
+        table, values = "threshold", _thresholds(_smoothed(softmax(scores), trials, decision), trials)
     elif pipeline.kind == CONTINUOUS:
         used, output = trials.fitted_on, scores[..., 0] - scores[..., 1]
         first, second = (output[:, used & (trials.labels == label)[:, None]] for label in (0, 1))
@@ -90,17 +91,29 @@ def proposed_settings(
     }
 
 
-def _thresholds(probabilities: np.ndarray, trials: HeldOut, smoothing_s: float) -> list[float]:
+def _smoothed(probabilities: np.ndarray, trials: HeldOut, decision: DecisionSettings) -> np.ndarray:
+    """What the rule would hold against its thresholds. Evidence starts from uniform at each trial's first moment."""
+    if decision.rule != "accumulation":
+        ago = trials.moments[:, None] - trials.moments
+        within = (ago >= 0) & (ago <= decision.smoothing_s)
+        return np.einsum("mk,rtkc->rtmc", within / within.sum(axis=1, keepdims=True), probabilities)
+    classes, evidence = probabilities.shape[-1], np.empty_like(probabilities)
+    taken = probabilities.max(axis=-1, keepdims=True) > rejection_level(decision, classes)
+    shares = -np.expm1(-np.diff(trials.moments, prepend=trials.moments[0]) / decision.accumulation_s)
+    now = np.full_like(probabilities[:, :, 0], 1 / classes)
+    for moment, share in enumerate(shares):
+        evidence[:, :, moment] = now = now + share * taken[:, :, moment] * (probabilities[:, :, moment] - now)
+    return evidence
+
+
+def _thresholds(smoothed: np.ndarray, trials: HeldOut) -> list[float]:
     """Each class gets the level that other classes' trials pass equally seldom, whatever its bias.
 
     Where its own trials lie well above that, the threshold moves part of the way up, for a margin.
     """
-    ago = trials.moments[:, None] - trials.moments
-    within = (ago >= 0) & (ago <= smoothing_s)
-    smoothed = np.einsum("mk,rtkc->rtmc", within / within.sum(axis=1, keepdims=True), probabilities)
     settled = trials.valid & (trials.moments >= SETTLED_S)
     thresholds = []
-    for label in range(probabilities.shape[-1]):
+    for label in range(smoothed.shape[-1]):
         own = (trials.labels == label)[:, None]
         others = float(np.quantile(smoothed[:, settled & ~own, label], 1 - _FALSE_SHARE))
         typical = float(np.median(smoothed[:, settled & own, label]))

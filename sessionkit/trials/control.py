@@ -152,6 +152,7 @@ class ControlScorer:
             [model.classes.index(c.label) if c.label in model.classes else -1 for c, _ in asking],
             int,
         )
+        self._cycled = model.classes.index(model.senders[0]) if model.pipeline.decision.cycle else None
         self._whole = self._ends <= run.length
         self._knows_idle = bool(scorer.trials) or (not cues and run.about.kind in _IDLE_KINDS)
         bounds = {
@@ -179,6 +180,8 @@ class ControlScorer:
     ) -> Control:
         """From the samples and the class indices of the commands. Only what begins within `span` counts."""
         rows = np.searchsorted(samples, self._firsts)
+        if self._cycled is not None:  # Whichever command's turn it was, this class made it leave.
+            commands = np.full_like(commands, self._cycled)
         at, sent = np.append(samples, np.iinfo(np.int64).max)[rows], np.append(commands, NO_COMMAND)[rows]
         counted, answered = (
             self._counted & (self._firsts >= span[0]) & (self._firsts < span[1]),

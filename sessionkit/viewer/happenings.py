@@ -73,6 +73,7 @@ class ShownDecoder:
     kind: ModelKind
     thresholds: Mapping[str, float]
     """For each class, at the start of the run."""
+    commands: tuple[str, ...]
 
     @property
     def classes(self) -> list[str]:
@@ -108,7 +109,7 @@ class ShownDecoder:
         own = rows[max(low - 1, 0) : high + 1]
         sent = own[own["command"] != NO_COMMAND]
         commands = {
-            (at // step, index): (at, self.classes[index])
+            (at // step, index): (at, self.commands[index])
             for at, index in sent[["sample", "command"]].tolist()
         }
         blocks = [
@@ -136,4 +137,8 @@ class ShownDecoder:
 
 def colours_json(decoder: ShownDecoder | None, cued: Iterable[str]) -> list[tuple[str, str]]:
     """Pairs and not a table, since a class may be called `__proto__`."""
-    return list(class_colours(list(dict.fromkeys([*(decoder.classes if decoder else ()), *cued]))).items())
+    return list(
+        class_colours(
+            list(dict.fromkeys([*((*decoder.classes, *decoder.commands) if decoder else ()), *cued]))
+        ).items()
+    )

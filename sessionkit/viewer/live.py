@@ -46,7 +46,9 @@ class LiveSignal(Shown):
         rows = max(1, min(round(_KEPT_S * self.layout.rate_hz), _MOST_VALUES // width))
         self._ring, self._count = np.full((rows, width), np.nan), 0
         self._lock, self._heard_at = threading.Lock(), time.monotonic()
-        self._decoder = ShownDecoder(status.kind, status.thresholds) if status.classes else None
+        self._decoder = (
+            ShownDecoder(status.kind, status.thresholds, status.commands) if status.classes else None
+        )
         self._decisions: deque[np.ndarray] = deque()
         self._drift: deque[tuple[int, float]] = deque(maxlen=16 * _KEPT_S)
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)

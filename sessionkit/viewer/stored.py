@@ -126,7 +126,10 @@ class StoredRun(Shown):
         run = self._run
         if not (isinstance(run, RunFile) and run.model):
             return Figures()
-        decoder, tally = ShownDecoder(run.model.kind, run.model.thresholds), Tally(run, run.model)
+        decoder, tally = (
+            ShownDecoder(run.model.kind, run.model.thresholds, run.model.commands),
+            Tally(run, run.model),
+        )
         rows = [decoder.slimmed(np.empty(0, run.model.decision_dtype))]
         for decisions in run.decision_blocks():
             if any(each.dataset.startswith("outputs/") for each in run.damage):

@@ -10,7 +10,7 @@ from sessionkit import Decoder, Workspace
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.decisions import NO_COMMAND, Block, decision_dtype
 from sessionkit.decoding.feeding import decode
-from sessionkit.decoding.stages import DecisionRule
+from sessionkit.decoding.rules import DecisionRule
 from sessionkit.entries import Action, Gap, Mouse
 from sessionkit.storage.runs import RunFile, write_run
 from tests.building import CLASSES, NAMES, RATE, cued_run, small_model

@@ -2,7 +2,7 @@ import numpy as np
 
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.decisions import decision_dtype
-from sessionkit.decoding.stages import DecisionRule
+from sessionkit.decoding.rules import DecisionRule
 from tests.building import small_model
 
 

@@ -36,7 +36,9 @@ def _source_stamp() -> str:
 class _KernelCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, _source_stamp())
+        # A kernel may live outside `decoding`, as that which scans text tables does.
+        stamp = _source_stamp() + xxhash.xxh3_128_hexdigest(Path(function.__code__.co_filename).read_bytes())
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):

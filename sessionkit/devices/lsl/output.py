@@ -20,13 +20,15 @@ class LslOutput(Output):
 
     name = "LSL"
 
-    def __init__(self, classes: Sequence[str], decisions_per_s: float) -> None:
+    def __init__(self, classes: Sequence[str], decisions_per_s: float, steered: bool = False) -> None:
         self._cues = open_outlet("sessionkit-cues", "Markers", f"{THIS_RECORDER_ID}-cues")
         self._tasks = open_outlet("sessionkit-task", TASK_TYPE, f"{THIS_RECORDER_ID}-task")
+        self._fields = ["probabilities", "smoothed", "control", "blocked", "command", "sample"]
+        self._fields += ["axes", "button"] * steered
         self._decisions = None
         if classes and decisions_per_s:
             labels = [*classes, *(f"{name} smoothed" for name in classes)]
-            labels += ["control", "blocked", "command", "sample"]
+            labels += ["control", "blocked", "command", "sample", *["x", "y", "button"] * steered]
             self._decisions = open_outlet(
                 "sessionkit-decisions",
                 "Decisions",
@@ -40,8 +42,7 @@ class LslOutput(Output):
 
     def send(self, decisions: np.ndarray) -> None:
         if self._decisions is not None and len(decisions):
-            fields = ("probabilities", "smoothed", "control", "blocked", "command", "sample")
-            self._decisions.push_chunk(np.column_stack([decisions[name] for name in fields]))
+            self._decisions.push_chunk(np.column_stack([decisions[name] for name in self._fields]))
 
     def mark(self, marker: Marker) -> None:
         self._cues.push_sample([marker.label])

@@ -7,7 +7,7 @@ import numpy as np
 
 from sessionkit.decoding.decisions import NO_COMMAND
 from sessionkit.decoding.model import Model
-from sessionkit.decoding.stages import DecisionRule
+from sessionkit.decoding.rules import DecisionRule
 from sessionkit.evaluation.erds import WINDOW_S, Map, erds_map
 from sessionkit.recording import Recording
 from sessionkit.trials.cutting import MIN_TRIALS, cue_trials

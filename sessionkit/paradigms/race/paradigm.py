@@ -5,7 +5,7 @@ import numpy as np
 from sessionkit.decoding.adjusting import adjusted
 from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.decoding.model import Model
-from sessionkit.errors import warn
+from sessionkit.errors import SessionkitError, warn
 from sessionkit.labels import PAD_END, RACE_FINISH, RACE_START
 from sessionkit.paradigms.race.built_in import BuiltInRace
 from sessionkit.paradigms.race.external import ExternalRace
@@ -23,6 +23,7 @@ class Race(Paradigm[RaceProtocol]):
     name = "race"
     protocol = RaceProtocol
     model_kind = DISCRETE
+    asks_for_commands = plays_games = True
     reports = {"races": f"{__package__}.report", "progress": f"{__package__}.progress_report"}
 
     def check(self, protocol: RaceProtocol) -> None:
@@ -43,7 +44,13 @@ class Race(Paradigm[RaceProtocol]):
 
     def model_for(self, protocol: RaceProtocol, model: Model) -> Model:
         """Classes without a command are silenced, so that the engine's commands are just those that the game gets."""
-        silent = [name for name in model.classes if name not in protocol.commands(model.classes)]
+        silent = [name for name in model.commands if name not in protocol.commands(model.commands)]
+        if extra := [name for name in silent if name not in model.classes]:
+            raise SessionkitError(
+                f"The game has three commands, and none is left for {', '.join(extra)}. Name fewer in decision.cycle. "
+                "For decision.pair, use a model in which just two classes send a command."
+            )
+        silent = silent
         if len(silent) > 1:
             warn(
                 f"The game has three commands, so {', '.join(silent)} send nothing. "

@@ -57,14 +57,14 @@ class RecordedRace:
 
     @classmethod
     def of(cls, run: RunLog, model: Model, decisions: np.ndarray) -> Self:
-        senders = [name for name in model.classes if name not in model.pipeline.decision.silent]
+        senders = [name for name in model.commands if name not in model.pipeline.decision.silent]
         protocol = RaceProtocol.of_run(run.about)
         if run.about.protocol:
-            commands = protocol.commands(model.classes)
+            commands = protocol.commands(model.commands)
             senders = sorted((name for name in senders if name in commands), key=commands.__getitem__)
         return cls(
             run.rate,
-            model.classes,
+            model.commands,
             tuple(senders),
             counted_pads(run),
             decisions,

@@ -1,4 +1,4 @@
-"""A search for thresholds and dwell on recorded runs, through the engine's own decision rule.
+"""A search for thresholds and the rule's pace on recorded runs, through the engine's own decision rule.
 
 It is open loop: the pads and trials stay where they were, and the pilot does not react to the other commands.
 """
@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
@@ -17,7 +18,11 @@ from sessionkit.paradigms.race.tuning_costs import Limits, RunScore, Span, Tunin
 from sessionkit.trials.control import Control
 
 _THRESHOLDS = [round(0.025 * step, 3) for step in range(6, 40)]
-DWELLS_S = (0.125, 0.25, 0.375, 0.5, 0.75, 1.0, 1.5)
+PACES_S = {
+    "race": (0.125, 0.25, 0.375, 0.5, 0.75, 1.0, 1.5),
+    "accumulation": (0.5, 0.75, 1.0, 1.5625, 2.0, 3.0, 4.0),
+}
+"""For each rule, the times of dwell or of accumulation that are tried."""
 _SHIFTS = [step / 2 for step in range(-6, 9)]
 """Of all thresholds together, in log odds."""
 _LEAST_GAIN_S = 0.02
@@ -33,14 +38,18 @@ _Part = tuple[int, Span]
 @dataclass(frozen=True)
 class Choice:
     thresholds: tuple[float, ...]
-    dwell_s: float
+    pace_s: float
+    rule: str = "race"
+
+    @classmethod
+    def of(cls, model: Model, rule: str | None = None) -> Self:
+        decision = model.pipeline.decision.model_copy(update={"rule": rule} if rule else {})
+        return cls(tuple(model.thresholds.values()), getattr(decision, decision.pace), decision.rule)
 
     def applied_to(self, model: Model) -> Model:
-        changes = {
-            "threshold": dict(zip(model.classes, self.thresholds, strict=True)),
-            "dwell_s": self.dwell_s,
-        }
-        decision = model.pipeline.decision.model_copy(update=changes)
+        decision = model.pipeline.decision.model_copy(update={"rule": self.rule})
+        thresholds = dict(zip(model.classes, self.thresholds, strict=True))
+        decision = decision.model_copy(update={"threshold": thresholds, decision.pace: self.pace_s})
         return replace(model, pipeline=model.pipeline.model_copy(update={"decision": decision}))
 
 
@@ -53,7 +62,7 @@ class Tuning:
     held_out: RunScore | None
     """Each part of the runs under a choice made without it. None where they are too few to split."""
     trade: Mapping[Choice, Control]
-    """The old thresholds, all raised or lowered together, at each dwell. None of these was fitted to the runs."""
+    """The old thresholds, all raised or lowered together, at each pace. None of these was fitted to the runs."""
     worse: bool = False
     """Whether the held-out parts did worse than under the old settings."""
 
@@ -63,8 +72,12 @@ def tune(
     runs: Sequence[TuningRun],
     limits: Limits = _NO_LIMITS,
     progress: OnProgress = lambda *_: None,
+    rule: str | None = None,
 ) -> Tuning:
-    """The choice that would cross the pads fastest within the limits. Without any, errors in races must not rise."""
+    """The choice that would cross the pads fastest within the limits. Without any, errors in races must not rise.
+
+    It is sought under `rule`, or else under the model's own.
+    """
 
     @cache
     def scores(choice: Choice) -> dict[_Part, RunScore]:
@@ -78,10 +91,10 @@ def tune(
         return RunScore.total([scores(choice)[part] for part in chosen])
 
     def search(chosen: Sequence[_Part]) -> Choice:
-        return _descend(old, shifted, lambda choice: total(choice, chosen), limits)
+        return _descend(start, shifted, lambda choice: total(choice, chosen), limits)
 
-    old = Choice(tuple(model.thresholds.values()), model.pipeline.decision.dwell_s)
-    folds, shifted = _folds(runs), list(_shifted(old, model))
+    old, start = Choice.of(model), Choice.of(model, rule)
+    folds, shifted = _folds(runs), list(_shifted(start, model))
     parts = [part for fold in folds for part in fold]
     unseen = []
     for done, fold in enumerate(folds if len(folds) > 1 else ()):
@@ -139,26 +152,26 @@ def _descend(
 
 
 def _moves(choice: Choice) -> Iterator[Choice]:
-    """Another dwell, one threshold moved, or all set alike, which leads out of a hopeless start."""
+    """Another pace, one threshold moved, or all set alike, which leads out of a hopeless start."""
     now = choice.thresholds
-    yield from (Choice(now, dwell_s) for dwell_s in DWELLS_S)
+    yield from (replace(choice, pace_s=pace_s) for pace_s in PACES_S[choice.rule])
     for value in _THRESHOLDS:
-        yield Choice((value,) * len(now), choice.dwell_s)
-        yield from (Choice((*now[:i], value, *now[i + 1 :]), choice.dwell_s) for i in range(len(now)))
+        yield replace(choice, thresholds=(value,) * len(now))
+        yield from (replace(choice, thresholds=(*now[:i], value, *now[i + 1 :])) for i in range(len(now)))
 
 
 def _shifted(old: Choice, model: Model) -> Iterator[Choice]:
     """From the boldest to the most careful. A class that sends nothing keeps its threshold."""
     sends = np.array([name not in model.pipeline.decision.silent for name in model.classes])
     shares = np.clip(old.thresholds, 0.01, 0.99)
-    for dwell_s in DWELLS_S:
+    for pace_s in PACES_S[old.rule]:
         for shift in _SHIFTS:
             odds = shares / (1 - shares) * math.exp(shift)
             moved = np.minimum(np.round(odds / (1 + odds), 3), 0.999)
-            yield Choice(tuple(np.where(sends & bool(shift), moved, old.thresholds).tolist()), dwell_s)
+            yield Choice(
+                tuple(np.where(sends & bool(shift), moved, old.thresholds).tolist()), pace_s, old.rule
+            )
 
 
 def _distance(one: Choice, other: Choice) -> float:
-    return float(
-        np.abs(np.subtract(one.thresholds, other.thresholds)).sum() + abs(one.dwell_s - other.dwell_s)
-    )
+    return float(np.abs(np.subtract(one.thresholds, other.thresholds)).sum() + abs(one.pace_s - other.pace_s))

@@ -15,7 +15,7 @@ import numpy as np
 from sessionkit.decoding.decisions import GUARD, NO_COMMAND
 from sessionkit.decoding.model import Model
 from sessionkit.decoding.provenance import IdentityNote
-from sessionkit.decoding.stages import DecisionRule
+from sessionkit.decoding.rules import DecisionRule
 from sessionkit.paradigms.race.rules import race_time
 from sessionkit.paradigms.race.settings import RaceSettings
 from sessionkit.paradigms.race.statistics import CommandScore, Crossing, RecordedRace, score
@@ -109,14 +109,16 @@ class TuningRun:
 
     def scores(self, model: Model, spans: Sequence[Span]) -> list[RunScore]:
         """With the commands that `model`'s rule makes of the stored probabilities. A race is never cut."""
-        DecisionRule(model).run(self.decisions)
-        sent = self.decisions[self.decisions["command"] != NO_COMMAND]
+        # Accumulation would replace the running means, which the dwell rule needs.
+        decisions = self.decisions if model.pipeline.decision.rule == "race" else self.decisions.copy()
+        DecisionRule(model).run(decisions)
+        sent = decisions[decisions["command"] != NO_COMMAND]
         controls = [
             self.scorer.score(sent["sample"], sent["command"], self._idle_s(span), span) for span in spans
         ]
         if not self.race:
             return [RunScore(each, score([]), 0, each.trials, _trials_s(each)) for each in controls]
-        crossings = self.race.crossings(self.decisions["command"])
+        crossings = self.race.crossings(decisions["command"])
         seconds = sum(_crossing_s(crossing, self.race.rules) for crossing in crossings)
         return [RunScore(controls[0], score(crossings), len(crossings), 0, seconds)]
 

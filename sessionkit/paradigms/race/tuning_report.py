@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sessionkit.decoding.model import Model
-from sessionkit.paradigms.race.tuning import DWELLS_S, Choice, Tuning
+from sessionkit.decoding.pipeline import PACE_NAMES
+from sessionkit.paradigms.race.tuning import PACES_S, Choice, Tuning
 from sessionkit.paradigms.race.tuning_costs import Limits, RunScore, TuningRun
 from sessionkit.reports.colours import BLUE, GREEN, GREY, INK, RED, SKY
 from sessionkit.reports.figures import captioned, styled, subplots
@@ -25,7 +26,7 @@ _PER_PAD = (
 _CUT_SHORT = (
     "A trial that ended at a hit leaves no time for a later command, so careful settings miss too many."
 )
-_DRAWN_DWELLS = {DWELLS_S[0]: (SKY, ":"), DWELLS_S[3]: (BLUE, "-"), DWELLS_S[5]: (GREY, "--")}
+_DRAWN_PACES = {0: (SKY, ":"), 3: (BLUE, "-"), 5: (GREY, "--")}
 _PANELS = (
     "Right first command (% of trials)",
     "Wrong first command (% of trials)",
@@ -112,7 +113,7 @@ class TuningReport:
             (
                 "",
                 *(f"threshold {name}" for name in self.classes),
-                "dwell",
+                " or ".join(dict.fromkeys(PACE_NAMES[each.rule] for each in (tuning.old, tuning.new))),
                 *CONTROL_HEADER,
                 *names,
                 "estimated time per pad",
@@ -141,6 +142,8 @@ class TuningReport:
         tuning, held_out = self.tuning, self.tuning.held_out
         if tuning.new == tuning.old and not tuning.worse:
             yield "No other setting did better, so the new model decides as the old one did."
+        if tuning.new.rule != tuning.old.rule:
+            yield f"Before is under the rule {tuning.old.rule}. After and held out are under {tuning.new.rule}."
         if held_out:
             yield "Held out: each part of the runs under settings that were tuned without it. Trust those figures most."
             yield control_lines(held_out.control.note())[1]
@@ -180,9 +183,9 @@ class TuningReport:
             ("idle commands per minute", control_cells(shown)[2]),
         ]
         trade = Table(
-            (*(f"threshold {name}" for name in self.classes), "dwell", *CONTROL_HEADER),
+            (*(f"threshold {name}" for name in self.classes), PACE_NAMES[tuning.new.rule], *CONTROL_HEADER),
             [(*_settings(choice), *control_cells(control)) for choice, control in tuning.trade.items()],
-            "Every setting of the lines, and of the other dwell times",
+            f"Every setting of the lines, and of the other {PACE_NAMES[tuning.new.rule]} times",
             folded=True,
         )
         sections = [
@@ -205,13 +208,14 @@ class TuningReport:
         marks += [("held out", tuning.new, tuning.held_out, "D", RED)] if tuning.held_out else []
         wrong_limit = None if self.limits.wrong_share is None else 100 * self.limits.wrong_share
         for panel, (axes, title) in enumerate(zip(grid.flat, _PANELS, strict=True)):
-            for dwell_s, (colour, style) in _DRAWN_DWELLS.items():
-                line = [(choice, each) for choice, each in tuning.trade.items() if choice.dwell_s == dwell_s]
+            for place_in_list, (colour, style) in _DRAWN_PACES.items():
+                pace_s = PACES_S[tuning.new.rule][place_in_list]
+                line = [(choice, each) for choice, each in tuning.trade.items() if choice.pace_s == pace_s]
                 places = (
                     [self._level(choice) for choice, _ in line],
                     [_heights(each)[panel] for _, each in line],
                 )
-                axes.plot(*places, style, color=colour, label=f"dwell {dwell_s:g} s")
+                axes.plot(*places, style, color=colour, label=f"{PACE_NAMES[tuning.new.rule]} {pace_s:.3g} s")
             for name, choice, score, marker, colour in marks:
                 place = self._level(choice), _heights(score.control)[panel]
                 axes.plot(
@@ -255,7 +259,7 @@ def _log_odds(share: float) -> float:
 
 
 def _settings(choice: Choice) -> list[str]:
-    return [*(f"{value:.3f}" for value in choice.thresholds), f"{choice.dwell_s:g} s"]
+    return [*(f"{value:.3f}" for value in choice.thresholds), f"{choice.pace_s:.3g} s"]
 
 
 def _heights(control: Control) -> list[float]:

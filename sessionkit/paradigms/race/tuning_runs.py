@@ -12,6 +12,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.external.code import DecoderCode, needs_code
 from sessionkit.paradigms.race.runs import open_race
 from sessionkit.paradigms.race.statistics import RecordedRace, counted_pads, find_pads, is_race
+from sessionkit.paradigms.race.tuning import Choice
 from sessionkit.paradigms.race.tuning_costs import TuningRun
 from sessionkit.reports.request import ReportRequest
 from sessionkit.running.replaying import WhatIf, replay_file
@@ -44,7 +45,7 @@ def offered_paths(request: ReportRequest) -> list[Path]:
 def tuning_runs(
     paths: Sequence[Path], model: Model | None, named: bool, code: DecoderCode | None = None
 ) -> tuple[Model, dict[Path, TuningRun]]:
-    """The model, and the runs that it can be tuned on as it decodes them.
+    """The model, and the runs that it can be tuned on as it decodes them under the dwell rule, from which any rule can go on.
 
     Without a model, the last one that ran in them is taken, or else the one that serves their session.
     """
@@ -81,9 +82,8 @@ def tuning_runs(
     code = code if code and code.runs_offline else None
     if model.external and not code:
         usable = _decoded_live_by(model, usable)
-    runs = {
-        path: found for path in usable if (found := _decoded(path, WhatIf(model, code=code), path in cued))
-    }
+    what_if = WhatIf(Choice.of(model, "race").applied_to(model), code=code)
+    runs = {path: found for path in usable if (found := _decoded(path, what_if, path in cued))}
     if not any(len(run.cues) for run in runs.values()):
         raise SessionkitError(
             f"No trial of these runs asks for a command of the model ({', '.join(model.classes)}). "

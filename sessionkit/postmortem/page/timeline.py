@@ -17,7 +17,9 @@ _FINEST_S = 0.125
 
 
 def timeline_data(diagnoses: Sequence[Diagnosis], names: Sequence[str]) -> dict[str, object]:
-    decoded = [name for each in diagnoses if each.model for name in each.model.classes]
+    decoded = [
+        name for each in diagnoses if each.model for name in (*each.model.classes, *each.model.commands)
+    ]
     cued = [marker.label for each in diagnoses for marker in each.markers if marker.cue]
     colours = class_colours(list(dict.fromkeys([*decoded, *cued])))
     step_s = max(_FINEST_S, sum(each.replay.duration_s for each in diagnoses) / _MOST_POINTS)
@@ -92,7 +94,7 @@ def _decoder(diagnosis: Diagnosis, classes: list[str], step_s: float) -> dict[st
         for index, values in zip(own, decisions["smoothed"].T, strict=True)
     ]
     series["commands"] = [
-        [time_s, own[index]]
+        [time_s, classes.index(model.commands[index])]
         for time_s, index in zip(_rounded(times_s[sent]), decisions["command"][sent], strict=True)
     ]
     series["blocked"] = times_s[np.minimum(edges, len(times_s) - 1)].round(2).tolist()
