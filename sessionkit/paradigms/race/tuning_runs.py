@@ -45,7 +45,7 @@ def offered_paths(request: ReportRequest) -> list[Path]:
 def tuning_runs(
     paths: Sequence[Path], model: Model | None, named: bool, code: DecoderCode | None = None
 ) -> tuple[Model, dict[Path, TuningRun]]:
-    """The model, and the runs that it can be tuned on as it decodes them under the dwell rule, from which any rule can go on.
+    """The model, and the runs that it can be tuned on as it decodes them under the dwell rule.
 
     Without a model, the last one that ran in them is taken, or else the one that serves their session.
     """

@@ -68,7 +68,7 @@ def test_a_longer_dwell_is_found_where_only_length_tells_a_task_from_a_flicker()
             race.decisions["smoothed"][first : first + 6, 0] = 1.0
     tuning = tune(rule_only(), [race])
     assert tuning.before.pads.wrong > 0 == tuning.after.pads.wrong
-    assert tuning.new.dwell_s == 0.5 and tuning.held_out is None
+    assert tuning.new.pace_s == 0.5 and tuning.held_out is None
 
 
 def test_settings_that_cannot_be_bettered_stay():
