@@ -10,8 +10,11 @@ import numpy as np
 from sessionkit.decoding.kinds import ModelKind
 from sessionkit.errors import SessionkitError, each_warning_once, warn
 from sessionkit.evaluation.daily import kind_of_run, session_figures
+from sessionkit.evaluation.learning import measure_learning
 from sessionkit.paradigms.race.figures import progress_boxes
+from sessionkit.paradigms.race.progress_learning import learning_json, learning_lines, learning_sections
 from sessionkit.paradigms.race.progress_sessions import (
+    p_value_text,
     sessions_json,
     sessions_notes,
     sessions_section,
@@ -67,8 +70,9 @@ def build(request: ReportRequest) -> Report:
         for done, ((name, kind), paths) in enumerate(cued.items()):
             request.progress(done, len(cued))
             sessions.append(session_figures(name, kind, paths, may_train=not series))
+        learning, left_out = measure_learning(cued, request.progress)
     sessions = [each for each in sessions if each.judged_by or each.hits or not series]
-    if not (series or any(each.judged_by or each.hits for each in sessions)):
+    if not (series or learning or any(each.judged_by or each.hits for each in sessions)):
         raise SessionkitError(
             "No race has a time yet, and no session has cued trials enough to score. A race has no time if it "
             "was stopped, or if its game sent no triggers. Record a run: sessionkit record race, or record feedback"
@@ -78,11 +82,12 @@ def build(request: ReportRequest) -> Report:
         f"{untimed} of {len(runs)} races are left out, because they have no race time. They were stopped, or "
         "their game sent no triggers."
     ] * bool(untimed)
-    names = sorted({*(name for one in series for name in one.sessions), *(each.session for each in sessions)})
+    names = sorted({*(name for one in series for name in one.sessions), *(name for name, _ in cued)})
     subject = " to ".join(dict.fromkeys((names[0], names[-1])))
     subject = subject if request.runs else f"{request.session.pilot} · {subject}"
     sections = [*map(_section, series), *([sessions_section(sessions)] if sessions else [])]
-    simulated = any(one.simulated for one in series) or any(each.simulated for each in sessions)
+    sections += learning_sections(learning, left_out)
+    simulated = any(each.simulated for group in (series, sessions, learning) for each in group)
     page = Page(
         "Progress", subject, sessions_verdict(sessions), sections, reasons=reasons, simulated=simulated
     )
@@ -94,10 +99,12 @@ def build(request: ReportRequest) -> Report:
             *table(sessions_table(sessions)),
             *sessions_notes(sessions),
         ]
+    lines += learning_lines(learning, left_out)
     result = {
         "tracks": [_result(one) for one in series],
         "untimed": untimed,
         "sessions": sessions_json(sessions),
+        "learning": learning_json(learning, left_out),
     }
     return Report(lines, result, page)
 
@@ -165,7 +172,7 @@ def _verdict(series: _Series) -> tuple[str, Tone]:
     if line is None:
         median_s = np.median(list(series.sessions.values())[-1])
         return f"The last session's median is {median_s:.1f} s. A trend needs three sessions.", "neutral"
-    p_value = "p < 0.001" if line.p_value < 0.001 else f"p = {line.p_value:.3f}"
+    p_value = p_value_text(line.p_value)
     if line.p_value > 0.05:
         slope = f"{line.slope_s:+.1f}".replace("-", "−")
         return (

@@ -6,8 +6,9 @@ import numpy as np
 
 from sessionkit.decoding.kinds import DISCRETE
 from sessionkit.evaluation.daily import CROSS_VALIDATED, LIVE, SessionFigures
+from sessionkit.paradigms.race.progress_figures import name_sessions
 from sessionkit.reports.colours import BLUE, GREEN, GREY, RED
-from sessionkit.reports.figures import captioned, label, styled, subplots
+from sessionkit.reports.figures import captioned, styled, subplots
 from sessionkit.reports.page import Figure, Section, Table
 from sessionkit.storage.model_choice import KIND_NAMES
 from sessionkit.times import in_seconds
@@ -23,7 +24,10 @@ _HEADER = (
     "Own hits",
     "Judged by",
 )
-_MOST_TICKS = 12
+
+
+def p_value_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
 def sessions_verdict(sessions: Sequence[SessionFigures]) -> str:
@@ -184,8 +188,7 @@ def _figure(sessions: Sequence[SessionFigures]) -> Figure:
         axes.grid(axis="y")
         if axes.containers:
             axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.3)
-    ticks = range(0, len(sessions), -(-len(sessions) // _MOST_TICKS))
-    grid[-1].set_xticks(ticks, [label(sessions[at].session) for at in ticks], rotation=30 * (len(ticks) > 6))
+    name_sessions(grid[-1], [each.session for each in sessions])
     return captioned(
         canvas, "The figures of the sessions that had the latest task, with their 95% intervals."
     )
