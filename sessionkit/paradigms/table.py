@@ -10,5 +10,6 @@ PARADIGMS = ParadigmTable(
         "sessionkit.paradigms.race.paradigm",
         "sessionkit.paradigms.basket.paradigm",
         "sessionkit.paradigms.hybrid.paradigm",
+        "sessionkit.paradigms.drive.paradigm",
     )
 )

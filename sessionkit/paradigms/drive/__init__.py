@@ -1,0 +1,1 @@
+"""The drive: steer a wheelchair to targets with two axes, and press the button there."""

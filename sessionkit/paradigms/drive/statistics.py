@@ -1,0 +1,145 @@
+"""What a drive scored, and what the same outputs would score without regard to the targets."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import cycle, islice
+from typing import Self
+
+import numpy as np
+
+from sessionkit.decoding.decisions import is_steered
+from sessionkit.entries import Action
+from sessionkit.labels import HIT, MISS
+from sessionkit.paradigms.drive.rules import FALSE_PRESS, Course, Joystick, Step, place_targets, step_sample
+from sessionkit.paradigms.drive.settings import DriveProtocol
+from sessionkit.recording import RunLog
+from sessionkit.times import counted
+
+SHIFTS = 99
+_LEAST_SHIFT = 0.1
+"""Of the run's length, in either direction."""
+
+
+@dataclass(frozen=True)
+class DriveScore:
+    """Of the targets that were hit or missed. One that the end of the run cut short does not count."""
+
+    played: int
+    reached: int
+    hits: int
+    false_presses: int
+    time_s: float
+    """Without the waits between the targets. A missed target counts with its whole time limit."""
+    straight_m: float
+    """To the edges of the targets that were reached."""
+    path_m: float
+    """As driven to the same targets."""
+
+    @classmethod
+    def of(cls, course: Course) -> Self:
+        played, settings = course.played, course.settings
+        reached = [attempt for attempt in played if attempt.arrival is not None]
+        return cls(
+            len(played),
+            len(reached),
+            sum(attempt.result == HIT for attempt in played),
+            sum(len(attempt.false_presses) for attempt in played),
+            sum(attempt.time_s for attempt in played),
+            len(reached) * (settings.distance_m - settings.radius_m),
+            sum(attempt.path_m for attempt in reached),
+        )
+
+    @classmethod
+    def pooled(cls, scores: Iterable[Self]) -> Self:
+        return cls(*map(sum, zip(*(vars(score).values() for score in scores), strict=True)))
+
+    @property
+    def path_efficiency(self) -> float | None:
+        return self.straight_m / self.path_m if self.reached else None
+
+    def __str__(self) -> str:
+        efficiency = "" if self.path_efficiency is None else f", path efficiency {self.path_efficiency:.2f}"
+        presses = f"{self.false_presses} false press{'es' * (self.false_presses != 1)}"
+        return f"{self.hits} of {counted(self.played, 'target')} hit in {self.time_s:.0f} s, {presses}{efficiency}"
+
+    def as_json(self) -> dict[str, object]:
+        return {
+            "time_s": self.time_s,
+            "targets_played": self.played,
+            "targets_reached": self.reached,
+            "targets_hit": self.hits,
+            "false_presses": self.false_presses,
+            "path_efficiency": self.path_efficiency,
+        }
+
+
+@dataclass(frozen=True)
+class RebuiltDrive:
+    course: Course
+    steps: Sequence[Step]
+    """From the start to the finish, or to the end of the run."""
+
+    @property
+    def score(self) -> DriveScore:
+        return DriveScore.of(self.course)
+
+    def agrees_with(self, run: RunLog) -> bool:
+        """Whether it had the hits, misses and false presses that the run's markers tell of."""
+        stored, attempts = [marker.label for marker in run.markers], self.course.attempts
+        return all(
+            stored.count(label) == count
+            for label, count in (
+                (HIT, self.score.hits),
+                (MISS, self.score.played - self.score.hits),
+                (FALSE_PRESS, sum(len(attempt.false_presses) for attempt in attempts)),
+            )
+        )
+
+    def shifted(self) -> list[DriveScore]:
+        """The same targets, driven by the same outputs from other moments on, which go round as often as needed."""
+        scores = []
+        for share in np.linspace(_LEAST_SHIFT, 1 - _LEAST_SHIFT, SHIFTS):
+            course = Course(self.course.settings, self.course.targets[: len(self.course.played)])
+            steps = islice(cycle(self.steps), int(share * len(self.steps)), None)
+            while not course.finished:
+                course.take(next(steps))
+            scores.append(DriveScore.of(course))
+        return scores
+
+
+def is_drive(run: RunLog) -> bool:
+    return run.about.protocol.get("paradigm") == "drive"
+
+
+def rebuilt(run: RunLog, decisions: np.ndarray) -> RebuiltDrive | None:
+    """The drive that these decisions give. None for another kind of run, or for decisions without axes."""
+    seed = run.about.details.get("seed")
+    if not (is_drive(run) and is_steered(decisions) and isinstance(seed, int)):
+        return None
+    protocol = DriveProtocol.of_run(run.about)
+    course, joystick = Course(protocol.drive, place_targets(protocol.drive, seed)), Joystick(run.rate)
+    unpaused, length = _without_pauses(run, decisions)
+    joystick.add(unpaused)
+    steps: list[Step] = []
+    while not course.finished and (sample := step_sample(len(steps), protocol.lead_in_s, run.rate)) <= length:
+        steps.append(joystick.until(sample))
+        course.take(steps[-1])
+    return RebuiltDrive(course, steps)
+
+
+def p_value(score: DriveScore, shifted: Sequence[DriveScore]) -> float:
+    """How often the shifted outputs were at least as quick. A miss costs time, so this counts the hits too."""
+    return (1 + sum(other.time_s <= score.time_s for other in shifted)) / (1 + len(shifted))
+
+
+def _without_pauses(run: RunLog, decisions: np.ndarray) -> tuple[np.ndarray, int]:
+    """The decisions and the run's length on the drive's clock, which stands still in a pause."""
+    edges: list[int] = []
+    for event in run.events:
+        if isinstance(event, Action) and event.name == ("resume" if len(edges) % 2 else "pause"):
+            edges.append(event.arrived)
+    edges += [run.length] * (len(edges) % 2)
+    kept = decisions[np.searchsorted(edges, decisions["sample"]) % 2 == 0]
+    paused = np.cumsum([0, *np.subtract(edges[1::2], edges[::2])], dtype=int)
+    kept["sample"] -= paused[np.searchsorted(edges, kept["sample"]) // 2]
+    return kept, run.length - int(paused[-1])
