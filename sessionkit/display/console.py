@@ -18,7 +18,7 @@ from rich.text import Text
 
 from sessionkit.decoding.decisions import GUARD
 from sessionkit.display import phrases
-from sessionkit.display.dashboard import Extras, block_phrase, page
+from sessionkit.display.dashboard import Extras, page
 from sessionkit.display.keys import Keys
 from sessionkit.display.notices import Notices
 from sessionkit.display.terminal import Keyboard, QuietStream, first_input, is_ours
@@ -83,6 +83,7 @@ class PlainConsole:
 
     def _serve(self) -> None:
         due_s, last, said = None, False, ""
+        game_lines: list[str] = []
         while not last:
             last, status = self._closing.wait(_LOOK_EVERY_S), self._status
             if (
@@ -91,6 +92,8 @@ class PlainConsole:
             ):
                 due_s, said = time.monotonic() + _LINE_EVERY_S, title
                 self._say(title + ": press Enter to start." * status.waiting)
+            if status is not None and not last:
+                game_lines = self._say_changed(phrases.game_lines(status), game_lines)
             if status is not None and self._take_keys(status) and not status.waiting:
                 self._say(self._last_action)
             for line in self._notices.take_lines():
@@ -98,6 +101,12 @@ class PlainConsole:
             if status is not None and not status.waiting and due_s is not None and time.monotonic() > due_s:
                 due_s = time.monotonic() + _LINE_EVERY_S
                 self._say(phrases.summary(status))
+
+    def _say_changed(self, lines: list[str], before: list[str]) -> list[str]:
+        for line in lines:
+            if line not in before:
+                self._say(line)
+        return lines
 
     def _take_keys(self, status: Status) -> bool:
         """Whether any did something."""
@@ -162,7 +171,7 @@ class LiveConsole(PlainConsole):
         if time.monotonic() - self._judged_s > _JUDGE_EVERY_S:
             self._judged_s, self._verdicts = time.monotonic(), phrases.judge(status)
         if status.decision is not None and int(status.decision["blocked"]) & GUARD:
-            self._last_block = f"{block_phrase(status.decision)} at {clock(status.elapsed_s)}"
+            self._last_block = f"{phrases.block_phrase(status.decision)} at {clock(status.elapsed_s)}"
         keys = self._keys if self._keyboard.present or self._keys.question() else None
         extras = Extras(keys, self._verdicts, self._notices.recent(8), self._last_action, self._last_block)
         # Writing in the last column makes some terminals scroll.

@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
 from rich.text import Text
 
-from sessionkit.decoding.decisions import GUARD, MODES, QUALITIES, Block, Rule, in_words
+from sessionkit.decoding.decisions import GUARD, MODES, QUALITIES, Rule, in_words
 from sessionkit.display import phrases
 from sessionkit.display.keys import Keys
 from sessionkit.display.notices import Notice
@@ -19,15 +18,8 @@ from sessionkit.times import clock, counted
 _LOUD, _CAUTION, _QUIET = "bold bright_white on red", "bold black on yellow", "bright_black"
 _MARKS = {"ok": ("·", "green"), "flat": ("F", _LOUD), "railed": ("R", _LOUD)}
 _MARKS |= {"weak": ("W", _CAUTION), "noisy": ("N", _CAUTION), "hum": ("H", _CAUTION)}
-_BLOCKS = {
-    Block.BLINK: "blink",
-    Block.DEVIATION: "muscle or movement",
-    Block.SIGNAL: "broken signal",
-    Block.WINDOW: "window filling",
-    Block.PAUSED: "paused",
-    Block.LATE: "no answer from the decoder",
-}
 _LABEL = 10
+_HALF_AXIS = 7
 _MOST_CLASSES = 8
 _CAUTION_S = 30
 _WIDEST = 120
@@ -50,8 +42,12 @@ def page(status: Status, extras: Extras, columns: int, rows: int) -> list[Text]:
     """Exactly `rows` lines of `columns` cells. Where they are too few, blank lines go, then old warnings."""
     width = min(columns, _WIDEST)
     head = [_title(status, width), _progress(status, width), *_alarms(status, width)]
-    body = [_classes(status, extras, width), _hybrid(status, extras), _decoder(status, extras, width)]
-    body[-1] += _signal(status, extras, width)
+    body = [
+        _game(status) + _steering(status, width),
+        _classes(status, extras, width),
+        _hybrid(status, extras),
+        _decoder(status, extras, width) + _signal(status, extras, width),
+    ]
     foot = _keys(status, extras, width)
     sections = [section for section in body if section]
     spare = rows - len(head) - sum(map(len, sections)) - len(foot)
@@ -64,11 +60,6 @@ def page(status: Status, extras: Extras, columns: int, rows: int) -> list[Text]:
     lines = lines[: max(1, rows - len(warnings) - len(foot))] + [Text()] * (spare > 0) + warnings
     lines += [Text()] * (rows - len(lines) - len(foot)) + foot
     return [_fitted(line, columns) for line in lines[:rows]]
-
-
-def block_phrase(decision: np.void) -> str:
-    """Why no command can leave; empty if one can."""
-    return ", ".join(words for bit, words in _BLOCKS.items() if int(decision["blocked"]) & bit)
 
 
 def _fitted(line: Text, width: int) -> Text:
@@ -120,6 +111,34 @@ def _alarms(status: Status, width: int) -> list[Text]:
 
 def _banner(text: str, width: int) -> list[Text]:
     return [_fitted(Text(line, _LOUD), width) for line in phrases.wrapped(text, width, 2)]
+
+
+def _game(status: Status) -> list[Text]:
+    if not status.game:
+        return []
+    state = (phrases.connection_phrase(status), "green" if status.game_connected else _LOUD)
+    return [_row("Game", state, f"   {printable(status.game_detail)}   ", (printable(status.game), _QUIET))]
+
+
+def _steering(status: Status, width: int) -> list[Text]:
+    if not phrases.steers(status):
+        return []
+    x, y, pressed = phrases.steering(status)
+    button = (" PRESSED ", "bold black on green") if pressed else (" up", _QUIET)
+    words = phrases.wrapped(printable(status.controls), width - _LABEL, 2)
+    axes = _row("Steering", "x ", _axis(x), "   y ", _axis(y), "   button", button)
+    return [axes, *(_row("", line.strip()) for line in words)]
+
+
+def _axis(value: float) -> Text:
+    """A bar that grows from its middle."""
+    less, more = (round(_HALF_AXIS * max(side, 0.0)) for side in (-value, value))
+    return Text.assemble(
+        ("─" * (_HALF_AXIS - less), _QUIET),
+        ("━" * less + "┃" + "━" * more, "cyan"),
+        ("─" * (_HALF_AXIS - more), _QUIET),
+        f" {value:+.2f}",
+    )
 
 
 def _classes(status: Status, extras: Extras, width: int) -> list[Text]:
@@ -192,11 +211,12 @@ def _decoder(status: Status, extras: Extras, width: int) -> list[Text]:
     guard = Text("clear", "green").append(
         f" (last: {extras.last_block})" if extras.last_block else "", _QUIET
     )
-    if status.decision is not None and (reasons := block_phrase(status.decision)):
+    if status.decision is not None and (reasons := phrases.block_phrase(status.decision)):
         guarded = int(status.decision["blocked"]) & GUARD or phrases.is_overdue(status)
         guard = Text(f" BLOCKED: {reasons} ", _CAUTION) if guarded else Text(f"waiting: {reasons}", _QUIET)
-    command = Text("no command yet" if status.kind.thresholds_on else "", _QUIET)
-    if status.last_command:
+    has_commands = status.kind.thresholds_on and not phrases.steers(status)
+    command = Text("no command yet" if has_commands else "", _QUIET)
+    if status.last_command and has_commands:
         time_s, name = status.last_command
         fresh = "bold black on green" if status.elapsed_s - time_s < 1 else ""
         command = Text.assemble((f" Command {printable(name)[:12]} at {clock(time_s)} ", fresh))

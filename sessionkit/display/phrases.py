@@ -5,7 +5,7 @@ import textwrap
 import numpy as np
 
 from sessionkit.channels import VOLTAGE_KINDS
-from sessionkit.decoding.decisions import is_late
+from sessionkit.decoding.decisions import Block, is_late, is_steered
 from sessionkit.entries import Action
 from sessionkit.quality import LIVE_SPAN_S, check_channels
 from sessionkit.running.views import Status
@@ -13,6 +13,14 @@ from sessionkit.times import clock, counted
 
 SILENT_AFTER_S = 1.0
 LOW_DISK_BYTES = 10**9
+_BLOCKS = {
+    Block.BLINK: "blink",
+    Block.DEVIATION: "muscle or movement",
+    Block.SIGNAL: "broken signal",
+    Block.WINDOW: "window filling",
+    Block.PAUSED: "paused",
+    Block.LATE: "no answer from the decoder",
+}
 
 
 def wrapped(text: str, width: int, most_lines: int) -> list[str]:
@@ -23,6 +31,35 @@ def is_hybrid(status: Status) -> bool:
     return status.decision is not None and "mode" in (status.decision.dtype.names or ())
 
 
+def steers(status: Status) -> bool:
+    return status.decision is not None and is_steered(status.decision)
+
+
+def steering(status: Status) -> tuple[float, float, bool]:
+    """x, y and the button. They are neutral once decisions have stopped, as they are for the game."""
+    decision = status.decision
+    assert decision is not None
+    if status.elapsed_s + status.silent_s - decision["sample"] / status.layout.rate_hz > SILENT_AFTER_S:
+        return 0.0, 0.0, False
+    x, y = decision["axes"].tolist()
+    return x, y, bool(decision["button"])
+
+
+def connection_phrase(status: Status) -> str:
+    return "connected" if status.game_connected else "NOT CONNECTED"
+
+
+def game_phrase(status: Status) -> str:
+    """Such as "connected, task: arm"."""
+    return ", ".join(filter(None, [connection_phrase(status), status.game_detail]))
+
+
+def game_lines(status: Status) -> list[str]:
+    """What a console without a terminal says whenever it changes."""
+    game = [f"Game {status.game}: {game_phrase(status)}"] if status.game else []
+    return game + [f"Controls: {status.controls}"] * bool(status.controls)
+
+
 def thresholds(status: Status) -> dict[str, float]:
     """Those that have an effect."""
     return {name: status.thresholds[name] for name in status.kind.thresholded(list(status.thresholds))}
@@ -31,6 +68,11 @@ def thresholds(status: Status) -> dict[str, float]:
 def time_phrase(status: Status) -> str:
     left_s = status.progress.left_s
     return clock(status.elapsed_s) + ("" if left_s is None else f", {clock(left_s)} left")
+
+
+def block_phrase(decision: np.void) -> str:
+    """Why no command can leave; empty if one can."""
+    return ", ".join(words for bit, words in _BLOCKS.items() if int(decision["blocked"]) & bit)
 
 
 def gaps_phrase(status: Status) -> str:
@@ -87,8 +129,13 @@ def summary(status: Status) -> str:
         parts.append(counted(sum(status.cues.values()), "trial"))
     if status.decision is not None and is_hybrid(status):
         parts.append(f"mode {status.decision['mode']}")
+    elif steers(status):
+        x, y, button = steering(status)
+        parts.append(f"x {x:+.2f}, y {y:+.2f}" + ", button pressed" * button)
     elif status.last_command:
         parts.append(f"last command {status.last_command[1]}")
+    if status.game:
+        parts.append(f"game {game_phrase(status)}")
     if status.external:
         parts.append(f"decoder: {delay_phrase(status)}")
     if status.silent_s > SILENT_AFTER_S:

@@ -76,6 +76,11 @@ class GameSettings(Settings):
     )
     trigger_port: Port = 6666
     quiet_s: Duration = 60.0
+    repeats: int = Field(default=1, ge=1, le=10)
+    neutral: int = Field(default=128, ge=127, le=128)
+    peaks_name: str = Field(default="sessionkit", min_length=1)
+    peaks_commands: dict[str, str] = Field(default_factory=dict)
+    peaks_repeats: int = Field(default=3, ge=1, le=30)
 
 
 class Protocol(Settings):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sessionkit.decoding.adaptation.drift import DriftWatch
+from sessionkit.decoding.controls import controls_in_words
 from sessionkit.decoding.decisions import NO_COMMAND
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.kinds import DISCRETE
@@ -87,4 +88,5 @@ class Monitor:
             drift_warning=self._drift.warning if self._drift else "",
             external=engine.model.name if engine and engine.external else "",
             delay_s=None if delay is None else delay / self._blank.layout.rate_hz,
+            controls=controls_in_words(engine.steering.controls) if engine and engine.steering else "",
         )

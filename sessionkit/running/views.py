@@ -89,6 +89,8 @@ class Status:
     """The address of a game that runs its own tasks, if one is played."""
     game_connected: bool = False
     game_detail: str = ""
+    controls: str = ""
+    """Which class works which control, where decisions have axes."""
 
     def with_game(self, link: GameLink | None) -> Self:
         if link is None:

@@ -31,6 +31,7 @@ def output_to(game, **changes):
         ({}, [b"\x0b", b"\x0c", b"\x0d"]),
         ({"player": 3, "title": "braindriver"}, [b"\x1f", b"\x20", b"\x21"]),
         ({"commands.hand": "3", "commands.sub": "1"}, [b"\x0d", b"\x0c", b"\x0b"]),
+        ({"game.repeats": "3"}, [b"\x0b"] * 3 + [b"\x0c"] * 3 + [b"\x0d"] * 3),
     ],
 )
 def test_each_command_is_one_byte_and_rest_sends_nothing(game, changes, sent):

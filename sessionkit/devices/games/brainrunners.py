@@ -63,7 +63,7 @@ def game_commands(
 
 
 class GameOutput(Output):
-    """Sends one datagram for each command."""
+    """Sends one datagram for each command, `game.repeats` times."""
 
     def __init__(self, url: str, protocol: Protocol) -> None:
         self.name, self._protocol = url, protocol
@@ -72,7 +72,8 @@ class GameOutput(Output):
     def send(self, decisions: np.ndarray) -> None:
         self._sender.mind_refusals()
         for _, number in game_commands(decisions, self._protocol.classes, self._commands):
-            self._sender.send(encode(self._protocol.game.player, number))
+            for _ in range(self._protocol.game.repeats):
+                self._sender.send(encode(self._protocol.game.player, number))
 
     def close(self) -> None:
         self._sender.close()

@@ -10,10 +10,13 @@ class GameLink(Output):
 
     connected = False
     """Whether the game answers now."""
-    detail = ""
-    """A few words for the console, such as the task that runs."""
     strays = 0
     """The datagrams that made no sense."""
+
+    @property
+    def detail(self) -> str:
+        """A few words for the console, such as the task that runs."""
+        return ""
 
     def poll(self, now: int, scene: Scene) -> list[Event]:
         """What came since the last call, without waiting. The events refer to sample `now`."""
