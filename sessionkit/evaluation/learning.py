@@ -39,6 +39,7 @@ from sessionkit.trials.scoring import SCORED_S
 _START_S, _END_STEP_S = 0.5, 0.25
 _SOONEST_END_S = _START_S + fisher.WINDOW_S
 _LEAST_NEIGHBOURS = 3
+_USUAL_SHARE, _TIMES_USUAL_POWER = 0.9, 10
 
 
 @dataclass(frozen=True)
@@ -206,18 +207,22 @@ def _shared(group: Sequence[_Survey]) -> LearningSeries:
 
 
 def _measure(name: str, runs: Mapping[str, Recording], series: LearningSeries) -> SessionLearning:
-    trials, kept, early = list[Trial](), list[tuple[int, int, np.ndarray, np.ndarray]](), 0
+    trials, features, early = list[Trial](), dict[int, tuple[int, np.ndarray, np.ndarray]](), 0
     for number, run in enumerate(runs.values()):
         timed = _trials(run, series.classes, series.window_s)
         own = with_dead_rejected(run, [trial for trial, _ in timed], series.window_s, series.channels)
         early += sum(s < series.window_s[1] for t, (_, s) in zip(own, timed, strict=True) if not t.rejected)
-        kept += [(series.classes.index(t.label), number, c, m) for t, c, m in _features(run, own, series)]
+        features |= {len(trials) + at: (number, c, m) for at, c, m in _features(run, own, series)}
         trials += own
-    counts = {label: sum(t.label == label and not t.rejected for t in trials) for label in series.classes}
+    for at in _far_too_strong({at: covariance.trace() for at, (_, covariance, _) in features.items()}):
+        trials[at] = replace(trials[at], rejected="far too strong")
+        del features[at]
+    counts = {label: sum(trials[at].label == label for at in features) for label in series.classes}
     if min(counts.values()) < MIN_TRIALS:
         raise _too_few(series.classes, trials)
-    labels, numbers, covariances, moments = map(np.array, zip(*kept, strict=True))
-    if len(kept) < len(trials):
+    labels = np.array([series.classes.index(trials[at].label) for at in features])
+    numbers, covariances, moments = map(np.array, zip(*features.values(), strict=True))
+    if len(features) < len(trials):
         series.notes.append(f"On {name}, trials are rejected: {_reasons(trials)}.")
     if early:
         series.notes.append(f"On {name}, the window goes on past the end of {counted(early, 'trial')}.")
@@ -231,19 +236,25 @@ def _measure(name: str, runs: Mapping[str, Recording], series: LearningSeries) -
     )
 
 
+def _far_too_strong(powers: Mapping[int, float]) -> list[int]:
+    """One loose electrode in one trial would swamp the spread. The rule sees no label, and takes a tenth at most."""
+    usual = np.quantile(list(powers.values()) or [0.0], _USUAL_SHARE, method="inverted_cdf")
+    return [at for at, power in powers.items() if power > _TIMES_USUAL_POWER * usual]
+
+
 def _features(
     run: Recording, trials: Sequence[Trial], series: LearningSeries
-) -> Iterator[tuple[Trial, np.ndarray, np.ndarray]]:
-    """Each trial that counts, with its covariance and the moments of its log power."""
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """The index of each trial that counts, with its covariance and the moments of its log power."""
     from scipy.signal import detrend
 
     names, columns = series.channels, np.array(find_channels(series.channels, run.channels))
     rows = zip(names, np.eye(len(names)), strict=True)
     weights = np.array([laplacian(site, names) if site in series.laplacians else row for site, row in rows])
     first, end = (round(time_s * run.rate) for time_s in series.window_s)
-    for trial in trials:
+    for at, trial in enumerate(trials):
         if not trial.rejected:
             window = run.samples[trial.sample + first : trial.sample + end, columns].T.astype(float)
             values = detrend([bridged(own, np.abs(own) < LARGEST_UV) for own in window])
             moments = fisher.log_power_moments(weights @ values, run.rate, series.frequencies_hz)
-            yield trial, band_covariance(values, run.rate), moments
+            yield at, band_covariance(values, run.rate), moments

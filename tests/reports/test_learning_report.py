@@ -64,6 +64,13 @@ def test_a_channel_that_was_dead_once_is_left_out_of_every_session():
     assert series.channels == ("C3", "C4") and "On 2026-01-01, channels are set aside" in series.notes[0]
 
 
+def test_one_spike_does_not_hide_a_skill():
+    run = day(1)
+    run.samples[run.markers[3].sample + 200, 0] = 1e5
+    (series,), _ = measure_learning(stored(run))
+    assert series.sessions[0].distinctiveness.interval[0] > 1 and "1 far too strong" in series.notes[-1]
+
+
 def test_other_classes_and_caps_are_measured_apart_and_the_rest_is_named():
     days = day(1, classes="abc"), day(2, names=CROSS), day(3, trials=4), day(4, rate_hz=64.0), day(5)
     found, left_out = measure_learning(stored(*days))

@@ -8,7 +8,7 @@ from sessionkit.evaluation.learning import LearningSeries, SessionLearning
 from sessionkit.montage import laplacian_notes
 from sessionkit.paradigms.race.progress_figures import distinctiveness_figure, fisher_figures
 from sessionkit.paradigms.race.progress_sessions import p_value_text
-from sessionkit.reports.page import Bullets, Section, Table
+from sessionkit.reports.page import Bullets, PageBlock, Section, Table
 from sessionkit.storage.model_choice import KIND_NAMES
 from sessionkit.times import counted, first_few, table
 
@@ -34,7 +34,7 @@ def learning_lines(learning: Sequence[LearningSeries], left_out: Sequence[str]) 
 def learning_sections(learning: Sequence[LearningSeries], left_out: Sequence[str]) -> Iterator[Section]:
     for series in learning:
         distances, peaks = (Table(header, rows, caption) for caption, (header, *rows) in _tables(series))
-        blocks = [distinctiveness_figure(series), distances, *fisher_figures(series), peaks]
+        blocks: list[PageBlock] = [distinctiveness_figure(series), distances, *fisher_figures(series), peaks]
         yield Section(_title(series), [_verdict(series), *blocks, Bullets(list(_notes(series, learning)))])
     if left_out:
         yield Section("Sessions without a measure of learning", [Bullets(left_out)])
@@ -121,9 +121,9 @@ def _cell(value: float, interval: tuple[float, float]) -> str:
 
 
 def _notes(series: LearningSeries, learning: Sequence[LearningSeries]) -> Iterator[str]:
-    yield (
-        "Both measures read {:g} to {:g} s after the cue on {}. The distinctiveness is that of {:g} to {:g} Hz."
-    ).format(*series.window_s, counted(len(series.channels), "channel"), *BAND_HZ)
+    (first_s, end_s), channels = series.window_s, counted(len(series.channels), "channel")
+    yield f"Both measures read {first_s:g} to {end_s:g} s after the cue on {channels}."
+    yield "The distinctiveness is that of {:g} to {:g} Hz.".format(*BAND_HZ)
     yield _derivation(series)
     if len(series.classes) > 2:
         yield "Each Fisher score is the mean over all pairs of classes."
