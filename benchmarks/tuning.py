@@ -10,13 +10,15 @@ import numpy as np
 from benchmarks.recordings import WHI_CHANNELS, run, shuffled, splits, trained
 from sessionkit.decoding.feeding import decode
 from sessionkit.errors import no_warnings
-from sessionkit.paradigms.race.tuning import tune
+from sessionkit.paradigms.race.tuning import Choice, tune
 from sessionkit.paradigms.race.tuning_costs import Limits, RunScore, TuningRun
 from sessionkit.paradigms.race.tuning_report import TuningReport
 from sessionkit.protocols.files import load_pipeline
 from sessionkit.training.run_selection import DEFAULT_PIPELINE
 from sessionkit.trials.control import ControlScorer
 
+SETS = ("whi", "ds003810", "bci4als 30 + 30", "eegmmidb")
+HEADER = "| Set | Model in use | Trials | Right | Wrong | Missed | Time | Idle per minute | Seconds per pad |"
 LIMITS = {
     "tuned": Limits(),
     "--max-wrong 10%": Limits(wrong_share=0.1),
@@ -52,19 +54,20 @@ def _named(recording):
     )
 
 
-def measure(name):
+def measure(name, changes=None, limited=LIMITS):
     scores, random = {}, np.random.default_rng(0)
 
     def add(row, model, runs):
         scores.setdefault(row, []).extend(each.scores(model, [(0, np.inf)])[0] for each in runs)
 
     for split, turns in cases(name):
-        model = trained(split, load_pipeline(DEFAULT_PIPELINE), assess=True)
-        runs = [TuningRun(decode(test, model).decisions, ControlScorer(test, model)) for test in split.tests]
+        model = trained(split, load_pipeline(DEFAULT_PIPELINE).changed(changes or {}), assess=True)
+        dwelling = Choice.of(model, "race").applied_to(model)
+        runs = [TuningRun(decode(test, dwelling).decisions, ControlScorer(test, model)) for test in split.tests]
         for tuned_on, judged_by in turns:
             own, later = [runs[i] for i in tuned_on], [runs[i] for i in judged_by]
             add("as trained", model, later)
-            for row, limits in LIMITS.items():
+            for row, limits in limited.items():
                 tuning = tune(model, own, limits)
                 refused = TuningReport(tuning, model, limits, own).refusal
                 add(row, model if refused else tuning.new.applied_to(model), later)
@@ -82,22 +85,22 @@ def _reshuffled(recording, random):
     return (*shuffled(recording, random).events, *(marker for marker in recording.markers if not marker.cue))
 
 
+def print_rows(name, rows):
+    for row, score in rows.items():
+        control = score.control
+        shares = " | ".join(f"{n / control.trials:.0%}" for n in (control.right, control.wrong, control.missed))
+        print(
+            f"| {name} | {row} | {control.trials} | {shares} | {control.time_to_command_s:.1f} s | "
+            f"{control.idle_per_min:.1f} | {score.seconds / score.size:.1f} |",
+            flush=True,
+        )
+
+
 def main():
-    print(
-        "| Set | Model in use | Trials | Right | Wrong | Missed | Time | Idle per minute | Seconds per pad |"
-    )
-    for name in ("whi", "ds003810", "bci4als 30 + 30", "eegmmidb"):
+    print(HEADER)
+    for name in SETS:
         with no_warnings():
-            rows = measure(name)
-        for row, score in rows.items():
-            control = score.control
-            shares = " | ".join(
-                f"{n / control.trials:.0%}" for n in (control.right, control.wrong, control.missed)
-            )
-            print(
-                f"| {name} | {row} | {control.trials} | {shares} | {control.time_to_command_s:.1f} s | "
-                f"{control.idle_per_min:.1f} | {score.seconds / score.size:.1f} |"
-            )
+            print_rows(name, measure(name))
 
 
 if __name__ == "__main__":
