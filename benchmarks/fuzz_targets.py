@@ -205,7 +205,7 @@ def table_seeds():
 
 
 def parse_table(path):
-    with suppress(SessionkitError):
+    with suppress(SessionkitError), patch("sessionkit.formats.tables.body.COMPILED_FROM_BYTES", 0):
         read(path, ReadOptions(rate_hz=100, columns=("2-3",)))
     read(path)
 

@@ -63,7 +63,9 @@ def measure(name, changes=None, limited=LIMITS):
     for split, turns in cases(name):
         model = trained(split, load_pipeline(DEFAULT_PIPELINE).changed(changes or {}), assess=True)
         dwelling = Choice.of(model, "race").applied_to(model)
-        runs = [TuningRun(decode(test, dwelling).decisions, ControlScorer(test, model)) for test in split.tests]
+        runs = [
+            TuningRun(decode(test, dwelling).decisions, ControlScorer(test, model)) for test in split.tests
+        ]
         for tuned_on, judged_by in turns:
             own, later = [runs[i] for i in tuned_on], [runs[i] for i in judged_by]
             add("as trained", model, later)
@@ -88,7 +90,9 @@ def _reshuffled(recording, random):
 def print_rows(name, rows):
     for row, score in rows.items():
         control = score.control
-        shares = " | ".join(f"{n / control.trials:.0%}" for n in (control.right, control.wrong, control.missed))
+        shares = " | ".join(
+            f"{n / control.trials:.0%}" for n in (control.right, control.wrong, control.missed)
+        )
         print(
             f"| {name} | {row} | {control.trials} | {shares} | {control.time_to_command_s:.1f} s | "
             f"{control.idle_per_min:.1f} | {score.seconds / score.size:.1f} |",

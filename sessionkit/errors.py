@@ -72,3 +72,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     spellings = {spelling: full for full in known for spelling in (full.rpartition(".")[2], full)}
     close = difflib.get_close_matches(word, spellings, n=1)
     return f" Did you mean {spellings[close[0]]!r}?" if close else ""
+
+
+def needs_extra(what: str, package: str, extra: str) -> SessionkitError:
+    """For a package that comes with one of our extras. Double quotes suit every shell."""
+    return SessionkitError(f'{what} needs {package}. Install it with: pip install "sessionkit[{extra}]"')

@@ -24,6 +24,12 @@ def start_module(name: str, defaults: Mapping[str, str] | None = None) -> subpro
     )
 
 
+def crashes(code: str, path: os.PathLike[str]) -> bool:
+    """Whether a line of Python takes a fresh interpreter down, with `path` as `sys.argv[1]`. An error is no crash."""
+    trial = subprocess.run([sys.executable, "-P", "-c", code, path], capture_output=True, check=False)
+    return trial.returncode not in (0, 1)
+
+
 def send(pipe: IO[bytes], message: object) -> None:
     pickle.dump(message, pipe)
     pipe.flush()

@@ -63,6 +63,12 @@ def small_model(pipeline, rate=RATE):
     return fit_model([day], classes, load_pipeline(pipeline).changed(changes))
 
 
+def with_classes(classes):
+    """A model of these classes, for the stages after the classifier."""
+    model = small_model("mirage91")
+    return replace(model, classes=classes, provenance={}, pipeline=model.pipeline.changed({"threshold": {}}))
+
+
 def altered(recording, change):
     """A copy whose samples went through `change`, which works in place."""
     samples = recording.samples.copy()

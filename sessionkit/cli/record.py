@@ -80,6 +80,7 @@ def command(
         return
 
     from sessionkit.api import code_of, record_run
+    from sessionkit.cli.first_model import provide_simulated_model
     from sessionkit.paradigms.table import PARADIGMS
     from sessionkit.running.setup import RecordRequest, fitted
     from sessionkit.settings import parse_changes
@@ -102,6 +103,7 @@ def command(
         code=code_of(decoder),
     )
     request = fitted(PARADIGMS, request, saved_options(ctx))
+    provide_simulated_model(place, today, request)
     with _page(place.root, port, browser) if view else nullcontext() as scope:
         run = record_run(place, today, request, None if headless else (fullscreen, monitor), scope)
     with suppress(OSError):  # a closed terminal is no failure: the run is sealed

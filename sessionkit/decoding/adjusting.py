@@ -12,10 +12,6 @@ from sessionkit.errors import SessionkitError, warn
 _FREE_TABLES = ("adaptation", "decision", "steering", "guard", "fusion")
 _FREE_SIGNAL = ("drop", "window_s", "decisions_per_s", "max_step_uv")
 _TRAINED = ("ar_order", "blink_channel", "blink_band_hz")
-_OF_ONE_RULE = {
-    "race": {"decision.dwell_s", "decision.smoothing_s"},
-    "accumulation": {"decision.accumulation_s", "decision.rejection"},
-}
 _EXTERNAL_PER_S = 16
 
 
@@ -31,7 +27,8 @@ def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
                 f"{key} is built into a trained model. Change it with: sessionkit train --set {key}=…"
             )
     check_settings(pipeline, model.classes)
-    _mention_other_rule(model.pipeline, pipeline, {Pipeline.full_key(key) or key for key in changes})
+    if pipeline.decision.rule != model.pipeline.decision.rule:
+        pipeline = _under_other_rule(model, pipeline.decision.rule, for_each_class(changes, model.classes))
     if model.external:
         check_external(pipeline, model.external.name)
     signals = model.preprocessing.signals
@@ -46,16 +43,23 @@ def adjusted(model: Model, changes: Mapping[str, object]) -> Model:
     return replace(model, pipeline=pipeline)
 
 
-def _mention_other_rule(old: Pipeline, new: Pipeline, keys: set[str]) -> None:
-    rule = new.decision.rule
-    if rule != old.decision.rule and new.decision.threshold == old.decision.threshold:
+def thresholds_for(model: Model, rule: str) -> dict[str, float]:
+    """The model's own under its own rule, and else those that training proposed for `rule`, if it did."""
+    proposed = model.provenance.get("proposed_thresholds", {}).get(rule)
+    return model.thresholds if rule == model.pipeline.decision.rule or not proposed else proposed
+
+
+def _under_other_rule(model: Model, rule: str, changes: Mapping[str, object]) -> Pipeline:
+    own, thresholds = model.pipeline.decision.rule, thresholds_for(model, rule)
+    pipeline = model.pipeline.changed({"decision.threshold": thresholds}).changed(changes)
+    remedy = f"For some that suit {rule}: sessionkit tune --rule {rule}"
+    if pipeline.decision.threshold == model.thresholds:
+        warn(f"The model's thresholds were made for the rule {own}. {remedy}")
+    elif "tuned" in model.provenance and pipeline.decision.threshold == thresholds:
         warn(
-            f"The model's thresholds were made for the rule {old.decision.rule}. "
-            f"For some that suit {rule}: sessionkit tune --rule {rule}"
+            f"These settings choose the rule {rule}, so the thresholds tuned for {own} are not used. {remedy}"
         )
-    for other, own in _OF_ONE_RULE.items():
-        if new.kind == DISCRETE and other != rule and (idle := sorted(keys & own)):
-            warn(f"{idle[0]} belongs to the rule {other}, so it has no effect under the rule {rule}.")
+    return pipeline
 
 
 def is_built_in(key: str) -> bool:

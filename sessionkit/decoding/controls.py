@@ -12,12 +12,12 @@ def controls_of(model: Model, device: str = "") -> ControlSettings:
     own = model.pipeline.steering.of_device(device)
     named = {way: getattr(own, way) for way in DIRECTIONS if getattr(own, way)}
     free = [name for name in model.classes if name not in (*named.values(), *own.button)]
-    if not named:
+    if not {"left", "right"} <= named.keys():
         active = [name for name in free if name not in model.pipeline.decision.silent]
         # It takes two classes to steer, so a pilot with one task turns the other way by resting.
-        spare = active if len(active) > 1 else free
-        named = {way: way for way in DIRECTIONS if way in spare}
-        others = [name for name in spare if name not in named]
+        spare = active if len(active) >= len({"left", "right"} - named.keys()) else free
+        named = {way: way for way in DIRECTIONS if way in spare} | named
+        others = [name for name in spare if name not in named.values()]
         for way in DIRECTIONS:
             is_kept_for_button = way == "back" and len(others) == 1 and not own.button
             if others and way not in named and not is_kept_for_button:

@@ -1,12 +1,13 @@
 """A pipeline's settings. The files in protocols/pipelines give the shipped ones, and docs/decoders.md
 says what each means. Models store every setting, so a changed default never alters an old model."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sessionkit.decoding.kinds import KIND_OF_RULE, ModelKind
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, warn
 from sessionkit.settings import Settings, rising
 from sessionkit.text_files import split_names
 
@@ -24,6 +25,12 @@ Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: split_names(v) if i
 
 PACE_NAMES = {"race": "dwell", "accumulation": "accumulation"}
 """For each rule of commands, the time by which it trades speed against errors. Its setting is that with `_s`."""
+_RULE_OF_SETTING = {
+    "decision.dwell_s": "race",
+    "decision.smoothing_s": "race",
+    "decision.accumulation_s": "accumulation",
+    "decision.rejection": "accumulation",
+}
 DIRECTIONS = ("left", "right", "forward", "back")
 DEVICES = ("wheelchair", "arm", "cursor")
 """Those of the Cybathlon 2024, in the order of the game's numbers."""
@@ -116,7 +123,7 @@ class ControlSettings(Settings):
     forward: str = ""
     back: str = ""
     button: Names = Field(default=(), max_length=2)
-    smoothing_s: Seconds = 0.5
+    smoothing_s: Pause = 0.5
     dead_zone: float = Field(default=0.3, ge=0, lt=1)
     gain: float = Field(default=1.0, gt=0, le=100)
     max_change_per_s: float = Field(default=4.0, gt=0, le=10_000)
@@ -225,6 +232,20 @@ class Pipeline(Settings):
     def kind(self) -> ModelKind:
         """The kind of model that it trains."""
         return KIND_OF_RULE[self.decision.rule]
+
+    def changed(self, changes: Mapping[str, object]) -> Self:
+        """A setting that only one rule of commands has also chooses that rule, so it is never without effect."""
+        new, keys = super().changed(changes), [self.full_key(key) for key in changes]
+        rules = {rule: key for key, rule in _RULE_OF_SETTING.items() if key in keys}
+        if new.decision.rule not in PACE_NAMES or not (rules.keys() - {new.decision.rule}):
+            return new
+        other = next(rule for rule in rules if rule != new.decision.rule)
+        if len(rules) > 1 or "decision.rule" in keys:
+            warn(
+                f"{rules[other]} belongs to the rule {other}, so it has no effect under {new.decision.rule}."
+            )
+            return new
+        return new.changed({"decision.rule": other})
 
     def senders(self, classes: tuple[str, ...]) -> tuple[str, ...]:
         """Those of a model's classes that make a command leave."""

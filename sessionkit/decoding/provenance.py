@@ -84,5 +84,7 @@ class Provenance(TypedDict, total=False):
     """For each class, the mean and the SD of its probability."""
     control: ControlNote
     """Of the same trials as `cv_accuracy`, under the thresholds that training proposed."""
+    proposed_thresholds: dict[str, dict[str, float]]
+    """For each rule of commands, so that a run can change the rule."""
     search: SearchNote
     tuned: TuningNote

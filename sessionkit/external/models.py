@@ -10,6 +10,7 @@ import xxhash
 
 from sessionkit.channels import Layout
 from sessionkit.decoding.adjusting import check_settings, for_each_class, for_external
+from sessionkit.decoding.derivation import derive
 from sessionkit.decoding.design import band_passes, design_preprocessing
 from sessionkit.decoding.kinds import ModelKind
 from sessionkit.decoding.model import (
@@ -107,6 +108,8 @@ def model_for_signal(
         raise SessionkitError("The signal has no EEG channel. Correct the kinds with --channels NAME=eeg.")
     with nullcontext() if rests else no_warnings():  # Those would be about a guard that is off.
         preprocessing = design_preprocessing(channels, layout.rate_hz, pipeline)
+    if not rests:
+        derive(channels, pipeline.signal)  # Its warnings hold in any case.
     count = len(preprocessing.channels)
     blank = RestStatistics(
         np.ones((1, len(preprocessing.signals))),

@@ -10,7 +10,7 @@ import numpy as np
 
 from sessionkit.channels import find_channels
 from sessionkit.decoding.model import RATE_TOLERANCE, ExternalDecoder, Model
-from sessionkit.errors import SessionkitError, warn
+from sessionkit.errors import SessionkitError, needs_extra, warn
 from sessionkit.external.code import DecoderCode, DecoderTask, LiveDecoder, columns_of_classes, versions_of
 from sessionkit.external.predictor import Predictor, are_probabilities, users_code
 from sessionkit.storage.estimators import sha256
@@ -61,9 +61,7 @@ class OnnxCode(DecoderCode):
         try:
             import onnxruntime
         except ImportError:
-            raise SessionkitError(
-                'A network needs onnxruntime. In sessionkit\'s folder, run: pip install ".[onnx]"'
-            ) from None
+            raise needs_extra("A network", "onnxruntime", "onnx") from None
         onnxruntime.disable_telemetry_events()
         options = onnxruntime.SessionOptions()
         # Its idle threads would keep every core busy, beside a recording.

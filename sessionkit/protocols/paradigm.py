@@ -61,6 +61,8 @@ class Paradigm(Generic[OwnProtocol]):
     """The kind of model that it needs, or None for any."""
     calibration = "calibration"
     """The shipped protocol from whose runs such a model is trained."""
+    calibrates_simulated = False
+    """Whether `record` makes such a model for the simulated pilot, in a session that has none."""
     has_screen = True
     has_cues = True
     asks_for_commands = False

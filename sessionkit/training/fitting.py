@@ -36,6 +36,7 @@ from sessionkit.training.proposals import (
     assessment,
     proposed_settings,
     temperature,
+    thresholds_by_rule,
 )
 from sessionkit.training.summary import summarise
 from sessionkit.trials.channels import bad_channel_notes, usable_channels
@@ -117,6 +118,8 @@ def fit_model(
             basis = trials.cross_validate(trials.groups != OTHER_PILOTS)
         factor = temperature(basis, pipeline.kind) if pipeline.training.calibrate else 1.0
         notes |= assessment(scored.scaled(factor), classes, pipeline)
+        if pipeline.kind == DISCRETE:
+            notes["proposed_thresholds"] = thresholds_by_rule(basis.scaled(factor), classes, pipeline)
         pipeline = pipeline.changed(proposed_settings(basis.scaled(factor), classes, pipeline))
     model = trials.model(classifier, factor, pipeline, classes, preprocessing, states.following)
     model = replace(model, provenance=notes | searched)

@@ -6,7 +6,7 @@ Scores are repeats × trials × moments × classes.
 import numpy as np
 
 from sessionkit.decoding.kinds import CONTINUOUS, DISCRETE, ModelKind
-from sessionkit.decoding.pipeline import DecisionSettings, Pipeline
+from sessionkit.decoding.pipeline import PACE_NAMES, DecisionSettings, Pipeline
 from sessionkit.decoding.provenance import Provenance
 from sessionkit.decoding.rules import rejection_level
 from sessionkit.training.examples import scored_moments
@@ -88,6 +88,16 @@ def proposed_settings(
     return {
         f"decision.{table}": {name: round(v, 4) for name, v in zip(classes, values, strict=True)}
         | getattr(decision, table)
+    }
+
+
+def thresholds_by_rule(
+    trials: HeldOut, classes: tuple[str, ...], pipeline: Pipeline
+) -> dict[str, dict[str, float]]:
+    """Those proposed under each rule of commands."""
+    return {
+        rule: proposed_settings(trials, classes, pipeline.changed({"rule": rule}))["decision.threshold"]
+        for rule in PACE_NAMES
     }
 
 

@@ -96,7 +96,7 @@ def test_a_missing_extra_gets_the_remedy(cli, monkeypatch):
     address.library.cache_clear()
     monkeypatch.setitem(sys.modules, "brainflow", None)
     cli("config", "source=brainflow:cyton")
-    assert "pip install 'sessionkit[brainflow]'" in cli("view", "--source", "brainflow:-1", status=2).err
+    assert 'pip install "sessionkit[brainflow]"' in cli("view", "--source", "brainflow:-1", status=2).err
 
 
 def test_config_saves_a_board_and_refuses_a_misspelt_one(cli):

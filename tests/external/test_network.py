@@ -73,4 +73,4 @@ def test_a_damaged_file_and_a_missing_extra_get_their_remedies(cli, lab, monkeyp
     Path("net.onnx").write_bytes(b"no network")
     assert "failed to open as an ONNX network" in record(cli, decoder="net.onnx", status=2).err
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
-    assert 'pip install ".[onnx]"' in record(cli, decoder="net.onnx", status=2).err
+    assert 'pip install "sessionkit[onnx]"' in record(cli, decoder="net.onnx", status=2).err

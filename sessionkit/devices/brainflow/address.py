@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from sessionkit.errors import SessionkitError, suggestion
+from sessionkit.errors import SessionkitError, needs_extra, suggestion
 
 PLAYBACK, STREAMING, SYNTHETIC = "playback_file", "streaming", "synthetic"
 _EXAMPLE = "brainflow:cyton?serial_port=COM3"
@@ -36,11 +36,10 @@ def library() -> Any:
 
         board_shim.BoardShim.disable_board_logger()
     except (ImportError, OSError) as error:
-        missing = isinstance(error, ImportError) and (error.name or "").partition(".")[0] == "brainflow"
+        if isinstance(error, ImportError) and (error.name or "").partition(".")[0] == "brainflow":
+            raise needs_extra("--source brainflow", "BrainFlow", "brainflow") from None
         raise SessionkitError(
-            "--source brainflow needs BrainFlow. Install it with: pip install 'sessionkit[brainflow]'"
-            if missing
-            else f"BrainFlow is installed, but does not load ({error}). Try: pip install --upgrade brainflow"
+            f"BrainFlow is installed, but does not load ({error}). Try: pip install --upgrade brainflow"
         ) from None
     return board_shim
 

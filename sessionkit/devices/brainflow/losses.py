@@ -65,7 +65,7 @@ class LossFinder:
 
     def __init__(self, rule: CounterRule | None, rate_hz: float, first: int) -> None:
         self._rule, self._rate_hz = rule, rate_hz
-        self._counter = PacketCounter(rule.modulus, rule.step) if rule else None
+        self._counter = PacketCounter(rule.modulus, rule.step, rule.packet) if rule else None
         self._turn = rule.modulus // rule.step * rule.packet if rule and rule.modulus else math.inf
         """The samples in a turn of the counter."""
         self._least = min(_LEAP_S * rate_hz, _LEAST_SHARE_OF_TURN * self._turn)
@@ -77,11 +77,8 @@ class LossFinder:
 
     def add(self, counts: np.ndarray, stamps: np.ndarray) -> tuple[list[Gap], int | None]:
         """The gaps that the counter shows, and the last sample before which much more may be missing."""
-        first, gaps = self._line.end, []
-        if self._counter and self._rule:
-            gaps = [
-                replace(g, missing=g.missing * self._rule.packet) for g in self._counter.gaps(counts, first)
-            ]
+        first = self._line.end
+        gaps = self._counter.gaps(counts, first) if self._counter else []
         least_s = np.full(len(stamps), _LEAP_S)
         least_s[[gap.sample - first for gap in gaps]] = self._least / self._rate_hz
         rest = stamps - self._counted_before(gaps, first, len(stamps)) / self._rate_hz

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sessionkit.devices.output import Output
-from sessionkit.errors import SessionkitError
+from sessionkit.errors import SessionkitError, needs_extra
 
 _CIRCLE_SHARE = 0.1
 """Of the screen's height. The desktop shows no radar line, so the pointer itself circles the centre."""
@@ -19,9 +19,7 @@ class SystemPointer(Output):
             from pynput import mouse
         except ImportError as error:
             if error.name == "pynput":
-                raise SessionkitError(
-                    "--pointer system needs pynput. Install it with: pip install 'sessionkit[pointer]'"
-                ) from None
+                raise needs_extra("--pointer system", "pynput", "pointer") from None
             raise SessionkitError(
                 "--pointer system finds no desktop to point on. On Linux it needs an X session and DISPLAY."
             ) from None

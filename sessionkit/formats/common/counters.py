@@ -14,8 +14,9 @@ class PacketCounter:
     A count that repeats or is no number shows no loss. Nor can whole turns of a counter that wraps be seen in it.
     """
 
-    def __init__(self, modulus: int | None, step: int = 1) -> None:
-        self.modulus, self.step = modulus, step
+    def __init__(self, modulus: int | None, step: int = 1, packet: int = 1) -> None:
+        """`packet` samples in a row share one count."""
+        self.modulus, self.step, self._packet = modulus, step, packet
         self._last: tuple[int, float] | None = None
         """The last sample that had a count, and that count."""
 
@@ -34,6 +35,6 @@ class PacketCounter:
         return [
             Gap(int(samples[at]), 0, COUNTER_RESET)
             if rises[at] < 0
-            else Gap(int(samples[at]), int(missing[at]), LOST_BY_COUNTER)
+            else Gap(int(samples[at]), int(missing[at]) * self._packet, LOST_BY_COUNTER)
             for at in np.flatnonzero((missing > 0) | (rises < 0))
         ]

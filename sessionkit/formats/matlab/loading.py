@@ -1,8 +1,6 @@
 """Opening a MATLAB file of any version, which may be damaged. EEGLAB's sets are such files too."""
 
 import struct
-import subprocess
-import sys
 import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,6 +8,7 @@ from typing import Any
 
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.records import damaged
+from sessionkit.processes import crashes
 from sessionkit.storage.files import first_bytes
 
 _HEADER_BYTES = 128
@@ -23,8 +22,7 @@ def check_readable(path: Path) -> None:
     """SciPy's reader can crash the interpreter on a damaged file, so another process tries it first."""
     if _version(path) in _VERSION_73:
         return
-    trial = [sys.executable, "-P", "-c", "import sys, scipy.io; scipy.io.loadmat(sys.argv[1])", str(path)]
-    if subprocess.run(trial, capture_output=True, check=False).returncode not in (0, 1):
+    if crashes("import sys, scipy.io; scipy.io.loadmat(sys.argv[1])", path):
         raise damaged(path.name, "it is no sound MATLAB file")
 
 

@@ -86,9 +86,8 @@ def counter_gaps(counts: np.ndarray, title: str, origin: str) -> list[Gap]:
     end = (top // step + 1) * step
     # A Ganglion numbers its packets of two samples from 1 or from 101, with a 0 after every hundred.
     is_ganglion = repeats == 2 and end in (100, 101, 200, 201)
-    counter = PacketCounter(100 if is_ganglion else int(end) if end in _WRAPS else None, step)
-    gaps = (gap for at in range(0, len(counts), _BLOCK) for gap in counter.gaps(counts[at : at + _BLOCK], at))
-    return [replace(gap, missing=gap.missing * repeats) for gap in gaps]
+    counter = PacketCounter(100 if is_ganglion else int(end) if end in _WRAPS else None, step, repeats)
+    return [gap for at in range(0, len(counts), _BLOCK) for gap in counter.gaps(counts[at : at + _BLOCK], at)]
 
 
 def clock_of(

@@ -2,8 +2,6 @@
 
 import re
 import struct
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +11,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.raw_file import FileFormat, RawFile, ReadOptions, no_samples
 from sessionkit.formats.common.records import damaged
 from sessionkit.formats.vendors.opening import mended_copy, read_with, wall_clock
+from sessionkit.processes import crashes
 from sessionkit.storage.files import first_bytes
 from sessionkit.times import start_time
 
@@ -37,9 +36,7 @@ def read_cnt(path: Path, options: ReadOptions) -> RawFile:
 
 def _read_ant(path: Path) -> RawFile:
     # antio can crash the interpreter, also on a sound file that names no patient, so another process tries it first.
-    code = "import sys, mne; mne.io.read_raw_ant(sys.argv[1], preload=True)"
-    trial = subprocess.run([sys.executable, "-P", "-c", code, str(path)], capture_output=True, check=False)
-    if trial.returncode not in (0, 1):
+    if crashes("import sys, mne; mne.io.read_raw_ant(sys.argv[1], preload=True)", path):
         raise SessionkitError(
             f"{path.name} makes antio crash, which MNE reads it with. Export it from eego as BrainVision or EDF."
         )

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from sessionkit.decoding.adjusting import thresholds_for
 from sessionkit.decoding.model import Model
 from sessionkit.errors import OnProgress
 from sessionkit.paradigms.race.tuning_costs import Limits, RunScore, Span, TuningRun
@@ -44,7 +45,10 @@ class Choice:
     @classmethod
     def of(cls, model: Model, rule: str | None = None) -> Self:
         decision = model.pipeline.decision.model_copy(update={"rule": rule} if rule else {})
-        return cls(tuple(model.thresholds.values()), getattr(decision, decision.pace), decision.rule)
+        thresholds = thresholds_for(model, decision.rule)
+        return cls(
+            tuple(thresholds[name] for name in model.classes), getattr(decision, decision.pace), decision.rule
+        )
 
     def applied_to(self, model: Model) -> Model:
         decision = model.pipeline.decision.model_copy(update={"rule": self.rule})
