@@ -1,3 +1,4 @@
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -70,6 +71,10 @@ def command(
         "include": include,
     }
     codes = [code for code in map(code_of, dict.fromkeys(decoder or ())) if code]
+    if twins := [name for name, count in Counter(code.name for code in codes).items() if count > 1]:
+        raise SessionkitError(
+            f"Two decoders are called {twins[0]}. A model knows its decoder by that name, so rename one of the files."
+        )
     if stream_code := next((code for code in codes if not (code.runs_offline or model)), None):
         raise stream_code.cannot_replay()
     if model or (codes and runs):

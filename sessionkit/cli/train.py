@@ -215,6 +215,7 @@ def accuracy_lines(model: "Model") -> Iterator[str]:
     if accuracy.too_few:
         yield "That is no better than guessing, but there are too few trials to tell. Record another calibration run."
     elif not accuracy.above_chance:
-        yield "That is no better than guessing. Check the electrodes, and record another calibration run."
+        suspects = "the electrodes" + " and the decoder" * bool(model.external)
+        yield f"That is no better than guessing. Check {suspects}, and record another calibration run."
     if "control" in notes and "tuned" not in notes:
         yield from control_lines(notes["control"], "held-out")

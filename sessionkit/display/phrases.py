@@ -91,7 +91,7 @@ def delay_phrase(status: Status) -> str:
     if status.delay_s is None:
         return "no answer yet"
     if is_overdue(status):
-        return f"NO ANSWER for {status.delay_s:.1f} s"
+        return f"NO ANSWER in time: the last is {status.delay_s:.1f} s old"
     return f"delay {1000 * status.delay_s:.0f} ms"
 
 

@@ -15,6 +15,7 @@ from sessionkit.decoding.pipeline import Pipeline
 from sessionkit.entries import Probabilities
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.external.predictor import Predictor
+from sessionkit.labels import TASKS, marker_key
 
 _MOST_FAULTS = 8
 
@@ -83,7 +84,11 @@ class DecoderCode:
 
     @property
     def classes(self) -> tuple[str, ...]:
-        """Those that it names itself, if any."""
+        """Those that it names itself, if any. A task that we know is spelled as we do, so that `Rest` is silent."""
+        return tuple(key if (key := marker_key(name)) in TASKS else name for name in self._output_names)
+
+    @property
+    def _output_names(self) -> tuple[str, ...]:
         return ()
 
     def takes_channels(self, count: int) -> bool:
@@ -149,10 +154,16 @@ class DecoderCode:
         versions = versions_of(model.external.versions)
         return replace(self.about, fitted_hash=model.external.fitted_hash, versions=versions)
 
-    def attached(self, model: Model, near: Iterable[Path] = ()) -> Model:
-        """`model`, with the code that lets the engine decode any run with it. `near` are files of its runs."""
+    def attached(self, model: Model, near: Iterable[Path] = (), apart: bool = False) -> Model:
+        """`model`, with the code that lets the engine decode any run with it. `near` are files of its runs.
+
+        With `apart`, code of the user's runs in a process of its own.
+        """
+        from sessionkit.external.process import PredictorApart
+
         model = self.checked(model, near)
-        return replace(model, predict=self.predictor(model))
+        is_apart = apart and self.is_fitted_here
+        return replace(model, predict=PredictorApart(self.text, model) if is_apart else self.predictor(model))
 
     def _after_a_change(self) -> str:
         return " Its thresholds may no longer suit it."

@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from importlib import metadata
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -23,6 +23,7 @@ from sessionkit.external.code import DecoderCode, DecoderTask, versions_of
 from sessionkit.external.predictor import Predictor, users_code
 from sessionkit.storage.estimators import fitted_estimator, sha256
 
+_PLAIN = (int, float, str, tuple, list)
 _MODULE_OF_A_FILE = "sessionkit_decoder"
 """Pickles name the module of each class. With one name for all files, a file may be moved or renamed."""
 
@@ -55,7 +56,7 @@ class EstimatorCode(DecoderCode):
     ) -> Predictor:
         estimator = self._new()
         weighing = {} if (weights == 1).all() else {_weight_argument(estimator): weights}
-        with self._running("in its fit"):
+        with self._running("in its fit on windows × channels × samples"):
             estimator.fit(windows, labels, **weighing)
         return self._predictor_of(estimator, len(task.classes))
 
@@ -76,7 +77,26 @@ class EstimatorCode(DecoderCode):
     def predictor(self, model: Model) -> Predictor:
         with self._running("while the fitted estimator was being loaded"):
             estimator = pickle.loads(model.fitted)
+        if model.external and model.external.code_hash != self.about.code_hash:
+            self._check_frozen(estimator)
         return self._predictor_of(estimator, len(model.classes))
+
+    def _check_frozen(self, estimator: Any) -> None:
+        """A pickle holds a lambda or an inner function itself, where of all other code it holds only the name."""
+        with self._running("while the fitted estimator was being examined"):
+            (pickler := _NotingPickler(io.BytesIO())).dump(estimator)
+            source = compile(self._file.read_bytes(), self._file, "exec")
+        today, now = [_gist(code) for code in _within(source)], vars(self._module)
+        for function in (each for each in pickler.inner if each.__module__ == self._module.__name__):
+            used = {name for code in _within(function.__code__) for name in code.co_names}
+            constants = {k: v for k, v in function.__globals__.items() if k in used and isinstance(v, _PLAIN)}
+            if _gist(function.__code__) not in today or any(
+                repr(now.get(k)) != repr(v) for k, v in constants.items()
+            ):
+                raise SessionkitError(
+                    f"{function.__qualname__} in {self.name} has changed, but the fitted estimator holds the old one. "
+                    "Train again. For today's code to run, write it with def or class at the top level of the file."
+                )
 
     def _after_a_change(self) -> str:
         return " The estimator that was fitted then runs with today's code. For other settings to count, train again."
@@ -137,6 +157,11 @@ class EstimatorCode(DecoderCode):
         """Its labels were the classes' indices."""
         call: Callable[[np.ndarray], object] | None = getattr(estimator, "predict_proba", None)
         if not call and hasattr(estimator, "decision_function"):
+            settings = estimator.get_params() if hasattr(estimator, "get_params") else {}
+            if classes > 2 and any(k.endswith("function_shape") and v == "ovo" for k, v in settings.items()):
+                raise SessionkitError(
+                    f'{self.name} scores pairs of classes. Give it decision_function_shape="ovr" or probability=True.'
+                )
             warn(f"{self.name} has no predict_proba, so the softmax of its decision_function stands in.")
             call = partial(_from_scores, estimator)
         if not call:
@@ -152,15 +177,37 @@ class EstimatorCode(DecoderCode):
 
 
 class _NotingPickler(cloudpickle.Pickler):
-    """Unlike plain pickle it takes a lambda. It notes the packages of all that it saves."""
+    """Unlike plain pickle it takes a lambda. It notes those, and the packages of all that it saves."""
 
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.packages: set[str] = set()
+        self.inner: list[FunctionType] = []
 
     def reducer_override(self, thing: Any) -> Any:
         self.packages.add(str(type(thing).__module__).partition(".")[0])
+        if isinstance(thing, FunctionType) and "<" in thing.__qualname__:
+            self.inner.append(thing)
         return super().reducer_override(thing)
+
+
+def _within(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        yield from _within(constant) if isinstance(constant, CodeType) else ()
+
+
+def _gist(code: CodeType) -> list[object]:
+    """What it does, wherever in its file it stands."""
+    return [
+        (
+            own.co_qualname,
+            own.co_code,
+            own.co_names,
+            [c for c in own.co_consts if not isinstance(c, CodeType)],
+        )
+        for own in _within(code)
+    ]
 
 
 def _add_to_path(folder: Path) -> None:

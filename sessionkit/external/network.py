@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import re
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,16 @@ _NUMBER_TYPES = {"tensor(float)": np.float32, "tensor(double)": np.float64, "ten
 _PROBES_UV = (1.0, 10.0, 30.0)
 
 
+def _with_its_weights(file: Path) -> bytes:
+    """A network may keep its weights in files beside it. Each is named after the key `location`, with its length."""
+    content = file.read_bytes()
+    places = re.finditer(rb"\x0a\x08location\x12([\x01-\x7f])", content)
+    names = sorted({content[found.end() : found.end() + found[1][0]] for found in places})
+    files = (file.parent / os.fsdecode(name) for name in names if b"\0" not in name)
+    inside = (own for own in files if own.is_file() and own.resolve().is_relative_to(file.parent.resolve()))
+    return content + b"".join(sha256(own.read_bytes()).encode() for own in inside)
+
+
 class OnnxCode(DecoderCode):
     """Its input is windows × channels × samples, with or without a further axis of length 1.
 
@@ -32,13 +44,13 @@ class OnnxCode(DecoderCode):
         self._file = Path(text).expanduser()
         if not self._file.is_file():
             raise SessionkitError(f"--decoder: there is no file {text}. Check the path.")
-        code_hash = sha256(self._file.read_bytes())
+        code_hash = sha256(_with_its_weights(self._file))
         self.about = ExternalDecoder(
             "onnx", self._file.name, code_hash, versions=versions_of(["onnxruntime"])
         )
 
     @property
-    def classes(self) -> tuple[str, ...]:
+    def _output_names(self) -> tuple[str, ...]:
         return self._listed("classes")
 
     def takes_channels(self, count: int) -> bool:
@@ -112,7 +124,8 @@ class OnnxCode(DecoderCode):
             outputs = self._outputs(noise * np.array(_PROBES_UV)[:, None, None])
         if not outputs:
             raise SessionkitError(
-                f"{self.name} has no output with a number for each class. Export it with its probabilities."
+                f"{self.name} has no output with a number for each class. Export it with its probabilities as a "
+                'plain array. For skl2onnx, that takes options={"zipmap": False}.'
             )
         widths = {name: probe.shape[1] for name, probe in outputs.items()}
         name = max(

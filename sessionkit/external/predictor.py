@@ -15,7 +15,7 @@ SAME_WITHIN = 1e-4
 """Probabilities that differ by less are the same but for rounding, also in single precision."""
 _SUM_TOLERANCE = 0.02
 _MOST_AT_ONCE = 256
-_ONE_AT_A_TIME = threading.RLock()
+ONE_AT_A_TIME = threading.RLock()
 
 
 @contextmanager
@@ -24,7 +24,7 @@ def users_code(name: str, doing: str, file: Path | None = None) -> Iterator[None
 
     Only one thread runs it at a time, since it may not have been written for more.
     """
-    with _ONE_AT_A_TIME, redirect_stdout(sys.stderr):
+    with ONE_AT_A_TIME, redirect_stdout(sys.stderr):
         try:
             yield
         except SessionkitError:

@@ -1,4 +1,4 @@
-"""A team's code during a run, in a process of its own. There it can hang or crash, and the recording goes on."""
+"""A team's code in a process of its own. There it can hang or crash, and the recording or the replay goes on."""
 
 import math
 import os
@@ -6,6 +6,7 @@ import queue
 import sys
 import threading
 import time
+import weakref
 from contextlib import suppress
 from dataclasses import replace
 from subprocess import Popen
@@ -17,9 +18,10 @@ from sessionkit.decoding.model import Model
 from sessionkit.entries import Probabilities
 from sessionkit.errors import SessionkitError, undone_on_error
 from sessionkit.external.code import LiveDecoder
+from sessionkit.external.predictor import ONE_AT_A_TIME, Predictor
 from sessionkit.processes import receive, send, start_module
 
-_LOADING_S, _HUNG_S = 120.0, 5.0
+_LOADING_S, _HUNG_S, _HUNG_OFFLINE_S = 120.0, 5.0, 19.0
 _MOST_RESTARTS = 5
 _READY = "ready"
 
@@ -30,30 +32,71 @@ class _Answer(NamedTuple):
     fault: str
 
 
+class _Worker:
+    """The process, with the decoder loaded in it. It ends at the latest when this object does."""
+
+    def __init__(self) -> None:
+        # One window is too small to share among threads, and those that wait for work would slow the recorder.
+        self._process = start_module(__name__, {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
+        self.end = weakref.finalize(self, _end, self._process)
+        self.fate = ""
+        """Why the last question got no answer."""
+
+    def load(self, text: str, model: Model) -> None:
+        with undone_on_error(self.end):
+            said = self.exchange((text, replace(model, predict=None, summary={})), _LOADING_S)
+            if said != _READY:
+                raise SessionkitError(
+                    said or f"{model.name} ended or hung while it was being loaded. Try it alone."
+                )
+
+    def exchange(self, message: object, patience_s: float) -> Any:
+        """None if the process is gone, or had to be ended."""
+        assert self._process.stdin and self._process.stdout
+        timer, began_s, said = threading.Timer(patience_s, self._process.kill), time.monotonic(), None
+        timer.daemon = True
+        timer.start()
+        try:
+            with suppress(OSError, ValueError):
+                send(self._process.stdin, message)
+                said = next(receive(self._process.stdout), None)
+        finally:
+            timer.cancel()
+        hung = time.monotonic() - began_s >= patience_s
+        self.fate = f"gave no answer for {patience_s:.0f} s" if hung else "crashed"
+        return said
+
+
+class PredictorApart(Predictor):
+    """For stored samples. A hang or a crash of the decoder becomes an error."""
+
+    def __init__(self, text: str, model: Model) -> None:
+        self.name, self.fault, self._worker = model.name, "", _Worker()
+        self._worker.load(text, model)
+
+    def quietly(self, windows: np.ndarray) -> np.ndarray:
+        with ONE_AT_A_TIME:
+            if not (said := self._worker.exchange(windows, _HUNG_OFFLINE_S + len(windows))):
+                raise SessionkitError(
+                    f"{self.name} {self._worker.fate}. Look for the fault in it, or leave out --decoder."
+                )
+        self.fault = said[1] or self.fault
+        return np.asarray(said[0])
+
+
 class DecoderProcess(LiveDecoder):
     """A thread talks to the process, one window at a time, and starts it anew when it has hung or ended."""
 
     def __init__(self, text: str, model: Model) -> None:
-        assert model.external
         super().__init__()
-        self._name, self._request = model.external.name, (text, replace(model, predict=None, summary={}))
+        self._name, self._request = model.name, (text, model)
         self._nothing = (math.nan,) * len(model.classes)
         self._changed = threading.Condition()
         self._question: tuple[int, np.ndarray] | None = None
         self._answers: list[_Answer] = []
         self._asked = self._answered = -1
-        self._deadline_s, self._closed = math.inf, False
-        self._process = _spawn()
-        with undone_on_error(self.close):
-            (timer := threading.Timer(_LOADING_S, self._process.kill)).start()
-            try:
-                said = self._exchange(self._request)
-            finally:
-                timer.cancel()
-            if said != _READY:
-                raise SessionkitError(
-                    said or f"{self._name} ended or hung while it was being loaded. Try it alone."
-                )
+        self._closed, self._worker = False, _Worker()
+        self._worker.load(text, model)
         threading.Thread(target=self._serve, name="decoder", daemon=True).start()
 
     def ask(self, sample: int, window: np.ndarray) -> None:
@@ -65,8 +108,6 @@ class DecoderProcess(LiveDecoder):
         with self._changed:
             self._changed.wait_for(lambda: self._answered == self._asked or self._closed, wait_s)
             found, self._answers = self._answers, []
-        if time.monotonic() > self._deadline_s:
-            self._process.kill()
         for fault in (answer.fault for answer in found if answer.fault):
             self.note(fault)
         return [Probabilities(answer.sample, answer.values) for answer in found]
@@ -75,29 +116,21 @@ class DecoderProcess(LiveDecoder):
         with self._changed:
             self._closed = True
             self._changed.notify_all()
-            _end(self._process)
-
-    def _exchange(self, message: object) -> Any:
-        """None if the process is gone."""
-        assert self._process.stdin and self._process.stdout
-        with suppress(OSError, ValueError):
-            send(self._process.stdin, message)
-            return next(receive(self._process.stdout), None)
-        return None
+            self._worker.end()
 
     def _serve(self) -> None:
         restarts = 0
         while question := self._next_question():
-            self._deadline_s = time.monotonic() + _HUNG_S
-            said = self._exchange(question[1])
-            fate = f"gave no answer for {_HUNG_S:g} s" if time.monotonic() > self._deadline_s else "crashed"
-            self._deadline_s = math.inf
+            sample, window = question
+            if said := self._worker.exchange(window[None], _HUNG_S):
+                self._post(_Answer(sample, tuple(said[0][0].tolist()), said[1]))
+                continue
             self._post(
-                _Answer(question[0], *(said or (self._nothing, f"{self._name} {fate}, and is started anew.")))
+                _Answer(sample, self._nothing, f"{self._name} {self._worker.fate}, and is started anew.")
             )
-            restarts += not said
-            if not said and not (restarts <= _MOST_RESTARTS and self._restart()):
-                self._post(_Answer(question[0], self._nothing, f"{self._name} keeps failing, and stays off."))
+            restarts += 1
+            if not (restarts <= _MOST_RESTARTS and self._restart()):
+                self._post(_Answer(sample, self._nothing, f"{self._name} keeps failing, and stays off."))
                 self.close()
 
     def _next_question(self) -> tuple[int, np.ndarray] | None:
@@ -113,20 +146,17 @@ class DecoderProcess(LiveDecoder):
             self._changed.notify_all()
 
     def _restart(self) -> bool:
-        _end(self._process)
-        fresh = _spawn()
+        self._worker.end()
+        fresh = _Worker()
         with self._changed:
-            self._process = fresh
+            self._worker = fresh
             if self._closed:
-                _end(fresh)
-        self._deadline_s = time.monotonic() + _LOADING_S
-        said, self._deadline_s = self._exchange(self._request), math.inf
-        return bool(said == _READY)
-
-
-def _spawn() -> Popen[bytes]:
-    # One window is too small to share among threads, and those that wait for work would slow the recorder.
-    return start_module(__name__, {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
+                fresh.end()
+        try:
+            fresh.load(*self._request)
+        except SessionkitError:
+            return False
+        return True
 
 
 def _end(process: Popen[bytes]) -> None:
@@ -165,9 +195,8 @@ def _work() -> None:
         sys.exit()
     send(answers, _READY)
     while True:
-        predictor.fault, window = "", messages.get()
-        values = predictor.quietly(window[None])[0]
-        send(answers, (tuple(values.tolist()), predictor.fault))
+        predictor.fault, windows = "", messages.get()
+        send(answers, (predictor.quietly(windows), predictor.fault))
 
 
 if __name__ == "__main__":

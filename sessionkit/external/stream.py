@@ -38,7 +38,7 @@ class StreamCode(DecoderCode):
         return channel_names(self._stream, CONNECT_S)
 
     @property
-    def classes(self) -> tuple[str, ...]:
+    def _output_names(self) -> tuple[str, ...]:
         return self._names if all(self._names) and len(set(self._names)) == len(self._names) else ()
 
     def open_live(self, model: Model) -> LiveDecoder:

@@ -212,13 +212,14 @@ def _notes(
 
 def skipped_checks(model: Model) -> str:
     """For a model with a team's own decoder."""
-    return (
-        f"These checks need the features of sessionkit's own decoder, and were skipped for {model.name}: which band "
-        "and which channels a shift came from, the clouds of features, and the what-ifs of re-centring and of "
-        "dropping a channel. Drift is measured on its probabilities."
-    ) + " The what-ifs that take a fault out of the samples were skipped too, as they need its code." * (
-        not model.predict
+    logged = (
+        " So were the what-ifs that take a fault out of the samples, as the logged probabilities were used."
     )
+    return (
+        f"These checks need the features of sessionkit's own decoder, and were skipped for {model.name}: which "
+        "bands and channels moved its output, the clouds of features, and the what-ifs of re-centring and of "
+        "dropping a channel. Drift is measured on its probabilities."
+    ) + logged * (not model.predict)
 
 
 def _operator_notes(recording: Recording) -> Iterator[str]:

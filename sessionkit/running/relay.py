@@ -1,6 +1,9 @@
 """Between the loop and a team's own decoder: a window goes out at each decision, and probabilities come back."""
 
+import math
+import statistics
 import time
+from collections import deque
 
 import numpy as np
 
@@ -22,6 +25,9 @@ class DecoderRelay:
         self._decoder, self._windows, self._real_time = decoder, engine.external.windows, real_time
         self._grid, self._max_delay_s = engine.model.grid, engine.model.pipeline.decision.max_delay_s
         self._name, self._keeps_up, self._late = engine.model.name, True, 0
+        self._newest: int | None = None
+        self._ages: deque[int] = deque(maxlen=1000)
+        """For the last sound answers, how old each had become when the next arrived."""
 
     @property
     def trouble(self) -> list[str]:
@@ -29,6 +35,11 @@ class DecoderRelay:
             f"{self._name} was late or gave no probabilities for {self._late_s:.1f} s, so no command could leave "
             f"then. The limit is {self._max_delay_s:g} s (decision.max_delay_s)."
         )
+        if self._ages and (usual_s := statistics.median(self._ages) / self._grid.rate_hz) > self._max_delay_s:
+            late += (
+                f" Its answers do come, but each is about {usual_s:.1f} s old when the next arrives. Make it faster, "
+                "or set the limit above that."
+            )
         return [*self._decoder.trouble, *[late] * (self._late_s > _WORTH_SAYING_S)]
 
     @property
@@ -40,7 +51,14 @@ class DecoderRelay:
         return [0, *range(self._grid.hop - count % self._grid.hop, length, self._grid.hop), length]
 
     def arrived(self, count: int) -> list[Probabilities]:
-        return self._decoder.answers(count, 0.0)
+        return self._answers(count, 0.0)
+
+    def _answers(self, count: int, wait_s: float) -> list[Probabilities]:
+        found = self._decoder.answers(count, wait_s)
+        for entry in (entry for entry in found if math.isfinite(entry.values[0])):
+            self._ages += [] if self._newest is None else [count - self._newest]
+            self._newest = entry.sample
+        return found
 
     def ask(self, decisions: np.ndarray, more_at_hand: bool) -> list[Probabilities]:
         """After the engine has made these. Returns what has arrived by the end of any wait."""
@@ -50,7 +68,7 @@ class DecoderRelay:
         self._decoder.ask(sample, self._windows.ending_at([sample])[0])
         if self._real_time and not more_at_hand:
             return []
-        began_s, found = time.monotonic(), self._decoder.answers(sample, self._patience_s())
+        began_s, found = time.monotonic(), self._answers(sample, self._patience_s())
         quick = time.monotonic() - began_s < self._grid.hop_s / 2
         self._keeps_up = quick and bool(found) and (self._real_time or found[-1].sample == sample)
         return found

@@ -214,7 +214,9 @@ def _with_code(
             raise needs_code(model)
         return replace(model, predict=None), None
     was_at = stored.about.details.get("model") if stored and not what_if.model else None
-    runnable = what_if.code.attached(replace(model, path=Path(was_at)) if was_at else model, [path])
+    runnable = what_if.code.attached(
+        replace(model, path=Path(was_at)) if was_at else model, [path], apart=True
+    )
     return (runnable, None) if what_if else (model, runnable)
 
 

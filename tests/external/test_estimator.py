@@ -1,6 +1,7 @@
 import json
 import pickle
 import shutil
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -264,3 +265,39 @@ def test_the_basket_is_steered_by_the_log_odds(cli):
     rows = sessionkit.Decoder(model, decoder="dec.py:make").feed(run.samples)
     places = {cue.label: rows["control"][(cue.sample + 3 * RATE) // 8] for cue in run.markers}
     assert -1 <= places["left"] < -0.1 and 0.1 < places["right"] <= 1
+
+
+WITH_LAMBDA = """
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+POWER = 1
+def make():
+    return make_pipeline(FunctionTransformer(lambda x: np.log(x.var(axis=2)) ** POWER), LogisticRegression())
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "refused"), [("np.log", "np.sqrt", True), ("= 1", "= 2", True), ("def", "\n\ndef", False)]
+)
+def test_a_lambda_that_has_changed_is_not_run_as_it_was(lab, old, new, refused):
+    Path("lam.py").write_text(WITH_LAMBDA)
+    model = sessionkit.train(decoder="lam.py:make", settings=QUICK)
+    Path("lam.py").write_text(WITH_LAMBDA.replace(old, new))
+    with pytest.raises(sessionkit.SessionkitError, match="holds the old one") if refused else nullcontext():
+        assert len(sessionkit.Decoder(model, decoder="lam.py:make").feed(np.ones((RATE, 9)))) == 16
+
+
+def test_two_decoders_of_one_name_are_not_taken_for_one(cli, lab):
+    Path("new").mkdir()
+    Path("new/dec.py").write_text(SOURCE + "# other")
+    said = cli("compare", "--model=1", "--decoder=dec.py:make", "--decoder=new/dec.py:make", status=2).err
+    assert "rename one of the files" in said
+
+
+def test_scores_of_pairs_are_not_taken_for_those_of_classes(cli):
+    sessionkit.Workspace().session(create=True).add(cued_run(1))
+    ovo = WITH_LAMBDA.replace("LogisticRegression()", "SVC(decision_function_shape='ovo')")
+    Path("ovo.py").write_text("from sklearn.svm import SVC" + ovo)
+    assert "scores pairs of classes" in cli("train", "--decoder=ovo.py:make", status=2).err

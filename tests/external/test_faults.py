@@ -26,7 +26,7 @@ FAULTS = {
     "np.log(answer)": "no probabilities",
     "answer[0]": "gave the shape (2,)",
     "'text'": "ValueError",
-    "time.sleep(0.7) or answer": "was late",
+    "time.sleep(0.7) or answer": "Its answers do come, but each is about 1.",
 }
 
 
@@ -117,4 +117,17 @@ def test_the_console_shows_the_delay_and_says_when_there_is_no_answer(lab):
         return "\n".join(line.plain for line in page(status, Extras(), 100, 24))
 
     assert "dec.py:make   delay 125 ms" in shown(416)
-    assert "NO ANSWER for 2.0 s" in shown(656) and "BLOCKED: no answer from the decoder" in shown(656)
+    assert "NO ANSWER in time: the last is 2.0 s old" in shown(
+        656
+    ) and "BLOCKED: no answer from the decoder" in shown(656)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("fault", "words"), [("time.sleep(999)", "no answer for 2 s"), ("os.abort()", "crashed")]
+)
+def test_a_hang_or_a_crash_in_a_replay_is_an_error(cli, lab, monkeypatch, fault, words):
+    path = record(cli, "--duration=20").json["path"]
+    monkeypatch.setenv("FAULT", fault)
+    monkeypatch.setattr(process, "_HUNG_OFFLINE_S", 1.0)
+    assert words in cli("replay", path, "--decoder=dec.py:make", "--verify-only", status=2).err

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import sessionkit
+from sessionkit.external.table import decoder_code
 from tests.building import NAMES
 from tests.external.decoders import record, save_network
 
@@ -74,3 +75,20 @@ def test_a_damaged_file_and_a_missing_extra_get_their_remedies(cli, lab, monkeyp
     assert "failed to open as an ONNX network" in record(cli, decoder="net.onnx", status=2).err
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     assert 'pip install "sessionkit[onnx]"' in record(cli, decoder="net.onnx", status=2).err
+
+
+def test_weights_in_a_file_beside_the_network_count_as_part_of_it(cli):
+    import onnx
+
+    save_network("whole.onnx")
+    onnx.save(
+        onnx.load("whole.onnx"), "net.onnx", save_as_external_data=True, location="w.data", size_threshold=0
+    )
+    before = decoder_code("net.onnx").about.code_hash
+    Path("w.data").write_bytes(Path("w.data").read_bytes()[::-1])
+    assert decoder_code("net.onnx").about.code_hash != before
+
+
+def test_a_known_task_is_one_class_in_any_letter_case(cli):
+    save_network("net.onnx", classes="Rest,Wiggle")
+    assert decoder_code("net.onnx").classes == ("rest", "Wiggle")
