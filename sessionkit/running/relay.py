@@ -12,7 +12,7 @@ from sessionkit.decoding.engine import Engine
 from sessionkit.entries import Probabilities
 from sessionkit.external.code import LiveDecoder
 
-_WORTH_SAYING_S = 1.0
+_WORTH_SAYING_S, _OFTEN = 1.0, 3
 _FAST_PATIENCE_S = 10.0
 """With `--fast`, the run keeps to the clock for so long in all while the decoder is late. Then it hurries on."""
 
@@ -26,8 +26,8 @@ class DecoderRelay:
         self._grid, self._max_delay_s = engine.model.grid, engine.model.pipeline.decision.max_delay_s
         self._name, self._keeps_up, self._late = engine.model.name, True, 0
         self._newest: int | None = None
-        self._ages: deque[int] = deque(maxlen=1000)
-        """For the last sound answers, how old each had become when the next arrived."""
+        self._ages_s: deque[float] = deque(maxlen=1000)
+        """Of the last sound answers that had become too old before the next one arrived."""
 
     @property
     def trouble(self) -> list[str]:
@@ -35,10 +35,10 @@ class DecoderRelay:
             f"{self._name} was late or gave no probabilities for {self._late_s:.1f} s, so no command could leave "
             f"then. The limit is {self._max_delay_s:g} s (decision.max_delay_s)."
         )
-        if self._ages and (usual_s := statistics.median(self._ages) / self._grid.rate_hz) > self._max_delay_s:
+        if self._real_time and len(self._ages_s) >= _OFTEN:
             late += (
-                f" Its answers do come, but each is about {usual_s:.1f} s old when the next arrives. Make it faster, "
-                "or set the limit above that."
+                f" Its answers do come, but are about {statistics.median(self._ages_s):.1f} s old when the next "
+                "arrives. Make it faster, or set the limit above that."
             )
         return [*self._decoder.trouble, *[late] * (self._late_s > _WORTH_SAYING_S)]
 
@@ -55,9 +55,10 @@ class DecoderRelay:
 
     def _answers(self, count: int, wait_s: float) -> list[Probabilities]:
         found = self._decoder.answers(count, wait_s)
-        for entry in (entry for entry in found if math.isfinite(entry.values[0])):
-            self._ages += [] if self._newest is None else [count - self._newest]
-            self._newest = entry.sample
+        for entry in found:
+            age_s = 0 if self._newest is None else (count - self._newest) / self._grid.rate_hz
+            self._newest = entry.sample if math.isfinite(entry.values[0]) else None
+            self._ages_s += [age_s] * (self._newest is not None and age_s > self._max_delay_s)
         return found
 
     def ask(self, decisions: np.ndarray, more_at_hand: bool) -> list[Probabilities]:

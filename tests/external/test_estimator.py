@@ -215,7 +215,7 @@ def test_an_anonymous_copy_verifies_and_does_not_name_the_file(cli, lab):
         ("bad.py:make", "def make(:", "SyntaxError"),
         ("bad.py:make", "raise SystemExit(1)", "SystemExit"),
         ("bad.py:make", "def make(): pass", "returned a NoneType"),
-        ("bad.py:make", "from sklearn.svm import SVC as make", "in its fit: ValueError"),
+        ("bad.py:make", "from sklearn.svm import SVC as make", "× samples: ValueError"),
         ("bad.py:make", "class make:\n def fit(*_): pass", "has no predict_proba"),
         ("bad.py:make", SOURCE.replace("else answer", "else answer * 9"), "no probabilities"),
         (
@@ -286,7 +286,7 @@ def test_a_lambda_that_has_changed_is_not_run_as_it_was(lab, old, new, refused):
     model = sessionkit.train(decoder="lam.py:make", settings=QUICK)
     Path("lam.py").write_text(WITH_LAMBDA.replace(old, new))
     with pytest.raises(sessionkit.SessionkitError, match="holds the old one") if refused else nullcontext():
-        assert len(sessionkit.Decoder(model, decoder="lam.py:make").feed(np.ones((RATE, 9)))) == 16
+        assert len(sessionkit.Decoder(model, decoder="lam.py:make").feed(rest_run().samples[:RATE])) == 16
 
 
 def test_two_decoders_of_one_name_are_not_taken_for_one(cli, lab):

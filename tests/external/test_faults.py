@@ -11,10 +11,12 @@ import pytest
 
 import sessionkit
 from sessionkit.decoding.decisions import Block
+from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.feeding import decode
 from sessionkit.display.dashboard import Extras, page
 from sessionkit.entries import Gap, Probabilities
 from sessionkit.external import process
+from sessionkit.external.code import LiveDecoder
 from sessionkit.running import relay
 from sessionkit.running.views import Status
 from tests.building import RATE, rest_run
@@ -26,7 +28,7 @@ FAULTS = {
     "np.log(answer)": "no probabilities",
     "answer[0]": "gave the shape (2,)",
     "'text'": "ValueError",
-    "time.sleep(0.7) or answer": "Its answers do come, but each is about 1.",
+    "time.sleep(0.7) or answer": "was late",
 }
 
 
@@ -131,3 +133,17 @@ def test_a_hang_or_a_crash_in_a_replay_is_an_error(cli, lab, monkeypatch, fault,
     monkeypatch.setenv("FAULT", fault)
     monkeypatch.setattr(process, "_HUNG_OFFLINE_S", 1.0)
     assert words in cli("replay", path, "--decoder=dec.py:make", "--verify-only", status=2).err
+
+
+def test_a_slow_decoder_is_told_from_a_dead_one(lab):
+    class Slow(LiveDecoder):
+        def answers(self, count, wait_s):
+            return [] if count % RATE else [Probabilities(count - RATE, (0.5, 0.5))]
+
+    run = rest_run()
+    engine = Engine(sessionkit.load_model(lab / "model-02.h5"), run.layout)
+    link = relay.DecoderRelay(Slow(), engine, real_time=True)
+    for first in range(0, 10 * RATE, 8):
+        link.arrived(first)
+        link.ask(engine.feed(run.samples[first : first + 8]), more_at_hand=False)
+    assert "are about 2.0 s old when the next arrives" in link.trouble[0]
