@@ -83,6 +83,8 @@ def _on_turning(handling: Handling, controls: ControlSettings, model: Model) -> 
         remedy = "Calibrate again."
         if not (name := getattr(controls, side)):
             remedy = f"Give that side a class: --set steering.{side}=CLASS"
+        elif model.pipeline.adaptation.recentre and len(model.classes) == 2:
+            remedy = f"Re-centring weakens {name} if it is kept up for long. Try: --set recentre=false"
         elif model.kind == DISCRETE:
             lower = (3 * model.thresholds[name] + 1 / len(model.classes)) / 4
             remedy = f"Lower the threshold of {name}: --set threshold.{name}={lower:.2f}"
@@ -104,7 +106,9 @@ def _on_pressing(many: bool, slow: bool, controls: ControlSettings) -> str:
     if many and slow:
         return "No setting mends both. Calibrate again, or give the button another class."
     if many:
-        return f"Ask for a longer effort: --set steering.hold_s={controls.hold_s + 0.5:g}"
+        # A pair must be held for longer than the swings of ordinary steering last.
+        hold_s = controls.hold_s + (1.5 if len(controls.button) == 2 else 0.5)
+        return f"Ask for a longer effort: --set steering.hold_s={hold_s:g}"
     return f"Make the button easier: --set steering.press_strength={controls.press_strength * 0.8:.2g}"
 
 

@@ -26,7 +26,7 @@ class Drive(Scenario):
         """Without `controls` the rules are the same, but there is no legend and no simulated player."""
         self._protocol, self._rate_hz, settings = protocol, rate_hz, protocol.drive
         self._course, self._joystick = Course(settings, place_targets(settings, seed)), Joystick(rate_hz)
-        self._player = SimulatedPlayer(controls) if controls else None
+        self._player = SimulatedPlayer(controls, len(protocol.classes)) if controls else None
         legend = tuple(_legend(protocol, controls)) if controls else ()
         self._view = DriveView(
             legend, settings.distance_m, settings.radius_m, settings.targets, note=protocol.look.words.ready

@@ -6,7 +6,7 @@ from sessionkit.decoding.controls import controls_of
 from sessionkit.decoding.model import Model
 from sessionkit.errors import SessionkitError
 from sessionkit.paradigms.drive.game import Drive
-from sessionkit.paradigms.drive.rules import ARRIVAL, FINISH, START
+from sessionkit.paradigms.drive.rules import ARRIVAL, FINISH, TARGET
 from sessionkit.paradigms.drive.settings import DriveProtocol
 from sessionkit.paradigms.drive.statistics import is_drive, rebuilt
 from sessionkit.protocols.paradigm import Outcome, Paradigm, Timeline
@@ -60,21 +60,18 @@ class Driving(Paradigm[DriveProtocol]):
             return None
         if not (drive := rebuilt(run, decisions)):
             return Outcome()
-        as_played = drive.agrees_with(run)
         lines = [f"  Drive: {drive.score}."]
-        if not as_played:
+        if not drive.as_played:
             lines.append(
                 "  That is not the drive as it was played. It says little, because a pilot who sees the chair "
                 "go another way steers differently."
             )
-        return Outcome(figures={"drive": drive.score.as_json() | {"open_loop": not as_played}}, lines=lines)
+        return Outcome(
+            figures={"drive": drive.score.as_json() | {"open_loop": not drive.as_played}}, lines=lines
+        )
 
     def timeline(self, run: Recording) -> Timeline | None:
-        if not is_drive(run):
-            return None
-        return Timeline(
-            (ARRIVAL,), tuple(m.sample / run.rate for m in run.markers if m.label in (START, FINISH))
-        )
+        return Timeline(routine=(TARGET, ARRIVAL)) if is_drive(run) else None
 
 
 PARADIGM = Driving()

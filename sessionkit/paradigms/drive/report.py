@@ -85,7 +85,7 @@ def _read(path: Path, name: str) -> _DriveRun | None:
         why = "it ended before its first target was hit or missed"
     elif live.run.about.details.get("results", {}).get("stalled"):
         why = "it stalled, and went on without the pilot"
-    elif not drive.agrees_with(live.run):
+    elif not drive.as_played:
         why = "its stored decisions do not give the hits and presses that its markers tell of"
     else:
         simulated = live.run.about.simulated

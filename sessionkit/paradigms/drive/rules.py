@@ -104,7 +104,9 @@ class Attempt:
         self.steps.append(step)
         if self.arrival is None:
             heading = pose.heading + math.radians(step.x * settings.turn_deg_per_s) / STEPS_PER_S
-            way_m = step.y * settings.speed_m_per_s / STEPS_PER_S
+            # A decoder of two classes nearly always says left or right, and its chair must get somewhere too.
+            least = abs(step.x) * settings.roll_m_per_s if step.y >= 0 else -math.inf
+            way_m = max(step.y * settings.speed_m_per_s, least) / STEPS_PER_S
             pose = Pose(pose.x + way_m * math.sin(heading), pose.y + way_m * math.cos(heading), heading)
             self.path_m += abs(way_m)
             if math.dist(pose[:2], self.target) <= settings.radius_m:

@@ -15,9 +15,10 @@ class DriveSettings(Settings):
     distance_m: float = Field(default=6.0, ge=1, le=100)
     radius_m: float = Field(default=1.0, ge=0.2, le=50)
     bearing_deg: Annotated[tuple[Degrees, Degrees], rising(0)] = (30.0, 90.0)
-    limit_s: Duration = 45.0
+    limit_s: Duration = 60.0
     between_s: Duration = 3.0
     speed_m_per_s: float = Field(default=0.8, gt=0, le=3)
+    roll_m_per_s: float = Field(default=0.3, ge=0, le=3)
     turn_deg_per_s: float = Field(default=20.0, gt=0, le=360)
 
     @model_validator(mode="after")

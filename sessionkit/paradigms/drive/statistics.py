@@ -10,7 +10,15 @@ import numpy as np
 from sessionkit.decoding.decisions import is_steered
 from sessionkit.entries import Action
 from sessionkit.labels import HIT, MISS
-from sessionkit.paradigms.drive.rules import FALSE_PRESS, Course, Joystick, Step, place_targets, step_sample
+from sessionkit.paradigms.drive.rules import (
+    ARRIVAL,
+    FALSE_PRESS,
+    Course,
+    Joystick,
+    Step,
+    place_targets,
+    step_sample,
+)
 from sessionkit.paradigms.drive.settings import DriveProtocol
 from sessionkit.recording import RunLog
 from sessionkit.times import counted
@@ -18,6 +26,7 @@ from sessionkit.times import counted
 SHIFTS = 99
 _LEAST_SHIFT = 0.1
 """Of the run's length, in either direction."""
+_COMPARED = (ARRIVAL, HIT, MISS, FALSE_PRESS)
 
 
 @dataclass(frozen=True)
@@ -78,22 +87,12 @@ class RebuiltDrive:
     course: Course
     steps: Sequence[Step]
     """From the start to the finish, or to the end of the run."""
+    as_played: bool
+    """Whether each arrival, hit, miss and false press came at the sample of the run's own marker."""
 
     @property
     def score(self) -> DriveScore:
         return DriveScore.of(self.course)
-
-    def agrees_with(self, run: RunLog) -> bool:
-        """Whether it had the hits, misses and false presses that the run's markers tell of."""
-        stored, attempts = [marker.label for marker in run.markers], self.course.attempts
-        return all(
-            stored.count(label) == count
-            for label, count in (
-                (HIT, self.score.hits),
-                (MISS, self.score.played - self.score.hits),
-                (FALSE_PRESS, sum(len(attempt.false_presses) for attempt in attempts)),
-            )
-        )
 
     def shifted(self) -> list[DriveScore]:
         """The same targets, driven by the same outputs from other moments on, which go round as often as needed."""
@@ -118,13 +117,20 @@ def rebuilt(run: RunLog, decisions: np.ndarray) -> RebuiltDrive | None:
         return None
     protocol = DriveProtocol.of_run(run.about)
     course, joystick = Course(protocol.drive, place_targets(protocol.drive, seed)), Joystick(run.rate)
-    unpaused, length = _without_pauses(run, decisions)
+    edges = _pause_edges(run)
+    unpaused = decisions[np.searchsorted(edges, decisions["sample"]) % 2 == 0]
+    unpaused["sample"] = _on_clock(edges, unpaused["sample"])
     joystick.add(unpaused)
+    length = int(_on_clock(edges, run.length))
     steps: list[Step] = []
+    events = []
     while not course.finished and (sample := step_sample(len(steps), protocol.lead_in_s, run.rate)) <= length:
         steps.append(joystick.until(sample))
-        course.take(steps[-1])
-    return RebuiltDrive(course, steps)
+        events += [(sample, label) for label in course.take(steps[-1])]
+    stored = [(int(_on_clock(edges, m.sample)), m.label) for m in run.markers if not m.source]
+    # The last samples of a run that was stopped may have been stored without being played.
+    differing = (sample for sample, label in set(events) ^ set(stored) if label in _COMPARED)
+    return RebuiltDrive(course, steps, all(sample > length - run.rate for sample in differing))
 
 
 def p_value(score: DriveScore, shifted: Sequence[DriveScore]) -> float:
@@ -132,14 +138,16 @@ def p_value(score: DriveScore, shifted: Sequence[DriveScore]) -> float:
     return (1 + sum(other.time_s <= score.time_s for other in shifted)) / (1 + len(shifted))
 
 
-def _without_pauses(run: RunLog, decisions: np.ndarray) -> tuple[np.ndarray, int]:
-    """The decisions and the run's length on the drive's clock, which stands still in a pause."""
+def _pause_edges(run: RunLog) -> list[int]:
+    """Where pauses begin and end, in turn."""
     edges: list[int] = []
     for event in run.events:
         if isinstance(event, Action) and event.name == ("resume" if len(edges) % 2 else "pause"):
             edges.append(event.arrived)
-    edges += [run.length] * (len(edges) % 2)
-    kept = decisions[np.searchsorted(edges, decisions["sample"]) % 2 == 0]
-    paused = np.cumsum([0, *np.subtract(edges[1::2], edges[::2])], dtype=int)
-    kept["sample"] -= paused[np.searchsorted(edges, kept["sample"]) // 2]
-    return kept, run.length - int(paused[-1])
+    return edges + [run.length] * (len(edges) % 2)
+
+
+def _on_clock(edges: list[int], samples: np.ndarray | int) -> np.ndarray:
+    """The drive's clock stands still in a pause."""
+    pauses = zip(edges[::2], edges[1::2], strict=True)
+    return np.asarray(samples - sum(np.clip(samples, start, end) - start for start, end in pauses))
