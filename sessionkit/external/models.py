@@ -82,12 +82,10 @@ def external_model(
 
 def model_like(code: DecoderCode, like: Model, changes: dict[str, object]) -> Model:
     """For a decoder that is not fitted here: with the classes, the channels and the guard of another model."""
-    theirs = like.pipeline.model_dump()
-    kept = {
-        f"{table}.{key}": value for table in ("guard", "decision") for key, value in theirs[table].items()
-    }
-    kept |= {"decision.threshold": {}, "decision.gain": {}}
-    pipeline = external_pipeline(code, like.kind, kept | for_each_class(changes, like.classes))
+    theirs = like.pipeline.changed({"decision.threshold": {}, "decision.gain": {}})
+    kept = {table: getattr(theirs, table) for table in ("guard", "decision", "steering")}
+    pipeline = load_pipeline(EXTERNAL_PIPELINE).model_copy(update=kept)
+    pipeline = for_external(pipeline.changed(for_each_class(changes, like.classes)), code.name)
     bands = band_passes(pipeline.signal.bands_hz, pipeline.signal.filter_order, like.rate)
     preprocessing = replace(like.preprocessing, bands=bands)
     rest = replace(like.start.rest, variance=like.start.rest.variance[:1])

@@ -106,10 +106,11 @@ def record(
             briefing = briefing_of(setup.protocol, setup.paradigm.has_cues)
             parts.words, parts.briefing = setup.protocol.look.words, briefing if briefing.tasks else None
             parts.lead_in = round(setup.protocol.lead_in_s * parts.source.layout.rate_hz)
-            if request.wait:
-                wait_for_a_key(parts, briefing, _blank(workspace, session, setup.protocol.name, setup, parts))
-            header = _header(session, setup, parts, seed)
             stop = until_sealed.enter_context(stop_signals())
+            if request.wait:
+                waiting = _blank(workspace, session, setup.protocol.name, setup, parts)
+                wait_for_a_key(parts, briefing, waiting, stop)
+            header = _header(session, setup, parts, seed)
             with session.claim_run(setup.protocol.name) as path:
                 until_sealed.enter_context(locked(path.with_suffix(".journal")))
                 journal = Journal(path.with_suffix(".journal"), header, decoder)

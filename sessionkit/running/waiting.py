@@ -1,5 +1,6 @@
 """`record --wait`: all is open, the pilot reads the briefing, and nothing is recorded until a key is pressed."""
 
+import threading
 import time
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from sessionkit.running.views import Status, news_of
 _TURN_S = 0.05
 
 
-def wait_for_a_key(parts: Parts, briefing: Briefing, blank: Status) -> None:
+def wait_for_a_key(parts: Parts, briefing: Briefing, blank: Status, stop: threading.Event) -> None:
     screen, console = parts.screen, parts.console
     scene = Scene(replace(briefing, footer=parts.words.waiting))
     if screen:
@@ -22,7 +23,7 @@ def wait_for_a_key(parts: Parts, briefing: Briefing, blank: Status) -> None:
         console.update(replace(blank, waiting=True).with_game(parts.game))
         can_come = console.hears_keys() or screen
         news = [*(news_of(screen, console) if screen else ()), *console.poll()]
-        if Action("stop") in news:
+        if stop.is_set() or Action("stop") in news:
             raise SessionkitError("The run was not started, so nothing was recorded.")
         if Action("resume") in news:
             console.update(blank)

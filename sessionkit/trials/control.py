@@ -20,6 +20,7 @@ from sessionkit.recording import RunLog
 from sessionkit.times import counted, in_seconds
 from sessionkit.trials.cutting import starting_cues
 from sessionkit.trials.ends import trial_ends
+from sessionkit.trials.marks import marked_bad
 from sessionkit.trials.scoring import SCORED_S, TrialScorer
 
 _IDLE_KINDS = ("rest", "free")
@@ -144,15 +145,19 @@ class ControlScorer:
             lasts = dict(zip((trial.sample for trial in scorer.trials), scorer.lasts.tolist(), strict=True))
             self._ends = np.maximum(self._ends, [lasts.get(cue.sample, 0) for cue, _ in asking]).astype(int)
         usable = {t.sample for t in scorer.trials if not t.rejected and (only is None or t.sample in only)}
+        cycle = model.pipeline.decision.cycle
+        of_cycle = [cue for cue in cues if cue.label in cycle and only is None]
+        usable |= {cue.sample for cue in of_cycle} - set(
+            marked_bad(run, of_cycle, (0, 0)) if of_cycle else ()
+        )
         pauses = sorted(action.sample for action in run.actions if action.name == "pause")
         self._counted = np.array([cue.sample in usable for cue, _ in asking], bool) & (
             np.searchsorted(pauses, self._firsts) == np.searchsorted(pauses, self._ends)
         )
-        self._truth = np.array(
-            [model.classes.index(c.label) if c.label in model.classes else -1 for c, _ in asking],
-            int,
-        )
-        self._cycled = model.classes.index(model.senders[0]) if model.pipeline.decision.cycle else None
+        # Trials × commands, with a last column for none. A trial of a cycle's class may get any of its commands.
+        self._right = np.zeros((len(asking), len(model.commands) + 1), bool)
+        for row, (cue, _) in zip(self._right, asking, strict=True):
+            row[:-1] = [cue.label == c or (c in cycle and cue.label in model.senders) for c in model.commands]
         self._whole = self._ends <= run.length
         self._knows_idle = bool(scorer.trials) or (not cues and run.about.kind in _IDLE_KINDS)
         bounds = {
@@ -178,16 +183,14 @@ class ControlScorer:
         idle_s: float,
         span: tuple[float, float] = (0, math.inf),
     ) -> Control:
-        """From the samples and the class indices of the commands. Only what begins within `span` counts."""
+        """From the samples and the indices of the commands. Only what begins within `span` counts."""
         rows = np.searchsorted(samples, self._firsts)
-        if self._cycled is not None:  # Whichever command's turn it was, this class made it leave.
-            commands = np.full_like(commands, self._cycled)
         at, sent = np.append(samples, np.iinfo(np.int64).max)[rows], np.append(commands, NO_COMMAND)[rows]
         counted, answered = (
             self._counted & (self._firsts >= span[0]) & (self._firsts < span[1]),
             at < self._ends,
         )
-        right = counted & answered & (sent == self._truth)
+        right = counted & answered & self._right[np.arange(len(sent)), sent]
         return Control(
             tuple(((at - self._firsts)[right] / self._rate_hz).tolist()),
             int(np.sum(counted & answered & ~right)),

@@ -18,7 +18,7 @@ class Driving(Paradigm[DriveProtocol]):
     name = "drive"
     protocol = DriveProtocol
     has_cues = False
-    plays_games = True
+    plays_games = calibrates_simulated = True
     reports = {"drive": f"{__package__}.report"}
 
     def check(self, protocol: DriveProtocol) -> None:

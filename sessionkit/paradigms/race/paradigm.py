@@ -51,7 +51,7 @@ class Race(Paradigm[RaceProtocol]):
                 "For decision.pair, use a model in which just two classes send a command."
             )
         silent = silent
-        if len(silent) > 1:
+        if len(silent) > 1 and set(silent) & set(model.senders):
             warn(
                 f"The game has three commands, so {', '.join(silent)} send nothing. "
                 "For fewer classes: sessionkit train --classes …"

@@ -144,6 +144,9 @@ class TuningReport:
             yield "No other setting did better, so the new model decides as the old one did."
         if tuning.new.rule != tuning.old.rule:
             yield f"Before is under the rule {tuning.old.rule}. After and held out are under {tuning.new.rule}."
+        decision = self.model.pipeline.decision
+        if more := decision.cycle or (decision.pair,) * bool(decision.pair):
+            yield f"The new model keeps the commands that it was tuned with: {', '.join(more)}."
         if held_out:
             yield "Held out: each part of the runs under settings that were tuned without it. Trust those figures most."
             yield control_lines(held_out.control.note())[1]
