@@ -124,3 +124,14 @@ def test_a_race_week_of_a_cybathlon_pilot(cli, data):
     assert "6 same" in cli(*archive, "--baseline=old.json").out
     assert "6 changed" in cli(*archive, "--baseline=old.json", "--set=smoothing_s=0.5", status=1).out
     cli(*archive, "--strict", status=1)
+
+
+@pytest.mark.parametrize(("own", "other"), [("race", "accumulation"), ("accumulation", "race")])
+def test_another_rule_is_searched_and_replays_as_tuning_said(cli, session, own, other):
+    session.add_model(adjusted(small_model("adaptive"), {"rule": own, "threshold": 1.0}))
+    result = cli("tune", "--rule", other, "--json").json
+    assert result["rule"] == load_model(result["model"]).pipeline.decision.rule == other
+    assert result["before"]["missed"] == 12 and result["held_out"]["right"] >= 10
+    again = replay(result["runs"][1], model=result["model"], verify_only=True)["control"]
+    assert again["time_to_command_s"] == result["after"]["time_to_command_s"]
+    assert "race or accumulation" in cli("tune", "--rule=basket", status=2).err
