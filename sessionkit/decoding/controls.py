@@ -35,6 +35,6 @@ def controls_in_words(controls: ControlSettings) -> str:
     if len(controls.button) == 1:
         parts.append(f"{controls.button[0]} presses the button")
     elif controls.button:
-        parts.append(f"{' and '.join(controls.button)} in quick succession press the button")
+        parts.append(f"{' and '.join(controls.button)} press the button if held in turn")
     cruises = controls.cruise and not controls.forward
     return ", ".join(parts) + "." + " It moves forward by itself." * bool(cruises)

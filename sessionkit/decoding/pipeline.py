@@ -129,8 +129,17 @@ class ControlSettings(Settings):
     max_change_per_s: float = Field(default=4.0, gt=0, le=10_000)
     cruise: Share = 0.5
     press_strength: float = Field(default=1.0, gt=0, le=100)
-    hold_s: Pause = 0.5
+    hold_s: Pause | None = None
     press_s: Seconds = 0.5
+
+    @property
+    def held_s(self) -> float:
+        """A pilot who cannot go straight on weaves, so by default the two classes must outlast those swings."""
+        return (
+            (2.0 if len(self.button) == 2 and not self.forward else 0.5)
+            if self.hold_s is None
+            else self.hold_s
+        )
 
 
 class SteeringSettings(ControlSettings):

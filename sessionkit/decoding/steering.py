@@ -69,7 +69,7 @@ class Steering:
         held, button = np.full(len(blocked), NO_COMMAND, np.int8), np.zeros(len(blocked), np.uint8)
         marks = np.where(self._not_button, np.inf, controls.press_strength)
         dwell_rule(
-            strengths, blocked, marks, self._not_button, grid.hops(controls.hold_s), 1, self._held, held
+            strengths, blocked, marks, self._not_button, grid.hops(controls.held_s), 1, self._held, held
         )
         if self.pairing:
             self.pairing.run(held, blocked)

@@ -27,6 +27,12 @@ class Canvas:
         self.surface.fill(NIGHT)
         view.draw(self)
 
+    def above(self, y: float) -> "Canvas":
+        """The part of the screen above a line, as a screen of its own."""
+        return Canvas(
+            self.surface.subsurface((0, 0, self.surface.get_width(), max(1, self.pixel((0, y))[1])))
+        )
+
     def pixel(self, point: Point) -> tuple[int, int]:
         return round((point[0] - self.left) * self.scale), round((point[1] - self.top) * self.scale)
 

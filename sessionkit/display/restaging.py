@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from sessionkit.entries import Action
 from sessionkit.errors import SessionkitError
 from sessionkit.protocols.paradigm import ParadigmTable
+from sessionkit.protocols.pauses import Pauses
 from sessionkit.protocols.protocol import Protocol
 from sessionkit.protocols.scenario import Progress, Scenario
 from sessionkit.protocols.scenes import CueView, Message, Scene
@@ -29,25 +29,22 @@ class Restaging:
 
     def __init__(self, paradigms: ParadigmTable, run: RunFile, decisions: np.ndarray | None) -> None:
         self._rate_hz = run.layout.rate_hz
-        self._edges = _pause_edges(run)
+        self._pauses = Pauses(run)
         self._cues = [marker for marker in run.markers if marker.cue]
-        self._decisions, self._given = decisions, 0
-        if decisions is not None:
-            self._decisions = decisions[np.searchsorted(self._edges, decisions["sample"]) % 2 == 0]
-            self._decisions["sample"] = self._clock(self._decisions["sample"])
+        self._decisions, self._given = None if decisions is None else self._pauses.seen(decisions), 0
         self._protocol = Protocol()
         self._scenario: Scenario | None = None
         with suppress(SessionkitError):
             self._protocol = paradigms.protocol.of_run(run.about)
             paradigm, seed = paradigms[self._protocol.paradigm], run.about.details.get("seed")
             if paradigm.has_screen and isinstance(seed, int):
-                anew = partial(paradigm.scenario, self._protocol, self._rate_hz, seed)
+                anew = partial(paradigm.scenario_with, self._protocol, run.model, self._rate_hz, seed)
                 self._scenario = (
                     anew() if not paradigm.has_cues or self._repeats(anew(), run.length) else None
                 )
 
     def paused(self, sample: int) -> bool:
-        return bisect_right(self._edges, sample) % 2 == 1
+        return self._pauses.holds(sample)
 
     def scene(self, sample: int) -> Scene:
         scene = self._played(self._scenario, sample) if self._scenario else self._cued(sample)
@@ -58,27 +55,22 @@ class Restaging:
     def progress(self) -> Progress:
         return self._scenario.progress() if self._scenario else Progress()
 
-    def _clock(self, samples: np.ndarray | int) -> np.ndarray:
-        """Samples on the paradigm's clock, which leaves out the pauses."""
-        clock = np.array(samples)
-        for start, end in zip(self._edges[::2], self._edges[1::2], strict=True):
-            clock -= np.clip(samples, start, end) - start
-        return clock
-
     def _repeats(self, scenario: Scenario, length: int) -> bool:
         """Whether each cue of the protocol is among the stored ones, which are a flip of the screen later."""
         cues = [
-            marker for marker in scenario.advance(int(self._clock(length)), self._decisions) if marker.cue
+            marker
+            for marker in scenario.advance(int(self._pauses.clock(length)), self._decisions)
+            if marker.cue
         ]
         labels = np.array([cue.label for cue in self._cues], str)
-        stored = self._clock(np.array([cue.sample for cue in self._cues], int))
+        stored = self._pauses.clock(np.array([cue.sample for cue in self._cues], int))
         delays_s = ((stored[labels == cue.label] - cue.sample) / self._rate_hz for cue in cues)
         # A crash may have cost the last one.
         found = [((delay_s >= 0) & (delay_s < _LATEST_FLIP_S)).any() for delay_s in delays_s]
         return all(found[:-1] or found)
 
     def _played(self, scenario: Scenario, sample: int) -> Scene:
-        now, fresh = int(self._clock(sample)), None
+        now, fresh = int(self._pauses.clock(sample)), None
         if self._decisions is not None:
             end = bisect_right(self._decisions["sample"], now, lo=self._given)
             fresh, self._given = self._decisions[self._given : end], end
@@ -93,12 +85,3 @@ class Restaging:
                 colour = protocol.colour(name) if name in protocol.classes else protocol.look.cue_colour
                 return Scene(CueView(name, protocol.symbol(name), colour), name)
         return Scene(CueView())
-
-
-def _pause_edges(run: RunFile) -> list[int]:
-    """Where pauses begin and end, in turn."""
-    edges: list[int] = []
-    for event in run.events:
-        if isinstance(event, Action) and event.name == ("resume" if len(edges) % 2 else "pause"):
-            edges.append(event.arrived)
-    return edges + [run.length + 1] * (len(edges) % 2)

@@ -13,6 +13,7 @@ from sessionkit.labels import TASKS
 _VOCABULARY = """
     pilot subject participant session sessionkit run task class trial start stop end cue cross beep pause break
     calibration screening training feedback game free test demo sim simulated baseline basket switch hybrid race
+    drive arrival false press finish target wheelchair arm cursor outside
     hit miss stray target button click foot both arm up down eyes open closed relax idle imagery motor brain bci
     sample samples lost gap bad marker markers event events stimulus response comment segment new note block blocked
     channel channels status mean control command mouse buttons sent mode held quality joystick localhost data

@@ -12,6 +12,7 @@ from sessionkit.protocols.scenes import (
     MUTED,
     NIGHT,
     PANEL,
+    WATCH_THE_GAME,
     WHITE,
     Message,
     Point,
@@ -20,7 +21,6 @@ from sessionkit.protocols.scenes import (
     mix_points,
 )
 
-_WATCHING = "Watch the game"
 """Beside this message the gauges are all that the screen has to tell, so they are large."""
 _HEIGHT, _LARGE_HEIGHT = 116, 340
 _WIDTH, _WIDEST_GAUGE, _MARGIN = 1232, 440, 10
@@ -51,11 +51,10 @@ class Gauged(View):
     button: bool = False
 
     def draw(self, canvas: Any) -> None:
-        large = isinstance(self.view, Message) and self.view.text == _WATCHING
+        large = isinstance(self.view, Message) and self.view.text == WATCH_THE_GAME
         height = _LARGE_HEIGHT if large else _HEIGHT
         top = canvas.bottom - height
-        above = (0, 0, canvas.surface.get_width(), max(1, canvas.pixel((0, top))[1]))
-        self.view.draw(type(canvas)(canvas.surface.subsurface(above)))
+        self.view.draw(canvas.above(top))
         canvas.box((canvas.left, top), (2 * canvas.right, height), PANEL)
         # The sign of the guard has a place of its own at the left, and the joystick at the right.
         pad = min(height - 2 * _MARGIN, 220)
@@ -113,7 +112,7 @@ def _draw_gauge(canvas: Any, gauge: Gauge, corner: Point, size: Point, blocked: 
     canvas.symbol(short_symbol(gauge.symbol), (x + icon / 2, y + height / 2), icon, gauge.colour)
     left, length, top, thickness = x + icon + 10, width - icon - 10, y + 0.54 * height, 0.32 * height
     letters = min(10 + 0.2 * height, 32)
-    role = f": {short_name(gauge.role, 10)}" * (gauge.role not in ("", gauge.name))
+    role = f": {short_name(gauge.role, 15)}" * (gauge.role not in ("", gauge.name))
     words = short_name(gauge.name, max(7, int(length / letters * 2) - len(role))) + role
     canvas.text(words, (left, y + 0.24 * height), letters, WHITE, "midleft", length)
     canvas.box((left, top), (length, thickness), NIGHT, 5)

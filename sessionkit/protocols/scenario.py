@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from sessionkit.entries import Event, Marker
-from sessionkit.protocols.scenes import Message, Scene
+from sessionkit.protocols.scenes import WATCH_THE_GAME, Message, Scene
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Watching(Scenario):
     """Another program runs the tasks, and the operator ends the run."""
 
     def __init__(self, instruction: str) -> None:
-        self._scene = Scene(Message("Watch the game", instruction))
+        self._scene = Scene(Message(WATCH_THE_GAME, instruction))
 
     def scene(self) -> Scene:
         return self._scene

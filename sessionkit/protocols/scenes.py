@@ -11,6 +11,8 @@ NIGHT, PANEL, FAINT, MUTED, WHITE = "#0d1117", "#1b2330", "#334055", "#9aa8bd", 
 GOOD, BAD, GOLD = "#4ade80", "#ff6b5a", "#ffd166"
 ARROWS = {"arrow-left": (-1, 0), "arrow-right": (1, 0), "arrow-up": (0, -1), "arrow-down": (0, 1)}
 
+WATCH_THE_GAME = "Watch the game"
+
 Point = tuple[float, float]
 
 _BAR_WIDTH = 560

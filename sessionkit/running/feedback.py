@@ -66,7 +66,8 @@ class Feedback:
     def _roles(self) -> dict[str, str]:
         """For each class that has an effect."""
         if steering := self._engine.steering:
-            ways = {getattr(steering.controls, way): way for way in DIRECTIONS}
-            return dict.fromkeys(steering.controls.button, "button") | ways
+            roles = {getattr(steering.controls, way): way for way in DIRECTIONS}
+            presses = steering.controls.button
+            return roles | {name: f"{roles[name]}, button" if name in roles else "button" for name in presses}
         cycle = self._model.pipeline.decision.cycle
         return dict.fromkeys(self._model.senders, cycle[self._engine.rule.next_in_cycle] if cycle else "")

@@ -68,7 +68,7 @@ def test_a_block_gives_neutral_at_once(reason):
         "max_change_per_s": 1,
     }
     decisions = steered(both, {20: reason}, **changes)
-    assert decisions["axes"][19] == pytest.approx((0.75, 0.125)) and decisions["button"][19]
+    assert decisions["axes"][19] == pytest.approx((0.75, 0.3125)) and decisions["button"][19]
     assert not decisions["axes"][20].any() and not decisions["button"][20:].any()
     assert decisions["axes"][21] == pytest.approx((1 / 16, 1 / 16))
 
@@ -82,6 +82,12 @@ def test_the_button_needs_sustained_imagery_and_stays_down_for_a_while():
 def test_two_classes_in_quick_succession_press_the_button(between, presses):
     rows = [at("left", 1.1)] * 8 + [at("rest", 1)] * between + [at("right", 1.1)] * 40
     assert steered(rows, button="left,right")["button"].sum() == presses
+
+
+@pytest.mark.parametrize(("hops", "presses"), [(31, False), (32, True)])
+def test_weaving_does_not_press_the_button_of_a_pilot_who_has_only_left_and_right(hops, presses):
+    rows = ([at("left", 1.1)] * hops + [at("right", 1.1)] * hops) * 2
+    assert steered(rows, left="left", right="right", button="left,right")["button"].any() == presses
 
 
 @pytest.mark.parametrize(
@@ -105,7 +111,7 @@ def test_every_model_gets_both_directions_and_a_button(classes, changes, expecte
 
 def test_the_controls_in_words():
     assert controls_in_words(controls_of(steering_model(("hand", "feet")))) == (
-        "hand turns left, feet turns right, hand and feet in quick succession press the button. "
+        "hand turns left, feet turns right, hand and feet press the button if held in turn. "
         "It moves forward by itself."
     )
 

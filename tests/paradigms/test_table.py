@@ -103,7 +103,11 @@ def changed(tmp_path_factory):
     shutil.copytree(Path(__file__).with_name("lamp"), package / "paradigms/lamp")
     edit(package / "paradigms/table.py", "paradigms.basket.", "paradigms.lamp.")
     (package / "formats/npy.py").write_text(NPY_FORMAT)
-    edit(package / "formats/table.py", "_MODULES = (", '_MODULES = ("sessionkit.formats.npy",')
+    edit(
+        package / "formats/table.py",
+        '"sessionkit.formats.gdf",',
+        '"sessionkit.formats.npy", "sessionkit.formats.gdf",',
+    )
     (package / "devices/ramp.py").write_text(RAMP_SOURCE)
     edit(
         package / "devices/table.py",

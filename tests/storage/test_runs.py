@@ -48,7 +48,7 @@ def test_plain_h5py_reads_it(tmp_path):
         assert (file["rate_hz"][()], tuple(file["channels"].asstr())) == (128, NAMES)
         assert read_run(tmp_path / "run.h5").events == EVENTS
         assert file["markers/label"].asstr()[0] == "左"
-        assert (file["samples"].compression, file.attrs["format_version"]) == (None, 3)
+        assert (file["samples"].compression, file.attrs["format_version"]) == (None, 4)
 
 
 @pytest.mark.parametrize("pipeline", ["mirage91", "adaptive", "basket", "switch"])

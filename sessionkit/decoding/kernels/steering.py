@@ -38,7 +38,7 @@ def move_axes(
             size = min(1.0, gain * max(abs(push) - dead_zone, 0.0) / (1.0 - dead_zone))
             aim = size if push >= 0.0 or size == 0.0 else -size
             if axis == 1 and more < 0:
-                aim += cruise * (1.0 - abs(now[0])) * (1.0 - size)
+                aim += cruise * (1.0 - 0.5 * abs(now[0])) * (1.0 - size)
             now[axis] = 0.0 if blocked[h] else min(max(aim, now[axis] - most_change), now[axis] + most_change)
             axes[h, axis] = now[axis]
 

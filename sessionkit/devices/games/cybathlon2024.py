@@ -150,8 +150,8 @@ class CybathlonLink(UdpLink):
         return _header(_PING, token)
 
     def understand(self, datagram: bytes) -> bool:
-        # Ours belongs there. But neither known client looks, so the game may as well put its own or none.
-        if datagram[2:_HEADER_BYTES] not in (self._own_token, self.token, bytes(_TOKEN_BYTES)):
+        # Ours belongs there. But neither known client looks, so the game may as well put its own.
+        if datagram[2:_HEADER_BYTES] not in (self._own_token, self.token):
             return False
         kind, body = datagram[0], datagram[_HEADER_BYTES:]
         if kind == _REJECTED and not body:

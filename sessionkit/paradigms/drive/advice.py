@@ -106,9 +106,7 @@ def _on_pressing(many: bool, slow: bool, controls: ControlSettings) -> str:
     if many and slow:
         return "No setting mends both. Calibrate again, or give the button another class."
     if many:
-        # A pair must be held for longer than the swings of ordinary steering last.
-        hold_s = controls.hold_s + (1.5 if len(controls.button) == 2 else 0.5)
-        return f"Ask for a longer effort: --set steering.hold_s={hold_s:g}"
+        return f"Ask for a longer effort: --set steering.hold_s={controls.held_s + 0.5:g}"
     return f"Make the button easier: --set steering.press_strength={controls.press_strength * 0.8:.2g}"
 
 

@@ -51,6 +51,6 @@ class SimulatedPlayer:
         button = self._controls.button
         if self.task not in button:
             return button[0] if self.task or self._held_s >= _LAG_S else ""
-        if self._held_s < self._controls.hold_s + (_PAIR_S if len(button) == 2 else _RETRY_S):
+        if self._held_s < self._controls.held_s + (_PAIR_S if len(button) == 2 else _RETRY_S):
             return self.task
         return next((name for name in button if name != self.task), "")

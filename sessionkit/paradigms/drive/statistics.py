@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from sessionkit.decoding.decisions import is_steered
-from sessionkit.entries import Action
 from sessionkit.labels import HIT, MISS
 from sessionkit.paradigms.drive.rules import (
     ARRIVAL,
@@ -20,6 +19,7 @@ from sessionkit.paradigms.drive.rules import (
     step_sample,
 )
 from sessionkit.paradigms.drive.settings import DriveProtocol
+from sessionkit.protocols.pauses import Pauses
 from sessionkit.recording import RunLog
 from sessionkit.times import counted
 
@@ -117,17 +117,15 @@ def rebuilt(run: RunLog, decisions: np.ndarray) -> RebuiltDrive | None:
         return None
     protocol = DriveProtocol.of_run(run.about)
     course, joystick = Course(protocol.drive, place_targets(protocol.drive, seed)), Joystick(run.rate)
-    edges = _pause_edges(run)
-    unpaused = decisions[np.searchsorted(edges, decisions["sample"]) % 2 == 0]
-    unpaused["sample"] = _on_clock(edges, unpaused["sample"])
-    joystick.add(unpaused)
-    length = int(_on_clock(edges, run.length))
+    pauses = Pauses(run)
+    joystick.add(pauses.seen(decisions))
+    length = int(pauses.clock(run.length))
     steps: list[Step] = []
     events = []
     while not course.finished and (sample := step_sample(len(steps), protocol.lead_in_s, run.rate)) <= length:
         steps.append(joystick.until(sample))
         events += [(sample, label) for label in course.take(steps[-1])]
-    stored = [(int(_on_clock(edges, m.sample)), m.label) for m in run.markers if not m.source]
+    stored = [(int(pauses.clock(m.sample)), m.label) for m in run.markers if not m.source]
     # The last samples of a run that was stopped may have been stored without being played.
     differing = (sample for sample, label in set(events) ^ set(stored) if label in _COMPARED)
     return RebuiltDrive(course, steps, all(sample > length - run.rate for sample in differing))
@@ -136,18 +134,3 @@ def rebuilt(run: RunLog, decisions: np.ndarray) -> RebuiltDrive | None:
 def p_value(score: DriveScore, shifted: Sequence[DriveScore]) -> float:
     """How often the shifted outputs were at least as quick. A miss costs time, so this counts the hits too."""
     return (1 + sum(other.time_s <= score.time_s for other in shifted)) / (1 + len(shifted))
-
-
-def _pause_edges(run: RunLog) -> list[int]:
-    """Where pauses begin and end, in turn."""
-    edges: list[int] = []
-    for event in run.events:
-        if isinstance(event, Action) and event.name == ("resume" if len(edges) % 2 else "pause"):
-            edges.append(event.arrived)
-    return edges + [run.length] * (len(edges) % 2)
-
-
-def _on_clock(edges: list[int], samples: np.ndarray | int) -> np.ndarray:
-    """The drive's clock stands still in a pause."""
-    pauses = zip(edges[::2], edges[1::2], strict=True)
-    return np.asarray(samples - sum(np.clip(samples, start, end) - start for start, end in pauses))

@@ -16,7 +16,7 @@ from sessionkit.paradigms.race.settings import RaceProtocol
 from sessionkit.paradigms.race.view import RELAX
 from sessionkit.protocols.protocol import SILENT
 from sessionkit.protocols.scenario import Progress, Scenario
-from sessionkit.protocols.scenes import CueView, Message, Scene
+from sessionkit.protocols.scenes import WATCH_THE_GAME, CueView, Message, Scene
 from sessionkit.protocols.schedule import Prompts
 
 
@@ -90,7 +90,7 @@ class ExternalRace(Scenario):
 
     def scene(self) -> Scene:
         if self._pad is None:
-            return Scene(Message("Watch the game", self._protocol.look.instruction))
+            return Scene(Message(WATCH_THE_GAME, self._protocol.look.instruction))
         if self._last_pad is not None and self._last_pad.finish_s is not None:
             return Scene(Message("Finished"))
         name, task_s = self._pad.label, self._rules.task_s or math.inf
