@@ -16,7 +16,7 @@ from sessionkit.formats.common.cut_trials import UNLABELLED, cue_sample, join_tr
 from sessionkit.formats.common.raw_file import Channel, FileFormat, RawFile, ReadOptions, beside
 from sessionkit.formats.common.records import damaged
 from sessionkit.formats.common.through_mne import as_stored, quiet_mne, raw_file_of
-from sessionkit.formats.matlab.loading import check_readable
+from sessionkit.formats.matlab.loading import check_readable, is_cut_short
 from sessionkit.formats.matlab.variables import markers_at, number_text, numbers, texts
 from sessionkit.formats.meaning.channel_kinds import declared_kind
 
@@ -24,6 +24,15 @@ _Set = Mapping[str, Any]
 
 
 def read_eeglab(path: Path, options: ReadOptions) -> RawFile:
+    try:
+        return _read(path)
+    except SessionkitError:
+        if is_cut_short(path):
+            raise damaged(path.name, "it was cut short") from None
+        raise
+
+
+def _read(path: Path) -> RawFile:
     check_readable(path)
     with TemporaryDirectory() as folder, quiet_mne(path, "EEGLAB") as mne:
         eeg = _fields(path, "trials", "chanlocs")

@@ -9,7 +9,7 @@ from sessionkit.errors import SessionkitError, no_warnings, warn
 from sessionkit.formats.bids.edited_files import DESCRIPTION
 from sessionkit.formats.reading import main_file
 from sessionkit.formats.table import GROUPS, format_of, is_folder_format
-from sessionkit.storage.files import matching, natural_order
+from sessionkit.storage.files import is_hdf5, is_journal, matching, natural_order
 from sessionkit.times import first_few
 
 _WILDCARD = re.compile(r"[*?\[\]]")
@@ -75,6 +75,8 @@ def _group_of(path: Path) -> int | None:
     if _SIDECAR.search(path.name) or any(map(is_folder_format, path.parents)):
         return None
     try:
+        if path.is_file() and (is_hdf5(path) or is_journal(path)):
+            return None
         with no_warnings():
             found = format_of(path) if (path.is_file() or path.is_dir()) and main_file(path) == path else None
             if not found or (found.fits and not found.fits(path)):

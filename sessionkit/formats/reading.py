@@ -41,7 +41,7 @@ def read(path: str | Path, options: ReadOptions = AS_IT_IS) -> Recording:
 
 def main_file(path: Path) -> Path:
     """The header that goes with a file of bare samples or markers; any other path as it is."""
-    if not path.is_file():
+    if not path.is_file() or is_hdf5(path) or is_journal(path):
         return path
     suffix = path.suffix.casefold()
     headers = (beside(path, path.stem + each.suffixes[0]) for each in FORMATS if suffix in each.companions)

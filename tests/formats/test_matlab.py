@@ -198,8 +198,8 @@ def test_version_4_is_known_by_its_name(tmp_path, sound):
 def test_a_label_for_each_sample_marks_where_it_changes_and_outlasts_columns(mat):
     line = np.repeat([0, 1, 0, 2, 0, 0], 500)
     run = mat({"eeg": SIGNAL.T, "y": line, "fs": 250}, labels=LEFT_RIGHT, columns=("3", "1"))
-    assert np.allclose(run.samples[:, :2], SIGNAL[:, [2, 0]])
-    assert (run.channels, cues(run)) == (["Ch3", "Ch1", "y"], [(500, "left"), (1500, "right")])
+    assert np.allclose(run.samples, SIGNAL[:, [2, 0]])
+    assert (run.channels, cues(run)) == (["Ch3", "Ch1"], [(500, "left"), (1500, "right")])
 
 
 def test_a_column_of_the_array_may_hold_the_markers(mat):
@@ -208,7 +208,7 @@ def test_a_column_of_the_array_may_hold_the_markers(mat):
     assert cues(run) == [(500, "left"), (1500, "right")]
 
 
-def test_labels_go_to_a_list_of_samples_but_not_to_one_of_seconds(mat, caplog):
+def test_labels_go_to_a_list_of_samples_but_not_to_one_of_unclear_positions(mat, caplog):
     content = {
         "s": SIGNAL,
         "h": {"SampleRate": 250, "EVENT": {"POS": POSITIONS, "TYP": np.array([769, 1, 770])}},
@@ -320,3 +320,95 @@ def test_a_quick_look_tells_a_signal_from_labels_and_settings(tmp_path, save, co
 def test_a_quick_look_passes_over_other_files(tmp_path):
     (tmp_path / "notes.txt").write_text("Nothing of MATLAB's. " * 20)
     assert not FORMAT.fits(tmp_path / "notes.txt")
+
+
+TIMES = np.arange(3000) / 250
+PAUSED = TIMES + 5 * (TIMES >= 6)
+THREE = np.array([1, 2, 1])
+THREE_CUES = [(100, "left"), (900, "right"), (1700, "left")]
+
+
+@pytest.mark.parametrize(("name", "times"), [("timestamps", 1.7e9 + PAUSED), ("time_ms", 1000 * PAUSED)])
+def test_a_vector_of_times_gives_the_rate_and_the_gaps(mat, name, times):
+    run = mat({"data": SIGNAL, name: times})
+    assert (run.rate, lost(run)) == (250, [(1500, 1250)])
+
+
+@pytest.mark.parametrize(
+    "content", [{"data": SIGNAL, "t": TIMES / 2}, {"X": TRIALS, "y": CLASSES, "t": TIMES[:500] / 2 - 0.2}]
+)
+def test_times_that_contradict_the_rate_are_told(mat, content, caplog):
+    assert mat(content, rate_hz=250).rate == 250
+    assert "500 samples per second" in caplog.text
+    assert "does not say when" not in caplog.text
+
+
+def test_openvibes_stimulations_keep_their_place_after_a_pause(mat):
+    content = {"samples": SIGNAL, "samplingFreq": 250, "channelNames": NAMES, "sampleTime": PAUSED}
+    run = mat(content | {"stims": np.array([[12, 769, 0]])})
+    assert (cues(run), lost(run)) == ([(1750, "left")], [(1500, 1250)])
+
+
+@pytest.mark.parametrize("name", ["labels", "marker"])
+def test_a_label_for_each_sample_may_be_0(mat, name):
+    run = mat(
+        {"data": SIGNAL, "fs": 250, name: np.repeat([0, 1, 0], 1000)}, labels={"0": "rest", "1": "feet"}
+    )
+    assert cues(run) == [(0, "rest"), (1000, "feet"), (2000, "rest")]
+
+
+@pytest.mark.parametrize(
+    "more", [{"trial": np.arange(3000) // 500}, {"t": TIMES + np.arange(3000) // 500 * 3}]
+)
+def test_trials_of_one_class_in_a_row_stay_apart(mat, more):
+    run = mat({"data": SIGNAL, "fs": 250, "y": CLASSES.repeat(500)} | more, labels=LEFT_RIGHT)
+    assert cues(run) == [(500 * i, LEFT_RIGHT[str(code)]) for i, code in enumerate(CLASSES)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        {"onsets": np.array([0.4, 3.6, 6.8]), "labels": THREE},
+        {"onsets": 1.7e9 + np.array([0.4, 3.6, 11.8]), "labels": THREE, "time": 1.7e9 + PAUSED},
+        {"events": np.column_stack([POSITIONS - 1, [0, 0, 0], THREE])},
+        {"HDR": {"TRIG": POSITIONS, "Classlabel": THREE}},
+        {"h": {"TRIG": POSITIONS - 50, "Classlabel": THREE, "EVENT": {"POS": POSITIONS, "TYP": THREE + 768}}},
+    ],
+    ids=["seconds", "on the clock", "MNE", "BioSig's trials", "BioSig's events"],
+)
+def test_positions_are_read_in_each_clear_form(mat, content):
+    labels = {} if "h" in content else LEFT_RIGHT
+    assert cues(mat({"s": SIGNAL, "fs": 250} | content, labels=labels)) == THREE_CUES
+
+
+def test_biosigs_trials_take_a_delay_and_keep_their_artifacts(mat):
+    header = {"SampleRate": 250, "TRIG": POSITIONS, "Classlabel": THREE, "ArtifactSelection": THREE - 1}
+    run = mat({"s": SIGNAL, "HDR": header}, markers="trial+1", labels=LEFT_RIGHT)
+    assert cues(run) == [(at + 250, name) for at, name in THREE_CUES]
+    assert [bool(t.rejected) for t in cue_trials(run, ["left", "right"], (0, 2))] == [False, True, False]
+
+
+def test_mnes_events_give_the_classes_of_cut_trials(mat):
+    events = np.column_stack([np.arange(6) * 2000, np.zeros(6), CLASSES])
+    assert [m.label for m in mat({"X": TRIALS, "events": events, "fs": 250}).markers] == list("122112")
+
+
+@pytest.mark.parametrize(
+    ("content", "markers", "cause"),
+    [
+        ({"y": CLASSES}, "y", "does not say at which sample"),
+        ({"y": THREE, "onsets": POSITIONS * 4}, "y", "neither as sample numbers nor as seconds"),
+        ({"y": THREE, "onsets": POSITIONS}, "onsets", "positions in onsets, not classes"),
+        ({"events": np.column_stack([POSITIONS + 2000, [0, 0, 0], THREE])}, "events", "first_samp"),
+    ],
+)
+def test_labels_that_cannot_be_placed_get_the_cause(mat, content, markers, cause):
+    with pytest.raises(SessionkitError, match=cause):
+        mat({"s": SIGNAL, "fs": 250} | content, markers=markers)
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a.set"])
+def test_a_file_that_lost_its_signal_is_called_cut_short(tmp_path, opened, sound, name):
+    save_5(tmp_path / "whole.mat", {"srate": 250, "trials": 1, "data": SIGNAL})
+    with pytest.raises(SessionkitError, match="damaged: it was cut short"):
+        opened((tmp_path / "whole.mat").read_bytes()[:5000], name)

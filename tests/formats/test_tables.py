@@ -5,7 +5,10 @@ import pytest
 
 from sessionkit.entries import BETWEEN_TRIALS
 from sessionkit.errors import SessionkitError
-from sessionkit.formats.tables import FORMAT, body
+from sessionkit.formats.finding import find_recordings
+from sessionkit.formats.reading import main_file
+from sessionkit.formats.tables import FORMAT, body, reading
+from sessionkit.storage.files import JOURNAL_MAGIC
 
 COUNT = 1000
 EEG = (20 * np.random.default_rng(0).standard_normal((COUNT, 3))).round(2)
@@ -299,3 +302,117 @@ def test_computed_times_give_a_rate_that_is_no_whole_number(text):
 def test_a_short_note_with_numbers_is_no_table(opened):
     with pytest.raises(SessionkitError, match="is no table of samples"):
         opened(b"Run 1 of 2\n", "README.txt")
+
+
+TRIAL = INDEX // 250
+TWICE = np.array([1, 1, 2, 2])[TRIAL]
+FOUR_TRIALS = [(0, "1"), (250, "1"), (500, "2"), (750, "2")]
+
+
+@pytest.mark.parametrize("name", ["label", "marker"])
+@pytest.mark.parametrize(
+    "before",
+    [
+        {"timestamp": 1.7e9 + INDEX / 250 + 3 * TRIAL},
+        {"": INDEX % 250},
+        {"sample": INDEX + 750 * TRIAL},
+        {"run": TRIAL},
+        {"Session ID": TRIAL, "time": INDEX / 250},
+    ],
+)
+def test_trials_of_one_class_in_a_row_stay_apart(text, before, name):
+    run = text(table(before, {name: TWICE}), rate_hz=250)
+    assert (marks(run), [gap.sample for gap in run.gaps]) == (FOUR_TRIALS, [250, 500, 750])
+
+
+def test_the_index_of_pandas_does_not_wrap(text):
+    run = text(table({"": INDEX % 256}, {"label": ["left"] * COUNT}), rate_hz=250)
+    assert [at for at, _ in marks(run)] == [0, 256, 512, 768]
+
+
+def test_a_held_marker_begins_again_after_a_pause(text):
+    run = text(table({"time": INDEX / 250 + 3 * TRIAL}, {"marker": np.array([0, 1, 1, 2])[TRIAL]}))
+    assert marks(run) == [(250, "1"), (500, "1"), (750, "2")]
+
+
+@pytest.mark.parametrize("missing", [30, 200])
+def test_a_loss_inside_a_trial_does_not_split_it(text, missing):
+    kept = np.delete(np.arange(COUNT + missing), np.arange(500, 500 + missing))
+    run = text(table({"time": kept / 250}, {"label": 1 + kept // 400 % 2}))
+    assert ([label for _, label in marks(run)], gaps(run)) == (["1", "2", "1"], [(500, missing)])
+
+
+def test_several_people_in_one_table_are_told(text, caplog):
+    assert gaps(text(table({"subject": np.where(INDEX < 500, "ann", "bo")}), rate_hz=250)) == [(500, 0)]
+    assert "several people: column subject has ann" in caplog.text
+
+
+@pytest.mark.parametrize(("classes", "is_told"), [([1, 2, 2, 1], True), ([1, 2, 1, 2], False)])
+def test_blocks_that_may_be_several_trials_are_told(text, caplog, classes, is_told):
+    text(table(after={"label": np.array(classes)[TRIAL]}), rate_hz=125)
+    assert ("multiples of 2 s, so they may be 4 trials" in caplog.text) == is_told
+
+
+@pytest.mark.parametrize("marker", [0 * INDEX, 99 * (INDEX == 7)])
+def test_class_0_is_not_looked_for_in_a_column_of_markers_beside_the_classes(text, marker):
+    run = text(
+        table(after={"marker": marker, "class": TRIAL % 2}), rate_hz=250, labels={"0": "rest", "1": "feet"}
+    )
+    assert [m.label for m in run.markers if m.cue] == ["rest", "feet", "rest", "feet"]
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        {"time": INDEX // 2 / 250, "channel": np.array(["C3", "C4"])[INDEX % 2]},
+        {"time": INDEX // 4 / 250, "ch": INDEX % 4},
+        {"time": INDEX % 700 / 250, "variable": np.array(["C3", "C4"])[INDEX // 700]},
+    ],
+)
+def test_a_row_for_each_channel_at_each_time_is_refused(text, before):
+    with pytest.raises(SessionkitError, match="a row for each channel at each time"):
+        text(table(before))
+
+
+@pytest.mark.parametrize("hop", [10, 90])
+@pytest.mark.parametrize("name", ["time", "Time:256Hz"])
+def test_windows_that_overlap_are_refused(text, name, hop):
+    with pytest.raises(SessionkitError, match="overlap"):
+        text(table({name: ((INDEX // 100 * hop + INDEX % 100) / 256).round(3)}))
+
+
+def test_bursts_that_step_back_are_no_windows(text):
+    late_s = np.random.default_rng(0).random(40).repeat(25) / 50
+    assert text(table({"timestamp": 1.7e9 + INDEX / 250 + late_s}), rate_hz=250).length == COUNT
+
+
+@pytest.mark.parametrize("name", ["ts", "lsl", "Uhr"])
+@pytest.mark.parametrize(("burst", "jitter_s"), [(1, 0.003), (10, 0.0001)])
+def test_times_that_jitter_are_no_channel_and_show_their_pause(text, name, burst, jitter_s):
+    times = 8000 + INDEX // burst * burst / 250 + np.random.default_rng(0).normal(0, jitter_s, COUNT)
+    run = text(table({name: times + 5 * (INDEX >= 500)}), rate_hz=250)
+    assert run.channels == ["C3", "Cz", "C4"]
+    assert gaps(run) == [(pytest.approx(500, abs=3), pytest.approx(1250, rel=0.02))]
+
+
+def test_an_electrode_that_drifts_is_no_clock(text):
+    assert text(table({"Pz": 4.0 * INDEX + EEG[:, 0]}), rate_hz=250).channels[0] == "Pz"
+
+
+def test_a_column_of_times_that_is_of_no_use_is_told(text, caplog):
+    text(table({"ts": EEG[:, 0]}), rate_hz=250)
+    assert "left out: ts" in caplog.text
+
+
+@pytest.mark.parametrize("columns", [(), ("1-3",)])
+def test_a_short_table_with_a_row_for_each_channel_is_refused(text, columns):
+    with pytest.raises(SessionkitError, match="transposed"):
+        text("".join(",".join(map(str, row)) + "\n" for row in EEG.T), rate_hz=250, columns=columns)
+
+
+@pytest.mark.parametrize("start", [b"\x89HDF\r\n\x1a\n", JOURNAL_MAGIC, b"PK\3\4"])
+def test_a_binary_file_is_never_looked_at_as_a_table(tmp_path, monkeypatch, start):
+    monkeypatch.setattr(reading, "read_head", lambda path: pytest.fail("it was looked at"))
+    (path := tmp_path / "run.bin").write_bytes(start + PLAIN.encode())
+    assert main_file(path) == path
+    assert path not in find_recordings([str(tmp_path)])

@@ -41,7 +41,7 @@ def read_bnci(content: Mapping[str, Any], options: ReadOptions, origin: str) -> 
     start = 0
     for run in runs:
         events += [Gap(start, 0, BETWEEN_RUNS)] if start else []
-        events += [replace(m, sample=start + m.sample) for m in _trials(run, rate_hz, options, origin)]
+        events += [replace(m, sample=start + m.sample) for m in trial_markers(run, rate_hz, options, origin)]
         start += len(run["X"])
     count, names = runs[0]["X"].shape[1], texts(runs[0].get("channels"))
     _advise(events, len(names) == count, options, origin)
@@ -79,14 +79,16 @@ def _chosen(runs: list[_Run], stream: str | None, origin: str) -> list[_Run]:
     return [runs[int(found[1]) - 1]]
 
 
-def _trials(run: _Run, rate_hz: float, options: ReadOptions, origin: str) -> list[Marker]:
+def trial_markers(
+    run: _Run, rate_hz: float, options: ReadOptions, origin: str, source: str = "y"
+) -> list[Marker]:
     if not len(starts := numbers(run["trial"])):
         return []
     labels = class_labels(run["y"], len(starts)) if len(numbers(run["y"])) else [UNLABELLED] * len(starts)
     if not labels:
         raise SessionkitError(f"{origin}: `trial` and `y` of a run differ in length. Correct that in MATLAB.")
-    delay_s = _cue_delay_s(options)
-    source = "y" if delay_s is None else (options.markers or "").strip()
+    delay_s = cue_delay_s(options)
+    source = source if delay_s is None else (options.markers or "").strip()
     classes = {str(number): name for number, name in enumerate(texts(run.get("classes")), 1)}
     cues = markers_at(starts + round((delay_s or 0) * rate_hz), labels, classes, source, origin)
     inside = [cue for cue in cues if 0 <= cue.sample < len(run["X"])]
@@ -98,7 +100,7 @@ def _trials(run: _Run, rate_hz: float, options: ReadOptions, origin: str) -> lis
     ]
 
 
-def _cue_delay_s(options: ReadOptions) -> float | None:
+def cue_delay_s(options: ReadOptions) -> float | None:
     """What `--markers trial+2` says. The files give where a trial starts, and not where its cue came."""
     found = re.fullmatch(r"\s*trial(?:\+([0-9]{1,3}(?:\.[0-9]+)?))?\s*", options.markers or "")
     return float(found[1] or 0) if found else None
@@ -107,7 +109,7 @@ def _cue_delay_s(options: ReadOptions) -> float | None:
 def _advise(events: list[Event], is_named: bool, options: ReadOptions, origin: str) -> None:
     markers = [event for event in events if isinstance(event, Marker)]
     warn_of_unknown_classes(dict(sorted((m.raw, m.label) for m in markers if m.raw)), options, origin)
-    if markers and _cue_delay_s(options) is None:
+    if markers and cue_delay_s(options) is None:
         warn(
             f"{origin} says when each trial starts, and the cue is taken to be there. In most BNCI sets it comes "
             "later. Give --markers trial+2 for set 001-2014, where it comes after 2 s, and --markers trial+3 "

@@ -7,6 +7,7 @@ import numpy as np
 from sessionkit.entries import Marker
 from sessionkit.formats.common.cut_trials import UNLABELLED, warn_of_unknown_classes
 from sessionkit.formats.common.raw_file import Channel, RawFile, ReadOptions
+from sessionkit.formats.matlab.timing import positions_at, rate_and_clock, with_clock
 from sessionkit.formats.matlab.variables import (
     Variables,
     class_labels,
@@ -53,23 +54,24 @@ def _class_codes(used: set[str], count: int) -> list[str]:
 def read_openvibe(variables: Variables, options: ReadOptions) -> RawFile | None:
     if "stims" not in variables or not (names := _names_of("samples", "channelNames", variables, options)):
         return None
-    rate_hz, stims = variables.rate_hz("samples", options), variables["stims"]
+    stored, stims = variables["samples"].reshape(-1, len(names)), variables["stims"]
+    rate_hz, clock = rate_and_clock(variables, "samples", len(stored), options)
+    found = with_clock(
+        RawFile("MATLAB (OpenViBE)", rate_hz, [Channel(name) for name in names], stored), clock
+    )
     if not is_array(stims) or (stims.size and (stims.shape[-1:] != (3,) or not (abs(stims) < 1e12).all())):
         raise variables.refusal(
             "has no time, code and duration in each row of stims", "Convert the .ov file again, or open that."
         )
     times_s, codes, durations_s = stims.reshape(-1, 3).astype(float).T
     first_s = next(iter(numbers(variables.get("sampleTime"))), 0.0)
-    positions = (times_s - first_s) * rate_hz + 1
+    positions = positions_at(times_s, found) if found.events else (times_s - first_s) * rate_hz + 1
     markers = markers_at(positions, list(map(number_text, codes)), {}, "stims", variables.origin)
     durations = np.rint(durations_s.clip(0) * rate_hz).astype(int).tolist()
-    return RawFile(
-        "MATLAB (OpenViBE)",
-        rate_hz,
-        [Channel(name) for name in names],
-        variables["samples"].reshape(-1, len(names)),
-        [replace(marker, duration=duration) for marker, duration in zip(markers, durations, strict=True)],
-    )
+    markers = [
+        replace(marker, duration=duration) for marker, duration in zip(markers, durations, strict=True)
+    ]
+    return replace(found, events=[*found.events, *markers])
 
 
 def _names_of(signal: str, names: str, variables: Variables, options: ReadOptions) -> list[str]:

@@ -39,6 +39,10 @@ def load(path: Path) -> dict[str, Any]:
         return _load(part)
 
 
+def is_cut_short(path: Path) -> bool:
+    return _whole_bytes(path) != path.stat().st_size
+
+
 def outline(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
     """Each variable's name, shape and MATLAB class, without reading its values."""
     if _version(path) not in _VERSION_73:

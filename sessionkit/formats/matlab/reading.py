@@ -12,9 +12,10 @@ from sessionkit.errors import warn
 from sessionkit.formats.common.columns import chosen_columns
 from sessionkit.formats.common.raw_file import RawFile, ReadOptions, no_samples
 from sessionkit.formats.matlab.arrays import SIGNAL_NAMES, could_be_signal, read_array
+from sessionkit.formats.matlab.biosig import read_biosig
 from sessionkit.formats.matlab.bnci import read_bnci
 from sessionkit.formats.matlab.layouts import read_berlin, read_openvibe
-from sessionkit.formats.matlab.loading import has_header, load, outline
+from sessionkit.formats.matlab.loading import has_header, is_cut_short, load, outline
 from sessionkit.formats.matlab.variables import Variables, bare_name
 
 _EEGLAB_FIELDS = {"data", "nbchan", "pnts", "srate", "chanlocs"}
@@ -27,7 +28,7 @@ def read_matlab(path: Path, options: ReadOptions) -> RawFile:
     from sessionkit.formats.eeglab import read_eeglab  # It imports this package.
 
     content = load(path)
-    variables = Variables(content, path.name)
+    variables = Variables(content, path.name, is_cut_short(path))
     if _holds_eeglab(variables) and (options.stream or "EEG").casefold() in ("eeg", "eeg.data", "data"):
         return _in_columns(read_eeglab(path, options), options, path.name)
     with np.errstate(all="ignore"):
@@ -35,6 +36,7 @@ def read_matlab(path: Path, options: ReadOptions) -> RawFile:
             read_bnci(content, options, path.name)
             or read_berlin(variables, options)
             or read_openvibe(variables, options)
+            or read_biosig(variables, options)
             or read_array(variables, options)
         )
     if not found.stored.size:
@@ -76,10 +78,6 @@ def _in_columns(found: RawFile, options: ReadOptions, origin: str) -> RawFile:
     names = [channel.name or f"Ch{number}" for number, channel in enumerate(found.channels, 1)]
     chosen = chosen_columns(options.columns, names, origin)
     marking = find_channels([options.markers or ""], names)
-    chosen += [
-        index
-        for index, channel in enumerate(found.channels)
-        if index not in chosen and (channel.kind == "trigger" or index in marking)
-    ]
+    chosen += [index for index in marking if index is not None and index not in chosen]
     channels = [replace(found.channels[index], name=names[index]) for index in chosen]
     return replace(found, channels=channels, stored=found.stored[:, chosen])

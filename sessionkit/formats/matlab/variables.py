@@ -23,9 +23,9 @@ _HEADERS = r"((h|hdr|header|info|nfo|mrk|events?|chanlocs)\.)*"
 class Variables(dict[str, Any]):
     """`eeg.data` is a struct's field, and `runs.2` is the second item of a cell array."""
 
-    def __init__(self, content: Mapping[str, Any], origin: str) -> None:
+    def __init__(self, content: Mapping[str, Any], origin: str, is_cut: bool = False) -> None:
         super().__init__(pair for name, value in content.items() for pair in _flattened(name, value))
-        self.origin = origin
+        self.origin, self.is_cut = origin, is_cut
 
     def called(self, name: str | None) -> str | None:
         """The variable that the user means, who may write `runs{2}` as in MATLAB, and in any letter case."""
@@ -44,6 +44,11 @@ class Variables(dict[str, Any]):
         return []
 
     def rate_hz(self, signal: str, options: ReadOptions) -> float:
+        if not (rate_hz := self.said_rate_hz(signal, options)):
+            raise needs_rate(self.origin)
+        return rate_hz
+
+    def said_rate_hz(self, signal: str, options: ReadOptions) -> float | None:
         rates = {name: rate for name in self.near(signal, _RATE) if (rate := as_rate(self[name]))}
         if len(set(rates.values())) == 1:
             return next(iter(rates.values()))
@@ -54,7 +59,7 @@ class Variables(dict[str, Any]):
             raise SessionkitError(
                 f"{self.origin} has several rates: {listed}. Give the right one with --rate."
             )
-        raise needs_rate(self.origin)
+        return None
 
     def channel_names(self, signal: str) -> list[str]:
         """Empty unless they fit an axis of the signal. `label` may hold them or classes, and only classes repeat."""
@@ -70,6 +75,8 @@ class Variables(dict[str, Any]):
         """An error that lists the variables, the largest first."""
         names = sorted(self, key=lambda name: -getattr(self[name], "size", 0))
         listed = first_few([f"{name[:80]} ({shape_of(self[name])})" for name in names], 24) or "no variables"
+        if self.is_cut:
+            remedy = f"It was cut short, so first copy it again from its source. {remedy}"
         return SessionkitError(f"{self.origin} {problem}. It holds {listed}. {remedy}")
 
 

@@ -1,7 +1,7 @@
 """Tables of samples as text: OpenBCI GUI, BrainFlow, Unicorn Recorder, OpenViBE, and plain ones.
 
-`head` finds how a table is written, `roles` and `programs` what its columns are, `body` reads them, and `timing`
-finds the rate and the gaps.
+`head` finds how a table is written, `roles` and `programs` what its columns are, `body` reads them, `timing`
+finds the rate and the gaps, and `seams` where trials and runs meet.
 """
 
 from sessionkit.formats.common.raw_file import FileFormat

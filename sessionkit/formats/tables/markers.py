@@ -10,7 +10,7 @@ from sessionkit.entries import Marker
 from sessionkit.formats.common.raw_file import ReadOptions, check_marker_count
 from sessionkit.formats.common.records import damaged
 from sessionkit.formats.meaning.cues import is_called
-from sessionkit.formats.meaning.label_columns import Changes, class_markers, column_markers
+from sessionkit.formats.meaning.label_columns import Changes, Timeline, class_markers, column_markers
 from sessionkit.formats.tables.body import Body
 from sessionkit.formats.tables.cells import as_text, is_missing, number
 from sessionkit.formats.tables.head import Head
@@ -19,9 +19,10 @@ from sessionkit.labels import marker_key
 
 
 def label_markers(
-    head: Head, roles: Roles, body: Body, options: ReadOptions, trial_starts: Sequence[int]
+    head: Head, roles: Roles, body: Body, options: ReadOptions, timeline: Timeline
 ) -> list[Marker]:
     labels, asked = {marker_key(str(key)) for key in options.labels}, marking_column(head, options.markers)
+    has_classes = any(len(body.changes[column]) > 1 for column in roles.classes)
     markers = []
     for column in sorted({*roles.classes, *roles.markers}):
         source = head.title_of(column)
@@ -29,7 +30,9 @@ def label_markers(
             source = options.markers.strip()
         find = column_markers if column in roles.markers else class_markers
         changes = tidied(body.changes[column], head.decimal)
-        markers += find(changes, len(body.samples), source, labels, trial_starts)
+        # Class 0 is not meant for a column of markers that is not in use, or that stands beside the classes.
+        rests_at_zero = column in roles.markers and column != asked and (has_classes or len(changes) == 1)
+        markers += find(changes, timeline, source, labels - {"0"} if rests_at_zero else labels)
         check_marker_count(len(markers), head.path.name)
     return markers
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sessionkit.channels import MICROVOLT, guess_kind
+from sessionkit.formats.common.clocks import unix_unit_s
 from sessionkit.formats.common.raw_file import Channel
 from sessionkit.formats.tables.head import CLOCK, NUMBER, Head, no_table
 from sessionkit.formats.tables.roles import Roles, channel_of, counts_up, plain_roles, words
-from sessionkit.formats.tables.timing import unix_unit_s
 
 OPENBCI_GUI = "OpenBCI GUI"
 _UNICORN_RATE_HZ, _UNICORN_COLUMNS, _UNICORN_COUNTER = 250.0, 17, 15
@@ -65,6 +65,7 @@ def _openvibe(head: Head, plain: Roles) -> Roles | None:
         {column: channel_of(head, column) for column in signal},
         float(found[1]),
         time=time,
+        runs=plain.runs,
         classes=plain.classes,
         markers=[column for column in plain.markers if column not in events or len(events) < 3],
         events=events if len(events) == 3 else [],

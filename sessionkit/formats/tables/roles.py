@@ -13,14 +13,16 @@ from sessionkit.formats.common.raw_file import Channel, ReadOptions
 from sessionkit.formats.meaning.signal_shapes import odd_shapes
 from sessionkit.formats.tables.cells import as_text, number
 from sessionkit.formats.tables.head import CLOCK, EMPTY, NUMBER, TEXT, Head, no_table
-from sessionkit.formats.tables.timing import unix_unit_s
+from sessionkit.formats.tables.shapes import check_upright
+from sessionkit.formats.tables.time_columns import best_clock, is_a_clock, keeps_time
 from sessionkit.labels import TASKS
 from sessionkit.times import counted, first_few
 from sessionkit.units import microvolts_per
 
 PLAIN = "text table"
 _TIME = re.compile(
-    r".*time.*|(t|ts|zeit|tiempo|tempo|temps|elapsed)( .*)?|(milli)?sec(ond)?s?|m?s|millis|date"
+    r".*time.*|(t|ts|zeit|tiempo|tempo|temps|elapsed|unix)( .*)?"
+    r"|(lsl )?(clock|stamps?|ts)|(milli)?sec(ond)?s?|m?s|millis|date"
 )
 _COUNTER = re.compile(
     r"(eeg )?((sample|packet|package|frame|seq) ?(s|index|idx|id|num|number|no|nr|count(er)?)?|counter)"
@@ -31,7 +33,10 @@ _CLASS = re.compile(
 )
 _MARKER = re.compile(r"(.* )?(markers?|events?|annotations?|stimulus)( (id|code|name|type|value))?")
 _TRIAL = re.compile(r"(trial|epoch) ?(id|index|idx|num|number|no|nr)?")
-_ABOUT = re.compile(r"(subject|participant|session|run|block) ?(id|index|num|number|no|nr)?|other|not used")
+_NUMBERED = " ?(id|index|idx|name|num|number|no|nr)?"
+PERSON = re.compile(f"(subject|subj|sub|participant|patient|person|pilot|user){_NUMBERED}")
+_RUN = re.compile(f"{PERSON.pattern}|(session|run|block|file){_NUMBERED}")
+_UNUSED = re.compile("other|not used")
 _RATE_NAME = r"(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|srate|sfreq|fs)"
 _RATE = re.compile(
     rf"\b{_RATE_NAME}\b[^\w.]*(?:hz\W*)?([0-9]+(?:\.[0-9]+|,[0-9]{{1,2}}(?= ?k?hz))?)(?![0-9]|,[0-9]{{3}}) ?(k?)"
@@ -52,6 +57,8 @@ class Roles:
     time: int | None = None
     counter: int | None = None
     trial: int | None = None
+    runs: Sequence[int] = ()
+    """They name the run, the session or the person."""
     validity: int | None = None
     """It is 0 where the amplifier's program has no true sample."""
     classes: Sequence[int] = ()
@@ -84,7 +91,7 @@ def plain_roles(head: Head) -> Roles:
         return [column for column, key in enumerate(keys) if pattern.fullmatch(key)]
 
     times = [c for c in range(len(keys)) if c in named(_TIME) or head.types[c] == CLOCK]
-    index = [c for c in named(_INDEX) if (c == 0 or keys[c]) and counts_up(head.values(c))]
+    index = [c for c in named(_INDEX) if counts_up(head.values(c))]
     counters = [c for c in named(_COUNTER) if head.types[c] == NUMBER] + index
     rates = named(re.compile(f"{_RATE_NAME}( hz)?"))
     classes = [c for c in named(_CLASS) if keys[c] != "y" or "x" not in keys]
@@ -94,25 +101,37 @@ def plain_roles(head: Head) -> Roles:
         c for c in (*classes, *markers) if len(np.unique(head.values(c))) > max(20, len(head.rows) / 3)
     }
     classes, markers = ([c for c in columns if c not in restless] for columns in (classes, markers))
-    known = {*times, *counters, *rates, *classes, *markers, *named(_TRIAL), *named(_ABOUT)}
+    known = {*times, *counters, *rates, *classes, *markers, *named(_TRIAL), *named(_RUN), *named(_UNUSED)}
     rest = [c for c in range(len(keys)) if c not in known and (keys[c] or head.types[c] != EMPTY)]
     signal = [
         c
         for c in rest
         if keys[c] and c not in restless and (head.types[c] == NUMBER or is_site(head.names[c]))
     ]
-    unread = first_few([head.title_of(c) for c in rest if c not in signal])
+    ramps = [c for c in signal if _is_a_time_by_its_values(head, c)]
+    signal, time = [c for c in signal if c not in ramps], best_clock(head, times)
+    time = best_clock(head, ramps) if time is None else time
+    left_out = [c for c in rest if c not in (*signal, *ramps)] + (times if time is None else [])
+    unread = first_few([head.title_of(c) for c in left_out])
+    guesses = [
+        f"these columns are left out: {unread}. If one holds the cues, give it with --markers."
+    ] * bool(unread)
+    guesses += [
+        f"column {head.names[c]} rises like a clock, so it is taken for times. If it is a channel, give --columns."
+        for c in ramps
+    ]
     return Roles(
         PLAIN,
         {column: channel_of(head, column) for column in signal},
         _declared_rate(head, rates),
-        time=_best_clock(head, times),
+        time=time,
         counter=next(iter(counters), None),
         trial=next(iter(named(_TRIAL)), None),
+        # A block may also be the few samples that arrive together.
+        runs=[c for c in named(_RUN) if len(set(head.cells(c))) <= 4],
         classes=sorted(set(classes) - set(markers)),
         markers=sorted(set(markers) - set(times)),
-        guesses=[f"these columns are left out: {unread}. If one holds the cues, give it with --markers."]
-        * bool(unread),
+        guesses=guesses,
     )
 
 
@@ -138,6 +157,8 @@ def as_asked(roles: Roles, head: Head, options: ReadOptions) -> Roles:
     if not signal:
         raise _needs_columns(head, roles, options)
     time, counter = (None if column == marking else column for column in (roles.time, roles.counter))
+    if time in signal and _is_a_time_by_its_values(head, time):
+        time = None
     numbers = {*signal, time, counter}
     return replace(
         roles,
@@ -146,6 +167,7 @@ def as_asked(roles: Roles, head: Head, options: ReadOptions) -> Roles:
         counter=counter,
         validity=None if roles.validity in numbers else roles.validity,
         trial=None if roles.trial in numbers else roles.trial,
+        runs=[column for column in roles.runs if column not in (*numbers, marking)],
         classes=[column for column in roles.classes if column not in numbers],
         markers=[column for column in roles.markers if column not in numbers],
         events=[] if numbers & set(roles.events) else roles.events,
@@ -174,7 +196,9 @@ def _without_names(head: Head) -> Roles:
     """All numbers are taken for the signal only if all look like one."""
     numeric = [column for column, type_ in enumerate(head.types) if type_ in (NUMBER, CLOCK)]
     counters = [column for column in numeric if counts_up(head.values(column))]
-    times = [column for column in numeric if column not in counters and _is_a_clock(head.values(column))]
+    times = [column for column in numeric if column not in counters and is_a_clock(head.values(column))]
+    ramps = [column for column in numeric if column not in counters and keeps_time(head.values(column))]
+    times = times or ramps * (len(ramps) == 1)
     first = ([number(row[c], head.decimal) for c in numeric] for row in head.rows)
     is_plain = len(head.rows) > len(numeric) and not (
         counters or times or odd_shapes(np.array([*first], float), 1.0)
@@ -187,33 +211,24 @@ def _without_names(head: Head) -> Roles:
         PLAIN,
         {column: channel_of(head, column) for column in numeric} if is_plain else {},
         _declared_rate(head, []),
-        time=_best_clock(head, times),
+        time=best_clock(head, times),
         counter=next(iter(counters), None),
         classes=[column for column, type_ in enumerate(head.types) if type_ in (TEXT, EMPTY)],
         guesses=[guess],
     )
 
 
-def _is_a_clock(values: np.ndarray) -> bool:
-    """A drifting electrode rises too, but not in hundreds of steps without one down."""
-    steps = np.diff(values)
-    if len(steps) < 2 or np.mean(steps < 0) > 0.01:
+def _is_a_time_by_its_values(head: Head, column: int) -> bool:
+    """An electrode may drift as evenly, so the name must not be a channel's, such as `Cz` or `ch1`."""
+    name, values = head.names[column], head.values(column)
+    if (
+        not name
+        or _TIME.fullmatch(words(name))
+        or is_site(name)
+        or re.search(r"\d|eeg|exg|v\W?$", name.casefold())
+    ):
         return False
-    return bool(unix_unit_s(values[0]) or np.mean(steps > 0) > 0.2)
-
-
-def _best_clock(head: Head, columns: Sequence[int]) -> int | None:
-    """One of those that rise most often, since a spreadsheet may have rounded one and spared another."""
-    steps = {
-        column: np.diff(head.values(column)) for column in columns if head.types[column] in (NUMBER, CLOCK)
-    }
-    rises = {
-        column: np.sum(own > 0)
-        for column, own in steps.items()
-        if np.sum(own < 0) <= len(own) / 4 or words(head.names[column]).startswith("time")
-    }
-    fine = [column for column in rises if 2 * rises[column] >= max(rises.values())]
-    return min(fine, key=lambda column: head.types[column] == CLOCK, default=None)
+    return keeps_time(values) and not counts_up(values)
 
 
 def _names_tasks(head: Head, column: int) -> bool:
@@ -234,6 +249,8 @@ def _needs_columns(head: Head, roles: Roles, options: ReadOptions) -> Sessionkit
         return no_table(
             origin, f"none of its columns ({first_few([n for n in head.names if n])}) is a channel"
         )
+    if head.path.stat().st_size < 2 * sum(len(cell) + 1 for row in head.rows for cell in row):
+        check_upright(head, len(head.rows))
     rate = "" if options.rate_hz or roles.rate_hz else " Give its samples per second too, such as --rate 250."
     return SessionkitError(
         f"{origin} has {counted(head.width, 'column')} without names, and it is not clear which are the signal. "

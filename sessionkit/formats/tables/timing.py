@@ -1,77 +1,92 @@
 """The rate of a table and its gaps, from a column of times and one of counts."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from sessionkit.channels import MAX_RATE_HZ
 from sessionkit.entries import Gap
 from sessionkit.errors import SessionkitError, warn
+from sessionkit.formats.common.clocks import Clock, all_gaps, clock_of
+from sessionkit.formats.common.columns import needs_rate
 from sessionkit.formats.common.counters import PacketCounter
-from sessionkit.formats.common.stamps import (
-    CLOCK_RESET,
-    LOST_BY_STAMPS,
-    period_by_floor,
-    period_by_steps,
-    sample_times,
-)
+from sessionkit.formats.common.rates import likely_rate, warn_of_other_rate
+from sessionkit.formats.common.raw_file import ReadOptions, check_marker_count
+from sessionkit.formats.tables.body import Body
+from sessionkit.formats.tables.head import CLOCK, Head
+from sessionkit.formats.tables.roles import PLAIN, Roles, words
 
-_UNITS_S = {
-    1e-9: "ns|nanos(ec(ond)?s?)?",
-    1e-6: "[uμ]s(ecs?)?|micros(ec(ond)?s?)?",
-    1e-3: "ms(ecs?)?|millis(ec(ond)?s?)?",
-    1.0: "s|sec(ond)?s?",
-}
-_UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
-_LIKELY_RATES_HZ = (20, 5000)
-_USUAL_RATES_HZ = (
-    100,
-    125,
-    128,
-    160,
-    200,
-    220,
-    250,
-    256,
-    300,
-    400,
-    500,
-    512,
-    600,
-    1000,
-    1024,
-    1200,
-    2000,
-    2048,
-)
 _WRAPS = (100, 128, 129, 200, 201, 256, 1 << 16)
 _CLOCK_TURNS_S = (3600, 12 * 3600, 24 * 3600)
-_PAUSE_S, _COMPUTED_BELOW_S = 1.0, 100.0
 _BLOCK = 1 << 16
-_LEAST_UNCOUNTED_S = 0.2
-_SHORTEST_PIECE = 8
+_BOARD_RATES_AGREE = 0.1
 
 
-@dataclass(frozen=True)
-class Clock:
-    stamps: np.ndarray
-    """In seconds."""
-    rate_hz: float
-    doubt: float
-    """By what share the rate may be off."""
-    is_even: bool = False
-    """Whether the stamps lie on one straight line, but for their rounding."""
+def timed(
+    head: Head, roles: Roles, body: Body, options: ReadOptions
+) -> tuple[float, Clock | None, list[Gap]]:
+    origin, lost, clock = head.path.name, list[Gap](), None
+    if roles.counter is not None:
+        # The index of pandas does not wrap, although each trial may have 256 rows.
+        is_index = any(head.names) and words(head.names[roles.counter]) in ("", "unnamed 0")
+        may_wrap = not is_index or roles.time is not None
+        lost = _counter_gaps(body.exact[roles.counter], may_wrap, head.title_of(roles.counter), origin)
+    counted = {gap.sample for gap in lost}
+    lost += [gap for gap in body.gaps if gap.sample not in counted]
+    check_marker_count(len(lost), origin)
+    if roles.rate_hz is not None and not options.rate_hz and not 0 < roles.rate_hz <= MAX_RATE_HZ:
+        raise SessionkitError(
+            f"{origin} declares {roles.rate_hz:g} Hz, which cannot be. Give the rate with --rate."
+        )
+    if roles.time is not None:
+        times, name = body.exact[roles.time], words(f"{head.names[roles.time]} {head.units[roles.time]}")
+        if head.types[roles.time] == CLOCK:
+            times, name = _unwrapped(times), "seconds"
+        clock = clock_of(times, name, options.rate_hz or roles.rate_hz, lost, origin, roles.trial is not None)
+    rate_hz = _rate(head, roles, clock, options.rate_hz)
+    if roles.time is not None and not clock:
+        warn(
+            f"{origin}: the times in column {head.title_of(roles.time)} are too coarse or unclear to show a pause."
+        )
+    is_counted = roles.counter is not None and roles.format != PLAIN
+    return rate_hz, clock, all_gaps(clock, lost, is_counted) if clock else lost
 
 
-def unix_unit_s(value: float) -> float | None:
-    """The unit in which that is a Unix time of the years 2001 to 2096."""
-    return next((unit for unit in _UNITS_S if 1e9 <= value * unit < 4e9), None)
+def _rate(head: Head, roles: Roles, clock: Clock | None, asked_hz: float | None) -> float:
+    """The user's word comes first, then the file's, then what its times show."""
+    origin = head.path.name
+    if asked_hz and roles.rate_hz and asked_hz != roles.rate_hz:
+        warn(f"{origin} has {roles.rate_hz:g} Hz by its own word, but --rate {asked_hz:g} is used.")
+    elif asked_hz:
+        warn_of_other_rate(clock, asked_hz, "--rate", "Check --rate.", origin)
+    elif roles.rate_hz:
+        warn_of_other_rate(clock, roles.rate_hz, "the file", "If that is wrong, give --rate.", origin)
+    if said := asked_hz or roles.rate_hz:
+        return said
+    if roles.board_rates_hz:
+        return _board_rate(roles.board_rates_hz, clock, origin)
+    if not (clock and roles.time is not None and head.names[roles.time]):
+        raise needs_rate(origin)
+    return likely_rate(clock, origin)
 
 
-def counter_gaps(counts: np.ndarray, title: str, origin: str) -> list[Gap]:
+def _board_rate(rates_hz: Sequence[float], clock: Clock | None, origin: str) -> float:
+    if not clock:
+        warn(
+            f"{origin} does not show its rate. Its board's usual {rates_hz[0]:g} Hz is taken. "
+            "If that is wrong, give --rate."
+        )
+        return rates_hz[0]
+    nearest = min(rates_hz, key=lambda rate: abs(clock.rate_hz / rate - 1))
+    if abs(clock.rate_hz / nearest - 1) > _BOARD_RATES_AGREE + min(clock.doubt, _BOARD_RATES_AGREE):
+        raise SessionkitError(
+            f"By its times {origin} has {clock.rate_hz:.4g} samples per second, which is no rate of the board that "
+            "its columns point to. Give --rate, and --columns for the columns of the EEG."
+        )
+    return nearest
+
+
+def _counter_gaps(counts: np.ndarray, may_wrap: bool, title: str, origin: str) -> list[Gap]:
     """The step and the wrap are those that the counts show, since one program writes several kinds of counter."""
     known = np.abs(counts) < 2**53
     steps = np.diff(counts[known][:_BLOCK])
@@ -86,173 +101,13 @@ def counter_gaps(counts: np.ndarray, title: str, origin: str) -> list[Gap]:
     end = (top // step + 1) * step
     # A Ganglion numbers its packets of two samples from 1 or from 101, with a 0 after every hundred.
     is_ganglion = repeats == 2 and end in (100, 101, 200, 201)
-    counter = PacketCounter(100 if is_ganglion else int(end) if end in _WRAPS else None, step, repeats)
+    counter = PacketCounter(
+        100 if is_ganglion else int(end) if may_wrap and end in _WRAPS else None, step, repeats
+    )
     return [gap for at in range(0, len(counts), _BLOCK) for gap in counter.gaps(counts[at : at + _BLOCK], at)]
 
 
-def clock_of(
-    times: np.ndarray, name: str, rate_hz: float | None, lost: Sequence[Gap], origin: str
-) -> Clock | None:
-    """None where the times say nothing. `name` is the column's, in words; `rate_hz` is the rate if it is known."""
-    known = np.abs(times) < 1e20
-    if known.sum() < max(2, len(times) / 1000):
-        return None
-    if not known.all():
-        times = np.interp(np.arange(len(times)), np.flatnonzero(known), times[known])
-    if _is_out_of_order(times):
-        raise SessionkitError(
-            f"The rows of {origin} are not in the order of their times. Sort them by time, and save the file again."
-        )
-    if not (unit_s := _unit_s(times, name, rate_hz, origin)):
-        return None
-    return _measured(times if unit_s == 1 else times * unit_s, lost)
-
-
-def unwrapped(seconds: np.ndarray) -> np.ndarray:
+def _unwrapped(seconds: np.ndarray) -> np.ndarray:
     """The times on a clock's face, running on past the full hour, noon and midnight."""
     steps = np.diff(seconds, prepend=seconds[0])
     return seconds + np.cumsum(sum(turn * (np.abs(steps + turn) < 60) for turn in _CLOCK_TURNS_S))
-
-
-def likely_rate(clock: Clock, origin: str) -> float:
-    """Runs of one amplifier must get one rate, although each one's stamps give a slightly different one."""
-    measured = clock.rate_hz
-    usual = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - measured))
-    # Even times that begin near 0 were computed from the rate. Others were read from a clock.
-    is_computed = clock.is_even and abs(clock.stamps[0]) < _COMPUTED_BELOW_S
-    for rate in (usual, round(measured), round(measured, 2), measured) if is_computed else (usual,):
-        if abs(rate / measured - 1) <= min(clock.doubt, 0.01 if clock.is_even else 1e-4):
-            return float(rate)
-    is_near = abs(usual / measured - 1) < 0.01 + min(clock.doubt, 0.02)
-    rate = usual if is_near else round(measured, 2)
-    warn(
-        f"{origin}: by its times it has {measured:.6g} samples per second, and {rate:g} Hz is taken. "
-        "If that is wrong, give --rate."
-    )
-    return float(rate)
-
-
-def all_gaps(clock: Clock, lost: Sequence[Gap], is_counted: bool) -> list[Gap]:
-    """The counter's gaps, and what the stamps show beyond them: a pause, or whole turns of the counter.
-
-    If the amplifier has counted the samples, a short step in the stamps is only a delay.
-    """
-    if clock.is_even:
-        return list(lost)
-    stamps = _without_losses(clock.stamps, lost, clock.rate_hz)
-    gaps, counted = {gap.sample: gap for gap in lost}, np.array([gap.sample for gap in lost])
-    least = _LEAST_UNCOUNTED_S * clock.rate_hz
-    for gap in _stamp_gaps(stamps, clock.rate_hz):
-        if is_counted and 0 < gap.missing < least:
-            continue
-        near = int(counted[np.abs(counted - gap.sample).argmin()]) if len(counted) else None
-        if near is None or abs(near - gap.sample) > least:
-            gaps[gap.sample] = gap
-        elif gap.reason == CLOCK_RESET:
-            gaps.pop(near, None)
-            gaps[gap.sample] = gap
-        elif near in gaps:
-            gaps[near] = replace(gaps[near], missing=gaps[near].missing + gap.missing)
-    return sorted(gaps.values(), key=lambda gap: gap.sample)
-
-
-def _stamp_gaps(stamps: np.ndarray, rate_hz: float) -> list[Gap]:
-    """Stamps that were computed show each loss exactly. Those of a computer's clock need a line fitted to them."""
-    steps = np.diff(stamps, prepend=stamps[0] - 1 / rate_hz) * rate_hz
-    is_computed = np.mean(np.abs(steps - 1) < 0.02) > 0.9 and not np.any((steps > 0) & (steps < 0.5))
-    resets = np.flatnonzero(steps < (-0.5 if is_computed else -_PAUSE_S * rate_hz / 2)).tolist()
-    gaps = [Gap(at, 0, CLOCK_RESET) for at in resets]
-    if is_computed and not np.any(steps == 0):
-        return gaps + [
-            Gap(int(at), round(steps[at]) - 1, LOST_BY_STAMPS) for at in np.flatnonzero(steps > 1.5)
-        ]
-    del steps
-    # Piece by piece, the fit needs little memory. The pieces overlap, since it cannot judge its ends.
-    length, margin = round(300 * rate_hz), round(20 * rate_hz)
-    for start, end in pairwise([0, *resets, len(stamps)]):
-        for first in range(start, end - _SHORTEST_PIECE, length):
-            since = max(start, first - margin)
-            found = sample_times(stamps[since : min(end, first + length + margin)], rate_hz).gaps
-            gaps += [
-                replace(g, sample=since + g.sample)
-                for g in found
-                if first <= since + g.sample < first + length
-            ]
-    return gaps
-
-
-def _is_out_of_order(times: np.ndarray) -> bool:
-    """Reversed or shuffled. Stamps that jitter also fall often, but not far."""
-    falls = np.diff(times)
-    falls = falls[falls < 0]
-    share = (len(falls) - 1) / len(times)
-    return bool(share > 0.9 or (share > 1 / 3 and -falls.sum() > 5 * np.ptp(times)))
-
-
-def _unit_s(times: np.ndarray, name: str, rate_hz: float | None, origin: str) -> float | None:
-    """By the times' size, the column's name, the known rate, or else the one unit that gives a rate of EEG."""
-    named = (
-        unit for unit, pattern in _UNITS_S.items() if any(re.fullmatch(pattern, w) for w in name.split())
-    )
-    if unit_s := unix_unit_s(times[len(times) // 2]) or next(named, None):
-        return unit_s
-    rises = np.maximum(np.diff(times), 0)
-    width = max(1, min(256, len(rises) // 4))
-    step = np.median(rises[: len(rises) // width * width].reshape(-1, width).mean(axis=1)) or rises.mean()
-    if not step:
-        return None
-    if np.mean(rises == 1) > 0.9:  # Sample numbers, or milliseconds at 1000 Hz.
-        return 1 / rate_hz if rate_hz else None
-    low, high = (rate_hz / 5, rate_hz * 5) if rate_hz else _LIKELY_RATES_HZ
-    unit_s = next((unit for unit in _UNITS_S if low * unit * step <= 1 <= high * unit * step), None)
-    if unit_s and unit_s != 1 and not rate_hz:
-        warn(
-            f"{origin} gives no unit for its times. They are taken as {_UNIT_NAMES[unit_s]}. "
-            "If that is wrong, give --rate."
-        )
-    return unit_s
-
-
-def _measured(stamps: np.ndarray, lost: Sequence[Gap]) -> Clock | None:
-    """None where a spreadsheet has rounded the stamps to more than seconds."""
-    steps, span_s = np.diff(stamps), stamps[-1] - stamps[0]
-    running = (steps > -_PAUSE_S / 2) & (steps < 1.01 * _PAUSE_S)
-    changes = np.flatnonzero(running & (steps > 0))
-    if not len(changes):
-        return None
-    if not lost and span_s > 0:
-        period_s = span_s / len(steps)
-        off_s = float(np.ptp(stamps - period_s * np.arange(len(stamps))))
-        if off_s < 0.8 * period_s and period_s > 1 / MAX_RATE_HZ:
-            return Clock(stamps, 1 / period_s, 2 * off_s / span_s + 1e-9, True)
-    # From one change of the stamp to another, since the first and the last burst may be incomplete.
-    running[: changes[0] + 1] = running[changes[-1] + 1 :] = False
-    running_s, longest_s = float(steps.sum(where=running)), float(steps.max(where=running, initial=0))
-    count = running.sum() + sum(gap.missing for gap in lost if running[gap.sample - 1])
-    del steps, changes
-    if not running_s > 0 or not 1 < (rough_hz := float(count / running_s)) <= MAX_RATE_HZ:
-        return None
-    whole = _without_losses(stamps, lost, rough_hz)
-    if period_s := _period_between_resets(whole, rough_hz):
-        return Clock(stamps, 1 / period_s, min(1 / count, longest_s / running_s))
-    return Clock(stamps, 1 / period_by_floor(whole, rough_hz), longest_s / running_s)
-
-
-def _period_between_resets(stamps: np.ndarray, rate_hz: float) -> float | None:
-    steps = np.diff(stamps, prepend=stamps[0])
-    if (back := steps < -_SHORTEST_PIECE / rate_hz).any():
-        stamps = np.cumsum(np.where(back, 1 / rate_hz, steps))
-    del steps
-    return period_by_steps(stamps, rate_hz)
-
-
-def _without_losses(stamps: np.ndarray, lost: Sequence[Gap], rate_hz: float) -> np.ndarray:
-    """The stamps as they would be if those samples had taken no time. No more is taken out than the stamps show."""
-    if not lost:
-        return stamps
-    shifts, reach = np.zeros(len(stamps)), round(_PAUSE_S * rate_hz)
-    for gap in lost:
-        around = stamps[max(gap.sample - reach, 0) : gap.sample + reach]
-        spare_s = around[-1] - around[0] - (len(around) - 1) / rate_hz
-        shifts[gap.sample] += gap.missing / rate_hz * (spare_s > gap.missing / rate_hz / 2)
-    return stamps - np.cumsum(shifts, out=shifts)
