@@ -81,7 +81,7 @@ def test_the_button_needs_sustained_imagery_and_stays_down_for_a_while():
 @pytest.mark.parametrize(("between", "presses"), [(0, 8), (48, 0)])
 def test_two_classes_in_quick_succession_press_the_button(between, presses):
     rows = [at("left", 1.1)] * 8 + [at("rest", 1)] * between + [at("right", 1.1)] * 40
-    assert steered(rows, button="left,right")["button"].sum() == presses
+    assert steered(rows, button="left,right", hold_s=0.5)["button"].sum() == presses
 
 
 @pytest.mark.parametrize(("hops", "presses"), [(31, False), (32, True)])
