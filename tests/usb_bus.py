@@ -27,6 +27,8 @@ class Device:
     refusals: dict = field(default_factory=dict)
     reports: queue.Queue = field(default_factory=queue.Queue)
     steps: list = field(default_factory=list)
+    descriptor: bytes = b""
+    """Of its reports. Without one, it stalls on the request."""
     plugged: bool = True
     has_driver: bool = True
     claimed: bool = False
@@ -61,7 +63,7 @@ class Bus(usb.backend.IBackend):
         return Descriptor(bInterfaceNumber=number, bNumEndpoints=1, **kind)
 
     def get_endpoint_descriptor(self, device, endpoint, number, alternate, configuration):
-        return Descriptor(bEndpointAddress=0x83 + number, bmAttributes=3, wMaxPacketSize=4)
+        return Descriptor(bEndpointAddress=0x83 + number, bmAttributes=3, wMaxPacketSize=8)
 
     def open_device(self, device):
         device.step("open")
@@ -96,6 +98,11 @@ class Bus(usb.backend.IBackend):
         device.claimed = False
 
     def ctrl_transfer(self, device, kind, request, value, index, data, timeout):
+        if (kind, request, value) == (0x81, 0x06, 0x2200):
+            if not device.descriptor:
+                raise USBError("Pipe error", -9, errno.EPIPE)
+            data[: len(device.descriptor)] = array("B", device.descriptor)
+            return len(device.descriptor)
         device.step(
             {(0x21, 0x0B, 0): "boot protocol", (0x21, 0x0B, 1): "report protocol"}[kind, request, value]
         )

@@ -156,3 +156,40 @@ def test_a_missing_libusb_is_named(monkeypatch):
         monkeypatch.setattr(f"usb.backend.{backend}.get_backend", lambda: None)
     with pytest.raises(SessionkitError, match="need libusb"):
         list_mice()
+
+
+# Five buttons and three bits of padding; then x and y of 12 bits each, and a wheel.
+MOVES = (
+    "05 09 19 01 29 05 15 00 25 01 95 05 75 01 81 02 95 01 75 03 81 01 05 01 09 30 09 31 75 0c 95 02 81 06"
+)
+VOLUME_KEYS = "05 0c 09 01 a1 01 85 01 09 e9 09 ea 75 01 95 02 81 02 95 06 81 01 c0"
+WITH_IDS = bytes.fromhex(f"{VOLUME_KEYS} 05 01 09 02 a1 01 85 02 {MOVES} 09 38 75 08 95 01 81 06 c0")
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [{"interfaces": (PLAIN,)}, {"refusals": {"boot protocol": USBError("Pipe error", -9, errno.EPIPE)}}],
+)
+def test_a_mouse_that_does_not_speak_the_boot_protocol_is_read_by_its_descriptor(monkeypatch, kind):
+    plug_in(monkeypatch, device := Device(OFFICE, descriptor=WITH_IDS, **kind))
+    with opened("usb:046d:c077") as mouse:
+        # The volume keys' report, and then the right button with x = −300 (0xed4) and y = 5.
+        for report in ([1, 1, 0, 0, 0, 0], [2, 0b10010, 0xD4, 0x5E, 0x00, 1]):
+            device.reports.put(report)
+        assert gather(mouse, 1) == [Mouse(7, -300, 5, 2)]
+
+
+@pytest.mark.parametrize("descriptor", [b"", WITH_IDS[:40], bytes.fromhex(MOVES.replace("81 06", "81 02"))])
+def test_a_device_whose_reports_are_unknown_or_absolute_is_refused(monkeypatch, descriptor):
+    plug_in(monkeypatch, device := Device(OFFICE, (PLAIN,), descriptor=descriptor))
+    with pytest.raises(SessionkitError, match="--mouse window"):
+        opened("usb:046d:c077")
+    assert device.has_driver and not device.claimed
+
+
+def test_a_mouse_that_can_be_claimed_but_not_read_as_on_windows_is_refused_at_once(monkeypatch):
+    plug_in(monkeypatch, device := Device(refusals={"ask": NotImplementedError()}))
+    device.reports.put(USBError("Input/Output Error", -1, errno.EIO))
+    with pytest.raises(SessionkitError, match="Use --mouse window"):
+        opened()
+    assert not device.claimed

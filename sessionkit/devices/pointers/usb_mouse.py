@@ -3,7 +3,6 @@
 import atexit
 import errno
 import re
-import struct
 import sys
 import threading
 from collections import deque
@@ -15,6 +14,7 @@ from typing import Any
 import usb.core
 import usb.util
 
+from sessionkit.devices.pointers.hid import BOOT_FORMAT, ReportFormat, report_format
 from sessionkit.entries import Event, Gap, Mouse
 from sessionkit.errors import SessionkitError, warn
 from sessionkit.protocols.scenes import Scene
@@ -27,7 +27,7 @@ INTEGRAMOUSE: Ids = (0x0547, 0x1028)
 _HID, _BOOT, _KEYBOARD, _MOUSE = 3, 1, 1, 2
 _TO_INTERFACE, _SET_PROTOCOL = 0x21, 0x0B
 _BOOT_PROTOCOL, _REPORT_PROTOCOL = 0, 1
-_REPORT = struct.Struct("<Bbb")
+_GET_REPORT_DESCRIPTOR, _LONGEST_DESCRIPTOR = (0x81, 0x06, 0x2200), 4096
 _TIMEOUT_MS = 100
 _SEARCH_EVERY_S = 0.5
 _REFUSALS = (usb.core.USBError, NotImplementedError)
@@ -63,7 +63,11 @@ class UsbMouse:
         self._ids, self._closing = mouse.ids, threading.Event()
         self._news: deque[Mouse | Gap | str | Exception] = deque()
         with ExitStack() as held:
-            held.enter_context(_taken(mouse))
+            self._format = held.enter_context(_taken(mouse))
+            try:
+                self._read_one(mouse, 1)
+            except _REFUSALS as error:  # Windows lets any program claim a mouse, but none read it.
+                raise SessionkitError(_refusal(error, mouse.ids)) from None
             if ids is None and mouse.ids != INTEGRAMOUSE:
                 warn(
                     f"Taking the only USB mouse, {_spec(mouse.ids)}. The desktop gets it back after the run."
@@ -104,28 +108,29 @@ class UsbMouse:
 
     def _read(self, mouse: _Found) -> None:
         """Until closed or unplugged."""
-        address, size = mouse.endpoint.bEndpointAddress, mouse.endpoint.wMaxPacketSize
         while not self._closing.is_set():
             try:
-                report = mouse.device.read(address, size, _TIMEOUT_MS)
-            except usb.core.USBTimeoutError:
-                continue
+                self._read_one(mouse, _TIMEOUT_MS)
             except usb.core.USBError as error:
                 self._news += [
                     Gap(0, 0, "the mouse was unplugged", input="mouse"),
                     f"The mouse is gone ({error.strerror}). Plug it in again: the run goes on.",
                 ]
                 return
-            if len(report) >= _REPORT.size:
-                buttons, dx, dy = _REPORT.unpack_from(report)
-                self._news.append(Mouse(0, dx, dy, buttons & 0b111))
+
+    def _read_one(self, mouse: _Found, timeout_ms: int) -> None:
+        with suppress(usb.core.USBTimeoutError):
+            report = mouse.device.read(
+                mouse.endpoint.bEndpointAddress, mouse.endpoint.wMaxPacketSize, timeout_ms
+            )
+            self._news += filter(None, [self._format.mouse(bytes(report))])
 
     def _await_return(self) -> _Found | None:
         told = ""
         while not self._closing.wait(_SEARCH_EVERY_S):
             try:
                 for mouse in _find(self._ids):
-                    self._held.enter_context(_taken(mouse))
+                    self._format = self._held.enter_context(_taken(mouse))
                     self._news += [Mouse(), "The mouse is back."]
                     return mouse
             except SessionkitError as error:  # udev may not have granted it yet
@@ -179,7 +184,7 @@ def _choose(ids: Ids | None) -> _Found:
 
 
 @contextmanager
-def _taken(mouse: _Found) -> Iterator[None]:
+def _taken(mouse: _Found) -> Iterator[ReportFormat]:
     """Each step is undone on its own, in reverse: the driver cannot return to a claimed interface."""
     device, number = mouse.device, mouse.interface.bInterfaceNumber
     with ExitStack() as undo:
@@ -197,8 +202,26 @@ def _taken(mouse: _Found) -> Iterator[None]:
             undo.callback(
                 _quietly, device.ctrl_transfer, _TO_INTERFACE, _SET_PROTOCOL, _REPORT_PROTOCOL, number
             )
-            _quietly(device.ctrl_transfer, _TO_INTERFACE, _SET_PROTOCOL, _BOOT_PROTOCOL, number)
-        yield
+        yield _format_of(mouse)
+
+
+def _format_of(mouse: _Found) -> ReportFormat:
+    """A boot device is asked for the simple boot reports. Any other has to describe its own."""
+    transfer, number = mouse.device.ctrl_transfer, mouse.interface.bInterfaceNumber
+    if is_boot := mouse.interface.bInterfaceSubClass == _BOOT:
+        with suppress(*_REFUSALS):
+            transfer(_TO_INTERFACE, _SET_PROTOCOL, _BOOT_PROTOCOL, number)
+            return BOOT_FORMAT
+    try:
+        found = report_format(bytes(transfer(*_GET_REPORT_DESCRIPTOR, number, _LONGEST_DESCRIPTOR)))
+    except _REFUSALS:
+        found = BOOT_FORMAT if is_boot or mouse.ids == INTEGRAMOUSE else None
+    if found is None:
+        raise SessionkitError(
+            f"The device {_spec(mouse.ids)} does not describe itself as a mouse that reports moves. "
+            "Use --mouse window."
+        )
+    return found
 
 
 def _quietly(step: Any, *arguments: Any) -> None:
