@@ -36,6 +36,9 @@ def result_lines(results: Sequence[Result], swept: bool) -> Iterator[str]:
         own = list(group)
         yield f"{_title(own[0].replay)}: {len(own)} what-ifs."
         yield from table(side_by_side([(", ".join(result.settings), result.performance) for result in own]))
+        for result in (result for result in own if result.performance.outcome.lines):
+            yield f"With {', '.join(result.settings)}:"
+            yield from result.performance.outcome.lines
 
 
 def unverified(attempts: Sequence[Result | Failure]) -> dict[Path, str]:

@@ -59,6 +59,12 @@ def _under_other_rule(model: Model, rule: str, changes: Mapping[str, object]) ->
         warn(
             f"These settings choose the rule {rule}, so the thresholds tuned for {own} are not used. {remedy}"
         )
+    elif "decision.rule" not in map(Pipeline.full_key, changes):
+        warn(
+            f"These settings belong to the rule {rule}, so that is used in place of {own}, with its own thresholds."
+        )
+    if pipeline.steering.enabled and "decision.smoothing_s" in map(Pipeline.full_key, changes):
+        warn("smoothing_s is the decision rule's. For that of the axes, give steering.smoothing_s.")
     return pipeline
 
 

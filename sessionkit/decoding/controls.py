@@ -1,7 +1,10 @@
 """Which class works which control of a game with two axes and a button."""
 
+from collections.abc import Iterable
+
 from sessionkit.decoding.model import Model
-from sessionkit.decoding.pipeline import DIRECTIONS, ControlSettings
+from sessionkit.decoding.pipeline import DEVICES, DIRECTIONS, ControlSettings
+from sessionkit.errors import warn
 
 
 def controls_of(model: Model, device: str = "") -> ControlSettings:
@@ -38,3 +41,14 @@ def controls_in_words(controls: ControlSettings) -> str:
         parts.append(f"{' and '.join(controls.button)} press the button if held in turn")
     cruises = controls.cruise and not controls.forward
     return ", ".join(parts) + "." + " It moves forward by itself." * bool(cruises)
+
+
+def warn_of_idle_steering(model: Model, keys: Iterable[str], has_devices: bool) -> None:
+    """For the settings that the user gave for one run. `has_devices` is whether a game hands out devices in it."""
+    for key in (key for key in keys if key.startswith("steering.") and key != "steering.enabled"):
+        if not model.pipeline.steering.enabled:
+            warn(f"{key} has no effect, since this run does not steer. Add --set steering.enabled=true")
+        elif key.split(".")[1] in DEVICES and not has_devices:
+            warn(f"{key} has no effect, since no game gives the pilot that device in this run.")
+        elif key == "steering.cruise" and (forward := controls_of(model).forward) and not has_devices:
+            warn(f"{key} has no effect, since {forward} goes forward.")

@@ -134,12 +134,10 @@ class ControlSettings(Settings):
 
     @property
     def held_s(self) -> float:
-        """A pilot who cannot go straight on weaves, so by default the two classes must outlast those swings."""
-        return (
-            (2.0 if len(self.button) == 2 and not self.forward else 0.5)
-            if self.hold_s is None
-            else self.hold_s
-        )
+        """By default a pair must outlast the swings of steering, which are longest where no class goes forward."""
+        if self.hold_s is not None:
+            return self.hold_s
+        return 0.5 if len(self.button) < 2 else 1.0 if self.forward else 2.0
 
 
 class SteeringSettings(ControlSettings):

@@ -11,6 +11,7 @@ import numpy as np
 
 from sessionkit.channels import find_channels
 from sessionkit.decoding.adjusting import adjusted
+from sessionkit.decoding.controls import warn_of_idle_steering
 from sessionkit.decoding.decisions import joined
 from sessionkit.decoding.engine import Engine
 from sessionkit.decoding.feeding import Decoded, KeptFeatures, run_log
@@ -196,11 +197,19 @@ def _decoder(
             model = replace(
                 model, pipeline=model.pipeline.model_copy(update={"fusion": live.pipeline.fusion})
             )
+        if live.pipeline.steering.enabled:
+            own = live if set(live.classes) == set(model.classes) else model
+            steering = own.pipeline.steering.model_copy(update={"enabled": True})
+            model = replace(model, pipeline=model.pipeline.model_copy(update={"steering": steering}))
         # The stored state belongs to the stored names, so it does not fit channels that are given others.
         same_names = find_channels(options.channels, stored.channels) == list(range(len(options.channels)))
         if not (same_names and live.preprocessing.signature == model.preprocessing.signature):
             start = model.start
-    return adjusted(model, what_if.changes), start
+    model = adjusted(model, what_if.changes)
+    warn_of_idle_steering(
+        model, what_if.changes, bool(stored and any(a.name == "device" for a in stored.actions))
+    )
+    return model, start
 
 
 def _with_code(

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from sessionkit.decoding.adjusting import adjustable, adjusted, for_each_class, is_built_in, on_top
+from sessionkit.decoding.controls import warn_of_idle_steering
 from sessionkit.decoding.model import Adaptation, InitialState, Model
 from sessionkit.decoding.pipeline import Pipeline
-from sessionkit.devices.games.table import BUILT_IN, LinkedGame, linked_game
+from sessionkit.devices.games.table import BUILT_IN, LinkedGame, linked_game, warn_of_idle_settings
 from sessionkit.devices.source import Source, SourceRequest
 from sessionkit.errors import SessionkitError, suggestion, warn
 from sessionkit.external.code import DecoderCode, needs_code
@@ -105,6 +106,7 @@ def set_up(
     protocol = paradigms.load_protocol(request.protocol).changed(saved[0]).changed(for_protocol)
     simulation = (saved[2] if request.source_scheme == "sim" else {}) | simulation
     paradigm = paradigms[protocol.paradigm]
+    warn_of_idle_settings(request.game, for_protocol)
     if game := linked_game(request.game):
         protocol, paradigm = _for_game(game, request, protocol, paradigm)
     asked = protocol.classes if "classes" in for_protocol | saved[0] else ()
@@ -135,6 +137,7 @@ def set_up(
     for_decoder = on_top(adjustable(saved[1], model), for_decoder)
     protocol = protocol.changed({"decoder": protocol.decoder | for_each_class(for_decoder, model.classes)})
     model = adjusted(model, protocol.decoder)
+    warn_of_idle_steering(model, request.changes, bool(game and game.steers))
     if protocol.pilot_classes or protocol.model == "required":
         protocol = protocol.with_classes(
             model.commands if paradigm.asks_for_commands else model.classes, model.pipeline.decision.silent

@@ -112,7 +112,8 @@ def test_a_rules_own_setting_chooses_it_with_the_thresholds_proposed_for_it(capl
     back = adjusted(there, {"dwell_s": 0.5, "threshold.left": 0.5})
     assert (there.pipeline.decision.rule, back.pipeline.decision.rule) == ("accumulation", "race")
     assert there.thresholds == proposed["accumulation"] != model.thresholds
-    assert back.thresholds == model.thresholds | {"left": 0.5} and "rule" not in caplog.text
+    assert back.thresholds == model.thresholds | {"left": 0.5}
+    assert "used in place of race" in caplog.text and "tune" not in caplog.text
 
 
 def test_a_setting_of_the_other_rule_and_thresholds_made_for_it_are_mentioned(caplog):

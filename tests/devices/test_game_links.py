@@ -266,6 +266,7 @@ def test_control_goes_on_with_the_new_token_of_a_restarted_game(game, join, requ
     until(lambda: game.stick == (0, 255, 128))
     game.tell(4, b"\1\1")
     assert told(link, 2) == ["wheelchair-start", "use wheelchair"]
+    assert says_goodbye or "was away for" in link.trouble[0]
 
 
 @pytest.mark.parametrize("rejects", [False, True])

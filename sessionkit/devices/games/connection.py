@@ -120,12 +120,17 @@ class UdpLink(GameLink, ABC):
             datagram, (sender, _) = self._socket.recvfrom(65_535)
         except OSError:  # Windows reports here that the game's port is closed.
             return
+        token = self.token
         if sender != self._place[0]:
             self.strays += 1
             self._hint = f"Datagrams came from {sender}. If that is the game, give that address."
         elif not self.understand(datagram):
             self.strays += 1
         else:
+            if (
+                token and self.token != token and self.connected
+            ):  # It has not known us since it was last heard.
+                self.connected, self._left_s = False, self._heard_s if self.token else time.monotonic()
             # A rejection is no sign that the token is good.
             self._heard_s = self._heard_s if self.rejected else time.monotonic()
             self._review(time.monotonic())

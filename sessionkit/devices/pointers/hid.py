@@ -18,11 +18,11 @@ _MOST_USAGES = 256
 
 class Bits(NamedTuple):
     first: int
-    count: int
+    width: int
 
     def of(self, report: int, signed: bool = False) -> int:
-        value = report >> self.first & (1 << self.count) - 1
-        return value - (value >> self.count - 1 << self.count) * signed
+        value = report >> self.first & (1 << self.width) - 1
+        return value - (value >> self.width - 1 << self.width) * signed
 
 
 @dataclass(frozen=True)
