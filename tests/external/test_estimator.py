@@ -121,6 +121,7 @@ def test_live_and_offline_the_decoder_gets_the_same_windows(cli, lab):
     )
 
 
+@pytest.mark.long
 def test_running_the_code_again_finds_how_far_and_from_when_it_differs(cli, lab):
     path = record(cli).json["path"]
     same = cli("replay", path, "--decoder=dec.py:make", "--strict", "--verify-only", "--json").json
@@ -187,6 +188,7 @@ def test_tuning_needs_no_code_and_its_model_runs(cli, lab):
     assert record(cli, f"--model={tuned}", "--duration=3").json["model"] == tuned
 
 
+@pytest.mark.long
 def test_the_post_mortem_finds_a_class_that_takes_over(cli, lab):
     def damp(samples):
         samples[90 * RATE :, 5] *= 0.25

@@ -32,6 +32,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_failing_decoder_costs_no_sample_and_sends_no_command(cli, lab, monkeypatch, fault):
     monkeypatch.setenv("FAULT", fault)

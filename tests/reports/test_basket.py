@@ -1,6 +1,7 @@
 SIM = ("--source", "sim", "--fast", "--set=sim.channels=FC3,CP3,FC4,CP4", "--set=sim.rate_hz=128")
 
 
+@pytest.mark.long
 def test_the_page_repeats_the_games_own_score_and_names_stay_text(cli, open_page):
     few = "--set=trials_per_class=10"
     cli("record", "basket-calibration", *SIM, few, '--set=classes=["<b>$x^</b>", "right"]')

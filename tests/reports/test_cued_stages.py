@@ -53,6 +53,7 @@ def test_screening_ranks_every_set_and_stores_the_pilots_choice(cli, open_page):
     assert open_page(result["page"]).locator("figure").count() == 7
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("rough_figures")
 def test_later_protocols_cue_the_chosen_classes(cli):
     store(cued_run(FIVE, 5, apart_s=5))
@@ -64,6 +65,7 @@ def test_later_protocols_cue_the_chosen_classes(cli):
     }
 
 
+@pytest.mark.long
 def test_imported_feedback_runs_are_decoded_by_the_calibration_and_not_called_online(cli, open_page):
     swapped = dict(reversed(THREE.items()))
     store(cued_run(THREE, 8), cued_run(swapped, 6, seed=1, kind="feedback"))
@@ -126,6 +128,7 @@ def test_a_wrong_request_is_explained_and_writes_nothing(cli, arguments, message
     assert set(Path().rglob("*")) == before
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("rough_figures")
 def test_the_maps_name_a_missing_site_and_a_laplacian_that_lacks_neighbours(cli):
     store(cued_run(THREE, 6, names=("C3", "Cz", "FCza", "C1a", "C2a", "CPza")))

@@ -66,6 +66,7 @@ def test_the_race_report_agrees_with_the_runs_and_their_replay(races, cli, open_
     assert "Faster than" in page.inner_text("#verdict") and page.locator("figure").count() == 3
 
 
+@pytest.mark.long
 def test_a_race_without_triggers_is_reported_as_far_as_it_can_be(races, cli, open_page):
     with socket.socket(type=socket.SOCK_DGRAM) as game, socket.socket(type=socket.SOCK_DGRAM) as free:
         game.bind(("127.0.0.1", 0))
@@ -84,6 +85,7 @@ def test_a_race_without_triggers_is_reported_as_far_as_it_can_be(races, cli, ope
     assert "without pad triggers" in cli("tune", path, status=2).err
 
 
+@pytest.mark.long
 def test_progress_has_a_trend_for_each_track_apart(races, cli, open_page):
     race = read_run(races[0])
     days = {
@@ -105,6 +107,7 @@ def test_progress_has_a_trend_for_each_track_apart(races, cli, open_page):
     assert open_page(result["page"]).inner_text("#verdict").startswith("Races got faster by 19.8 s")
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("rough_figures")
 def test_tune_writes_a_model_that_sends_what_it_promised(races, cli):
     result = cli("tune", *races, "--json").json
@@ -127,6 +130,7 @@ def test_tune_writes_a_model_that_sends_what_it_promised(races, cli):
     assert sent == after["right"] + after["wrong"]
 
 
+@pytest.mark.long
 def test_a_setting_for_one_race_does_not_live_on_in_the_tuned_model(races, cli):
     path = cli("record", "race", *SIM, "--set", "guard.enabled=false", "--json").json["path"]
     assert "open loop" in cli("tune", path).out

@@ -44,6 +44,7 @@ def test_the_switch_page_counts_the_engines_own_clicks_on_a_run_that_it_never_sa
     assert f"{result['hits']} of 40 hits" in page.inner_text("body") and page.locator("img").count() == 5
 
 
+@pytest.mark.long
 @pytest.mark.usefixtures("rough_figures")
 def test_a_poor_threshold_gets_a_better_one_and_no_model_is_kept(cli, session):
     out = cli("report", "switch", "--set", "threshold.feet=-3").out
@@ -51,6 +52,7 @@ def test_a_poor_threshold_gets_a_better_one_and_no_model_is_kept(cli, session):
     assert [path.name for path in session.glob("model-*")] == ["model-01.h5"]
 
 
+@pytest.mark.long
 def test_the_hybrid_page_gives_each_change_and_the_clicks_of_each_mode(cli, session, open_page):
     run = cli("record", "hybrid", *SIM, *DAY, "--set=start_noise=eeg", "--set=gdf=false", "--json").json
     result = cli("report", "hybrid", "--json").json
