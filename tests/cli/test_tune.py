@@ -102,7 +102,8 @@ def test_a_race_week_of_a_cybathlon_pilot(cli, data):
 
     tuesday = "--session=2019-07-09"
     models = [
-        cli("train", tuesday, f"--pipeline={name}", "--json").json for name in ("adaptive", "filterbank")
+        cli("train", tuesday, f"--pipeline={name}", "--set=rule=race", "--json").json
+        for name in ("adaptive", "filterbank")
     ]
     assert sum(models[1]["control"][key] for key in ("right", "wrong", "missed")) == 40
     compared = cli("compare", "--model=2019-07-09/1", "--model=2019-07-09/2", "--last=4", "--json").json

@@ -1,3 +1,5 @@
+import pytest
+
 SIM = ("--source", "sim", "--fast", "--set=sim.channels=FC3,CP3,FC4,CP4", "--set=sim.rate_hz=128")
 
 

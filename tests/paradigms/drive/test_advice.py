@@ -1,6 +1,7 @@
 import pytest
 
 from sessionkit.decoding.adjusting import adjusted
+from sessionkit.decoding.controls import controls_of
 from sessionkit.paradigms.drive.advice import Handling, advice
 from sessionkit.paradigms.drive.rules import Course, Step
 from sessionkit.paradigms.drive.settings import DriveSettings
@@ -22,7 +23,7 @@ def test_a_chair_that_always_turns_right_turns_the_wrong_way_for_a_target_on_the
         (Handling(0.1, 0.1, 0.1, 3, 0), 0, "steering.dead_zone", False),
         (Handling(0.6, 0.6, 0.7, 3, 0), 0, "steering.dead_zone", True),
         (Handling(0.1, 0.6, 0.1, 3, 0), 0, "threshold.left", False),
-        (Handling(0.6, 0.6, 0.1, 3, 0), 20, "steering.hold_s", True),
+        (Handling(0.6, 0.6, 0.1, 3, 0), 20, "steering.held_s", True),
         (Handling(0.6, 0.6, 0.1, 30, 0), 0, "steering.press_strength", False),
     ],
 )
@@ -32,7 +33,7 @@ def test_each_fault_gets_a_change_in_the_right_direction_that_set_takes(handling
     changed = adjusted(model, dict(part.strip().split("=") for part in text.split("--set")[1:]))
     table, name = key.split(".")
     old, new = (
-        each.thresholds[name] if table == "threshold" else getattr(each.pipeline.steering, name)
+        each.thresholds[name] if table == "threshold" else getattr(controls_of(each), name)
         for each in (model, changed)
     )
     assert new > old if rises else new < old

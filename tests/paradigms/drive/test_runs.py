@@ -84,7 +84,7 @@ def test_runs_without_targets_are_left_out_aloud(cli, session):
 
 
 @pytest.mark.parametrize(
-    ("change", "remedy"), [("left=hand", "steering.button="), ("enabled=false", "=true")]
+    ("change", "remedy"), [("button=hand,rest", "steering.left="), ("enabled=false", "=true")]
 )
 def test_controls_that_cannot_hit_a_target_are_refused(cli, session, change, remedy):
     taken = [f"--set=steering.{each}" for each in (change, "forward=feet", "back=sub")]
