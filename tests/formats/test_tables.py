@@ -416,3 +416,16 @@ def test_a_binary_file_is_never_looked_at_as_a_table(tmp_path, monkeypatch, star
     (path := tmp_path / "run.bin").write_bytes(start + PLAIN.encode())
     assert main_file(path) == path
     assert path not in find_recordings([str(tmp_path)])
+
+
+@pytest.mark.parametrize("pause_s", [0.8, 2])
+def test_regular_pauses_in_times_that_jitter_are_no_slow_clock(text, pause_s):
+    index = np.arange(10_000)
+    random = np.random.default_rng(0)
+    times = 1.7e9 + index / 250 + index // 1000 * pause_s + random.uniform(0, 0.005, len(index))
+    rows = zip(times.tolist(), random.normal(0, 20, len(index)).tolist(), index // 2000 % 2, strict=True)
+    run = text("timestamp,C3,label\n" + "".join(f"{t},{x},{1 + label}\n" for t, x, label in rows))
+    assert (run.rate, len(run.markers)) == (250, 10)
+    assert gaps(run) == [
+        (pytest.approx(at, abs=3), pytest.approx(250 * pause_s, abs=3)) for at in index[1000::1000]
+    ]

@@ -13,6 +13,7 @@ from sessionkit.errors import SessionkitError, warn
 from sessionkit.formats.common.stamps import (
     CLOCK_RESET,
     LOST_BY_STAMPS,
+    period_between_pauses,
     period_by_floor,
     period_by_steps,
     sample_times,
@@ -195,6 +196,7 @@ def _measured(stamps: np.ndarray, lost: Sequence[Gap]) -> Clock | None:
     if not running_s > 0 or not 1 < (rough_hz := float(count / running_s)) <= MAX_RATE_HZ:
         return None
     whole = _without_losses(stamps, lost, rough_hz)
+    rough_hz = 1 / period_between_pauses(whole, 1 / rough_hz)
     if period_s := _period_between_resets(whole, rough_hz):
         return Clock(stamps, 1 / period_s, min(1 / count, longest_s / running_s))
     return Clock(stamps, 1 / period_by_floor(whole, rough_hz), longest_s / running_s)

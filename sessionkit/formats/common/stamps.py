@@ -24,6 +24,7 @@ _DRIFT_WINDOW_S = 5.0
 # The period is taken this much too short, so that an error in it can only make the lag creep upward.
 _TILT = 5e-4
 _CREEP = 0.01
+_PACE_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -125,9 +126,18 @@ def period_by_floor(
     low, middle, high = np.percentile(drifts, [25, 50, 75])
     # A clock that is off is off all the time, whereas losses come and go.
     if high - low < abs(middle) / 2 and -min(0.5, most_error) < middle < most_error:
-        return float(1 + middle) / rate_hz
+        return period_between_pauses(stamps, float(1 + middle) / rate_hz)
     small = drifts[np.abs(drifts) < _CREEP]
     return float(1 + (np.median(small) if len(small) else 0)) / rate_hz
+
+
+def period_between_pauses(stamps: np.ndarray, period_s: float) -> float:
+    """Pauses that come regularly look like a slow clock. Between them, the samples keep a faster and even pace."""
+    span = max(2, round(_PACE_S / period_s))
+    if len(stamps) <= span:
+        return period_s
+    low, middle, high = np.percentile(np.diff(stamps[::span]) / span, [25, 50, 75])
+    return float(middle) if 0 < middle < 0.94 * period_s and high - low < 0.04 * middle else period_s
 
 
 def _steady(stamps: np.ndarray, period_s: float) -> tuple[np.ndarray, list[tuple[int, int]]]:
