@@ -33,7 +33,7 @@ _INVALID_ARGUMENTS, _UNSUPPORTED, _ALREADY_OPEN = 13, 14, 16
 
 
 @dataclass(frozen=True)
-class Block:
+class BoardBlock:
     values: np.ndarray
     """Samples × all that BrainFlow gives."""
     at_s: float
@@ -41,7 +41,7 @@ class Block:
     """How often the board has been connected anew."""
 
 
-class Link:
+class BoardLink:
     """The session is prepared once this is built. After `start`, only the receiving thread calls BrainFlow."""
 
     def __init__(self, address: BoardAddress, inbox: Inbox) -> None:
@@ -121,7 +121,7 @@ class Link:
         while not self._inbox.closed.is_set() and (idle_s < _GIVE_UP_S or self._address.board == PLAYBACK):
             began_s = time.perf_counter()
             if self._board.get_board_data_count():
-                self._inbox.put(Block(self._board.get_board_data().T, time.perf_counter(), session))
+                self._inbox.put(BoardBlock(self._board.get_board_data().T, time.perf_counter(), session))
                 idle_s = 0.0
             time.sleep(_POLL_S)
             idle_s += min(_RETRY_S, time.perf_counter() - began_s)

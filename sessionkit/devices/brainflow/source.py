@@ -8,7 +8,7 @@ import numpy as np
 
 from sessionkit.devices.brainflow.address import PLAYBACK, SYNTHETIC, BoardAddress, parse_address
 from sessionkit.devices.brainflow.description import BoardDescription
-from sessionkit.devices.brainflow.link import Block, Link
+from sessionkit.devices.brainflow.link import BoardBlock, BoardLink
 from sessionkit.devices.brainflow.losses import LossFinder, counter_rule
 from sessionkit.devices.brainflow.playback import PlaybackFile
 from sessionkit.devices.live import FIRST_SAMPLES_S, PROBE_S, SILENCE_S, LiveSource
@@ -38,7 +38,7 @@ class BrainFlowSource(LiveSource):
         self._doubtful: int | None = None
         """Samples are held back until it is known how many are missing before this one."""
         self._hold_until_s = self._reviewed_s = 0.0
-        self._link = Link(address, self.inbox)
+        self._link = BoardLink(address, self.inbox)
         with undone_on_error(self._link.close), undone_on_error(self.inbox.close):
             self._open(address, options)
 
@@ -83,7 +83,7 @@ class BrainFlowSource(LiveSource):
         self._link.close()
         return entries
 
-    def digest(self, message: Block) -> list[Entry]:
+    def digest(self, message: BoardBlock) -> list[Entry]:
         values, entries = message.values, []
         if self._file:
             values = values[: len(self._file.markers) - self._received]

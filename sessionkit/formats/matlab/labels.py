@@ -22,7 +22,7 @@ from sessionkit.formats.matlab.variables import (
     numbers,
     shape_of,
 )
-from sessionkit.formats.meaning.label_columns import Changes, Timeline, class_markers, column_markers
+from sessionkit.formats.meaning.label_columns import Changes, LabelledRows, class_markers, column_markers
 from sessionkit.labels import marker_key
 
 MARKERS = r"markers?|trig(?:gers?)?|events?|stim|type?"
@@ -102,7 +102,9 @@ def _of_each_sample(
     gaps |= {at: Gap(at, 0, BETWEEN_TRIALS) for at in trials if found.stamps is None}
     gaps |= {at: Gap(at, 0, BETWEEN_RUNS) for at in runs}
     sure = {*trials, *runs, *(at for at, gap in gaps.items() if gap.reason == CLOCK_RESET)}
-    timeline = Timeline(variables.origin, length, found.rate_hz, [*gaps.values()], sorted(sure), bool(trials))
+    timeline = LabelledRows(
+        variables.origin, length, found.rate_hz, [*gaps.values()], sorted(sure), bool(trials)
+    )
     find = column_markers if re.fullmatch(MARKERS, bare_name(source)) else class_markers
     return [
         *gaps.values(),

@@ -20,7 +20,7 @@ _LEAST_PAUSE_S, _SHORTEST_TRIAL_S, _LONGEST_TRIAL_S = 0.5, 1.0, 30.0
 
 
 @dataclass(frozen=True)
-class Timeline:
+class LabelledRows:
     """The rows that a column of labels stands beside."""
 
     origin: str
@@ -33,7 +33,9 @@ class Timeline:
     """Whether the file numbers its trials, so that `starts` has them all."""
 
 
-def class_markers(changes: Changes, timeline: Timeline, source: str, labels: Collection[str]) -> list[Marker]:
+def class_markers(
+    changes: Changes, timeline: LabelledRows, source: str, labels: Collection[str]
+) -> list[Marker]:
     """A marker for each block of rows, which lasts as long as the block. A new trial begins a new block.
 
     0 is a class too, unless it only fills the rows between single marks.
@@ -45,7 +47,7 @@ def class_markers(changes: Changes, timeline: Timeline, source: str, labels: Col
 
 
 def column_markers(
-    changes: Changes, timeline: Timeline, source: str, labels: Collection[str]
+    changes: Changes, timeline: LabelledRows, source: str, labels: Collection[str]
 ) -> list[Marker]:
     """For a column that is named as markers. One of numbers that rests at 0 is a trigger line."""
     texts = {text for _, text in changes}
@@ -68,7 +70,7 @@ def column_markers(
     return [Marker(at, text, source=source) for at, text in sorted([*found, *again])]
 
 
-def _trial_blocks(changes: Changes, timeline: Timeline, source: str) -> list[Marker]:
+def _trial_blocks(changes: Changes, timeline: LabelledRows, source: str) -> list[Marker]:
     if timeline.is_numbered:
         return _blocks(changes, timeline.starts, timeline.length, source)
     if pauses := _parting_pauses(changes, timeline):
@@ -89,7 +91,7 @@ def _blocks(changes: Changes, starts: Collection[int], length: int, source: str)
     return blocks
 
 
-def _parting_pauses(changes: Changes, timeline: Timeline) -> list[int]:
+def _parting_pauses(changes: Changes, timeline: LabelledRows) -> list[int]:
     """The long gaps inside a block. One that fits into a usual trial, with the rows on both sides, is only a loss."""
     known = {*timeline.starts, *(at for at, _ in changes)}
     least = _LEAST_PAUSE_S * timeline.rate_hz
@@ -108,7 +110,7 @@ def _parting_pauses(changes: Changes, timeline: Timeline) -> list[int]:
     ]
 
 
-def _warn_of_joined_trials(blocks: Sequence[Marker], timeline: Timeline, source: str) -> None:
+def _warn_of_joined_trials(blocks: Sequence[Marker], timeline: LabelledRows, source: str) -> None:
     """Trials of one class that follow each other look like one. Only the lengths of the blocks hint at it."""
     lengths = _lengths_by_class(blocks)
     # The rest between the trials may have any length.

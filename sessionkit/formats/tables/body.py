@@ -23,7 +23,7 @@ from sessionkit.formats.tables.cells import (
     number,
     split,
 )
-from sessionkit.formats.tables.head import CLOCK, Head, opened
+from sessionkit.formats.tables.head import CLOCK, TableHead, opened
 from sessionkit.times import counted
 
 DAMAGED_ROW, NEW_HEADER = "a row that cannot be read", "the table began again"
@@ -41,7 +41,7 @@ _Scanned = tuple[bytes, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Body:
+class TableBody:
     samples: np.ndarray
     exact: dict[int, np.ndarray]
     """The columns of times and counts."""
@@ -50,7 +50,9 @@ class Body:
     gaps: list[Gap]
 
 
-def read_body(head: Head, signal: Sequence[int], exact: Sequence[int], texts: Sequence[int]) -> Body:
+def read_body(
+    head: TableHead, signal: Sequence[int], exact: Sequence[int], texts: Sequence[int]
+) -> TableBody:
     """Each argument lists columns. None may be both in `texts` and in another."""
     rows = _Rows(head, [*signal, *exact], texts)
     samples, others = np.empty((0, len(signal)), np.float32), np.empty((0, len(exact)))
@@ -70,7 +72,7 @@ def read_body(head: Head, signal: Sequence[int], exact: Sequence[int], texts: Se
     if not count:
         raise no_samples(head.path.name)
     gaps = [gap for gap in rows.gaps if 0 < gap.sample < count]
-    return Body(samples, dict(zip(exact, others.T, strict=True)), rows.changes, gaps)
+    return TableBody(samples, dict(zip(exact, others.T, strict=True)), rows.changes, gaps)
 
 
 def _needs_float64(values: np.ndarray) -> bool:
@@ -82,7 +84,7 @@ def _needs_float64(values: np.ndarray) -> bool:
 
 
 class _Rows:
-    def __init__(self, head: Head, numbers: Sequence[int], texts: Sequence[int]) -> None:
+    def __init__(self, head: TableHead, numbers: Sequence[int], texts: Sequence[int]) -> None:
         self._head, self._origin = head, head.path.name
         self._ways = np.full(len(head.names), NOT_READ)
         self._ways[list(numbers)] = [

@@ -34,7 +34,7 @@ _MOST_COLUMNS = MAX_CHANNELS + 64
 
 
 @dataclass(frozen=True)
-class Head:
+class TableHead:
     path: Path
     separator: str
     decimal: str
@@ -102,13 +102,13 @@ def no_table(origin: str, why: str) -> SessionkitError:
     )
 
 
-def read_head(path: Path) -> Head:
+def read_head(path: Path) -> TableHead:
     with opened(path) as file:
         return _head(path, file.read(_MOST_CHARACTERS))
 
 
 @lru_cache(maxsize=1)  # A file is looked at several times before it is read.
-def _head(path: Path, start: str) -> Head:
+def _head(path: Path, start: str) -> TableHead:
     lines = start.lstrip("\ufeff").split("\n", _MOST_LINES)
     # The last line may be cut off, here or in the file.
     lines = lines[:-1] if len(lines) > 3 else lines
@@ -129,7 +129,9 @@ def _head(path: Path, start: str) -> Head:
     return _parted(path, lines, separator, numeric, width)
 
 
-def _parted(path: Path, lines: Sequence[str], separator: str, numeric: Sequence[int], width: int) -> Head:
+def _parted(
+    path: Path, lines: Sequence[str], separator: str, numeric: Sequence[int], width: int
+) -> TableHead:
     """The lines as titles, names, units and rows."""
     split_lines = [split(line, separator)[:_MOST_COLUMNS] for line in lines]
     samples = [
@@ -148,7 +150,7 @@ def _parted(path: Path, lines: Sequence[str], separator: str, numeric: Sequence[
     found = ((i, _names(lines[i], separator, filled, rows)) for i in reversed([] if numbered else above))
     at, names = next(((i, names) for i, names in found if names), (samples[0], list[str]()))
     width = max(width, len(names))
-    return Head(
+    return TableHead(
         path,
         separator,
         _decimal_sign([row[i] for row in _spread(rows) for i in numeric[:40] if i < len(row)]),

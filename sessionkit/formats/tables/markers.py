@@ -10,16 +10,16 @@ from sessionkit.entries import Marker
 from sessionkit.formats.common.raw_file import ReadOptions, check_marker_count
 from sessionkit.formats.common.records import damaged
 from sessionkit.formats.meaning.cues import is_called
-from sessionkit.formats.meaning.label_columns import Changes, Timeline, class_markers, column_markers
-from sessionkit.formats.tables.body import Body
+from sessionkit.formats.meaning.label_columns import Changes, LabelledRows, class_markers, column_markers
+from sessionkit.formats.tables.body import TableBody
 from sessionkit.formats.tables.cells import as_text, is_missing, number
-from sessionkit.formats.tables.head import Head
+from sessionkit.formats.tables.head import TableHead
 from sessionkit.formats.tables.roles import Roles, marking_column
 from sessionkit.labels import marker_key
 
 
 def label_markers(
-    head: Head, roles: Roles, body: Body, options: ReadOptions, timeline: Timeline
+    head: TableHead, roles: Roles, body: TableBody, options: ReadOptions, timeline: LabelledRows
 ) -> list[Marker]:
     labels, asked = {marker_key(str(key)) for key in options.labels}, marking_column(head, options.markers)
     has_classes = any(len(body.changes[column]) > 1 for column in roles.classes)
@@ -61,7 +61,7 @@ def tidied(changes: Changes, decimal: str) -> Changes:
     return [(at, spellings[cell]) for at, cell in firsts]
 
 
-def openvibe_events(head: Head, roles: Roles, body: Body, rate_hz: float) -> Iterator[Marker]:
+def openvibe_events(head: TableHead, roles: Roles, body: TableBody, rate_hz: float) -> Iterator[Marker]:
     """Each is placed from the time of its own row, so that an earlier gap does not shift it."""
     columns = [dict(body.changes[column]) for column in roles.events]
     cells = ["", "", ""]

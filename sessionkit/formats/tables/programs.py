@@ -9,7 +9,7 @@ import numpy as np
 from sessionkit.channels import MICROVOLT, guess_kind
 from sessionkit.formats.common.clocks import unix_unit_s
 from sessionkit.formats.common.raw_file import Channel
-from sessionkit.formats.tables.head import CLOCK, NUMBER, Head, no_table
+from sessionkit.formats.tables.head import CLOCK, NUMBER, TableHead, no_table
 from sessionkit.formats.tables.roles import Roles, channel_of, counts_up, plain_roles, words
 
 OPENBCI_GUI = "OpenBCI GUI"
@@ -38,17 +38,17 @@ _BOARDS = (
 )
 
 
-def roles_of(head: Head) -> Roles:
+def roles_of(head: TableHead) -> Roles:
     plain = plain_roles(head)
     known = (program(head, plain) for program in (_openvibe, _openbci_gui, _brainflow, _unicorn))
     return next(filter(None, known), plain)
 
 
-def _eeg(head: Head, columns: Sequence[int]) -> dict[int, Channel]:
+def _eeg(head: TableHead, columns: Sequence[int]) -> dict[int, Channel]:
     return {column: Channel(head.names[column], MICROVOLT, "EEG") for column in columns}
 
 
-def _openvibe(head: Head, plain: Roles) -> Roles | None:
+def _openvibe(head: TableHead, plain: Roles) -> Roles | None:
     keys = [words(name) for name in head.names]
     time = next((c for c, name in enumerate(head.names) if name.casefold().startswith("time:")), None)
     if time is None:
@@ -73,7 +73,7 @@ def _openvibe(head: Head, plain: Roles) -> Roles | None:
     )
 
 
-def _openbci_gui(head: Head, plain: Roles) -> Roles | None:
+def _openbci_gui(head: TableHead, plain: Roles) -> Roles | None:
     titles, keys = "\n".join(head.titles).casefold(), [words(name) for name in head.names]
     if named := [column for column, key in enumerate(keys) if re.fullmatch(r"exg channel \d+", key)]:
         # Version 5 calls its marker channel "Other".
@@ -96,7 +96,7 @@ def _openbci_gui(head: Head, plain: Roles) -> Roles | None:
     return replace(roles, signal=_eeg(head, numbers[:count]), guesses=[guess])
 
 
-def _brainflow(head: Head, plain: Roles) -> Roles | None:
+def _brainflow(head: TableHead, plain: Roles) -> Roles | None:
     """The board's columns may follow the index of pandas, and be followed by a class."""
     width = head.width
     for board, first in ((board, first) for first in (0, 1) for board in _BOARDS):
@@ -128,7 +128,7 @@ def _brainflow(head: Head, plain: Roles) -> Roles | None:
     return None
 
 
-def _unicorn(head: Head, plain: Roles) -> Roles | None:
+def _unicorn(head: TableHead, plain: Roles) -> Roles | None:
     keys = [words(name) for name in head.names]
     if {"battery level", "counter", "validation indicator"} <= set(keys):
         eeg = _eeg(head, [c for c in plain.signal if guess_kind(head.names[c]) == "eeg"])
@@ -156,6 +156,6 @@ def _unicorn(head: Head, plain: Roles) -> Roles | None:
     )
 
 
-def _is_unix_time(head: Head, column: int) -> bool:
+def _is_unix_time(head: TableHead, column: int) -> bool:
     values = head.values(column)
     return bool(len(values) and unix_unit_s(float(np.median(values))))

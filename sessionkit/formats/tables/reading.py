@@ -12,9 +12,9 @@ from sessionkit.entries import Gap
 from sessionkit.errors import SessionkitError, no_warnings, warn
 from sessionkit.formats.common.clocks import unix_unit_s
 from sessionkit.formats.common.raw_file import RawFile, ReadOptions
-from sessionkit.formats.tables.body import Body, read_body
+from sessionkit.formats.tables.body import TableBody, read_body
 from sessionkit.formats.tables.cells import SPACES, may_be_grouped, number
-from sessionkit.formats.tables.head import NUMBER, TEXT, Head, no_table, opened, read_head
+from sessionkit.formats.tables.head import NUMBER, TEXT, TableHead, no_table, opened, read_head
 from sessionkit.formats.tables.markers import at_time_zero, label_markers, openvibe_events, tidied
 from sessionkit.formats.tables.programs import OPENBCI_GUI, roles_of
 from sessionkit.formats.tables.roles import PLAIN, Roles, as_asked, words
@@ -90,7 +90,7 @@ def read_table(path: Path, options: ReadOptions) -> RawFile:
     )
 
 
-def _head_of_samples(path: Path) -> Head:
+def _head_of_samples(path: Path) -> TableHead:
     if path.name.casefold().endswith(_SIDECARS):
         raise no_table(path.name, "it describes a recording, which is read with it")
     head = read_head(path)
@@ -105,7 +105,7 @@ def _head_of_samples(path: Path) -> Head:
     return head
 
 
-def _without_first_zeros(head: Head, roles: Roles) -> Head:
+def _without_first_zeros(head: TableHead, roles: Roles) -> TableHead:
     """Some versions begin with a row of zeros that is no sample."""
     first, *rest = ([number(row[column], head.decimal) for column in roles.signal] for row in head.rows[:2])
     if any(first) or not any(map(any, rest)):
@@ -113,12 +113,12 @@ def _without_first_zeros(head: Head, roles: Roles) -> Head:
     return replace(head, first_line=head.row_lines[0] + 1, rows=head.rows[1:], row_lines=head.row_lines[1:])
 
 
-def _invalid(head: Head, roles: Roles, body: Body) -> list[Gap]:
+def _invalid(head: TableHead, roles: Roles, body: TableBody) -> list[Gap]:
     changes = tidied(body.changes[roles.validity], head.decimal) if roles.validity is not None else []
     return [Gap(at, 0, "the samples are marked as invalid") for at, text in changes if text == "0"]
 
 
-def _tell_of_doubts(head: Head, roles: Roles, body: Body) -> None:
+def _tell_of_doubts(head: TableHead, roles: Roles, body: TableBody) -> None:
     origin = head.path.name
     for guess in roles.guesses:
         warn(f"{origin}: {guess}")

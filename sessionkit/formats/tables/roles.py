@@ -12,7 +12,7 @@ from sessionkit.formats.common.columns import chosen_columns
 from sessionkit.formats.common.raw_file import Channel, ReadOptions
 from sessionkit.formats.meaning.signal_shapes import odd_shapes
 from sessionkit.formats.tables.cells import as_text, number
-from sessionkit.formats.tables.head import CLOCK, EMPTY, NUMBER, TEXT, Head, no_table
+from sessionkit.formats.tables.head import CLOCK, EMPTY, NUMBER, TEXT, TableHead, no_table
 from sessionkit.formats.tables.shapes import check_upright
 from sessionkit.formats.tables.time_columns import best_clock, is_a_clock, keeps_time
 from sessionkit.labels import TASKS
@@ -74,14 +74,14 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold()))
 
 
-def channel_of(head: Head, column: int) -> Channel:
+def channel_of(head: TableHead, column: int) -> Channel:
     name = head.names[column]
     if (found := _WITH_UNIT.fullmatch(name[:200])) and microvolts_per(unit := found[2] or found[3]):
         return Channel(found[1], unit)
     return Channel(name, head.units[column].strip("-–"))
 
 
-def plain_roles(head: Head) -> Roles:
+def plain_roles(head: TableHead) -> Roles:
     """`signal` is empty where the table does not tell it."""
     if not any(head.names):
         return _without_names(head)
@@ -135,7 +135,7 @@ def plain_roles(head: Head) -> Roles:
     )
 
 
-def as_asked(roles: Roles, head: Head, options: ReadOptions) -> Roles:
+def as_asked(roles: Roles, head: TableHead, options: ReadOptions) -> Roles:
     """With `--columns` and `--markers`. The latter may also name a source of markers outside the table."""
     origin, signal = head.path.name, dict(roles.signal)
     if options.columns:
@@ -174,7 +174,7 @@ def as_asked(roles: Roles, head: Head, options: ReadOptions) -> Roles:
     )
 
 
-def marking_column(head: Head, asked: str | None) -> int | None:
+def marking_column(head: TableHead, asked: str | None) -> int | None:
     if not (asked := (asked or "").strip()):
         return None
     is_column = asked.isdecimal() or asked.casefold() in (name.casefold() for name in head.names)
@@ -192,7 +192,7 @@ def counts_up(values: np.ndarray) -> bool:
     return is_whole and len(steps) > len(values) / 3 and max(np.mean(steps == 1), np.mean(steps == 2)) > 0.7
 
 
-def _without_names(head: Head) -> Roles:
+def _without_names(head: TableHead) -> Roles:
     """All numbers are taken for the signal only if all look like one."""
     numeric = [column for column, type_ in enumerate(head.types) if type_ in (NUMBER, CLOCK)]
     counters = [column for column in numeric if counts_up(head.values(column))]
@@ -218,7 +218,7 @@ def _without_names(head: Head) -> Roles:
     )
 
 
-def _is_a_time_by_its_values(head: Head, column: int) -> bool:
+def _is_a_time_by_its_values(head: TableHead, column: int) -> bool:
     """An electrode may drift as evenly, so the name must not be a channel's, such as `Cz` or `ch1`."""
     name, values = head.names[column], head.values(column)
     if (
@@ -231,11 +231,11 @@ def _is_a_time_by_its_values(head: Head, column: int) -> bool:
     return keeps_time(values) and not counts_up(values)
 
 
-def _names_tasks(head: Head, column: int) -> bool:
+def _names_tasks(head: TableHead, column: int) -> bool:
     return any(as_text(cell).casefold() in TASKS for cell in set(head.cells(column)))
 
 
-def _declared_rate(head: Head, columns: Sequence[int]) -> float | None:
+def _declared_rate(head: TableHead, columns: Sequence[int]) -> float | None:
     """In a title such as `Sample Rate = 250 Hz`, or in a column of its own as in older files of OpenViBE."""
     titles = (_RATE.search(title.casefold()) for title in head.titles)
     rates = [float(found[1].replace(",", ".")) * (1000 if found[2] else 1) for found in titles if found]
@@ -243,7 +243,7 @@ def _declared_rate(head: Head, columns: Sequence[int]) -> float | None:
     return next((rate for rate in rates if rate > 0), None)
 
 
-def _needs_columns(head: Head, roles: Roles, options: ReadOptions) -> SessionkitError:
+def _needs_columns(head: TableHead, roles: Roles, options: ReadOptions) -> SessionkitError:
     origin = head.path.name
     if any(head.names):
         return no_table(

@@ -9,17 +9,17 @@ from sessionkit.entries import BETWEEN_RUNS, BETWEEN_TRIALS, Gap
 from sessionkit.errors import warn
 from sessionkit.formats.common.counters import COUNTER_RESET
 from sessionkit.formats.common.stamps import CLOCK_RESET
-from sessionkit.formats.meaning.label_columns import Changes, Timeline
-from sessionkit.formats.tables.body import NEW_HEADER, Body
-from sessionkit.formats.tables.head import Head
+from sessionkit.formats.meaning.label_columns import Changes, LabelledRows
+from sessionkit.formats.tables.body import NEW_HEADER, TableBody
+from sessionkit.formats.tables.head import TableHead
 from sessionkit.formats.tables.markers import tidied
 from sessionkit.formats.tables.roles import PERSON, Roles, words
 from sessionkit.times import first_few
 
 
 def timeline_of(
-    head: Head, roles: Roles, body: Body, rate_hz: float, gaps: Sequence[Gap], is_timed: bool
-) -> Timeline:
+    head: TableHead, roles: Roles, body: TableBody, rate_hz: float, gaps: Sequence[Gap], is_timed: bool
+) -> LabelledRows:
     """Numbered trials are taken as cut apart, unless a time or a counter shows that one follows the other."""
     length, numbered = len(body.samples), set[int]()
     starts = {gap.sample for gap in gaps if gap.reason in (CLOCK_RESET, NEW_HEADER)}
@@ -41,7 +41,7 @@ def timeline_of(
             )
     kept = [gap for gap in gaps if gap.sample not in seams]
     kept += [Gap(at, 0, reason) for at, reason in sorted(seams.items())]
-    return Timeline(
+    return LabelledRows(
         head.path.name, length, rate_hz, kept, sorted({*starts, *numbered, *seams}), bool(numbered)
     )
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from sessionkit.channels import is_site
 from sessionkit.errors import SessionkitError
 from sessionkit.formats.tables.cells import as_text
-from sessionkit.formats.tables.head import TEXT, Head
+from sessionkit.formats.tables.head import TEXT, TableHead
 from sessionkit.times import counted, first_few
 
 _CHANNEL = re.compile(r"(ch|chan|channel|electrode|sensor)[ _]?(name|label|id|no|number)?|variable")
 _WIDE = 100
 
 
-def channel_column(head: Head) -> int | None:
+def channel_column(head: TableHead) -> int | None:
     """The column that says which channel each row is of. If its first rows name several, the table is refused."""
     for column, name in enumerate(head.names):
         cells, is_text = head.cells(column), head.types[column] == TEXT
@@ -32,7 +32,7 @@ def channel_column(head: Head) -> int | None:
     return None
 
 
-def check_one_channel(head: Head, column: int, cells: Sequence[str]) -> None:
+def check_one_channel(head: TableHead, column: int, cells: Sequence[str]) -> None:
     if len(names := [as_text(cell)[:40] for cell in dict.fromkeys(cells) if cell]) > 1:
         raise SessionkitError(
             f"{head.path.name} has a row for each channel at each time: column {head.title_of(column)} holds "
@@ -41,7 +41,7 @@ def check_one_channel(head: Head, column: int, cells: Sequence[str]) -> None:
         )
 
 
-def check_upright(head: Head, rows: int) -> None:
+def check_upright(head: TableHead, rows: int) -> None:
     if head.width >= max(_WIDE, 2 * rows):
         raise SessionkitError(
             f"{head.path.name} has {head.width} columns and only {counted(rows, 'row')}. If each of its rows is "

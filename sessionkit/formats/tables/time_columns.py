@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sessionkit.formats.common.clocks import LIKELY_RATES_HZ, unix_unit_s
-from sessionkit.formats.tables.head import CLOCK, NUMBER, Head
+from sessionkit.formats.tables.head import CLOCK, NUMBER, TableHead
 
 _PARTS, _FEWEST_VALUES = 8, 64
 
@@ -18,7 +18,7 @@ def is_a_clock(values: np.ndarray) -> bool:
     return bool(unix_unit_s(values[0]) or np.mean(steps > 0) > 0.2)
 
 
-def best_clock(head: Head, columns: Sequence[int]) -> int | None:
+def best_clock(head: TableHead, columns: Sequence[int]) -> int | None:
     """One of those that rise most often, since a spreadsheet may have rounded one and spared another."""
     steps = {
         column: np.diff(head.values(column)) for column in columns if head.types[column] in (NUMBER, CLOCK)

@@ -12,8 +12,8 @@ from sessionkit.formats.common.columns import needs_rate
 from sessionkit.formats.common.counters import PacketCounter
 from sessionkit.formats.common.rates import likely_rate, warn_of_other_rate
 from sessionkit.formats.common.raw_file import ReadOptions, check_marker_count
-from sessionkit.formats.tables.body import Body
-from sessionkit.formats.tables.head import CLOCK, Head
+from sessionkit.formats.tables.body import TableBody
+from sessionkit.formats.tables.head import CLOCK, TableHead
 from sessionkit.formats.tables.roles import PLAIN, Roles, words
 
 _WRAPS = (100, 128, 129, 200, 201, 256, 1 << 16)
@@ -23,7 +23,7 @@ _BOARD_RATES_AGREE = 0.1
 
 
 def timed(
-    head: Head, roles: Roles, body: Body, options: ReadOptions
+    head: TableHead, roles: Roles, body: TableBody, options: ReadOptions
 ) -> tuple[float, Clock | None, list[Gap]]:
     origin, lost, clock = head.path.name, list[Gap](), None
     if roles.counter is not None:
@@ -52,7 +52,7 @@ def timed(
     return rate_hz, clock, all_gaps(clock, lost, is_counted) if clock else lost
 
 
-def _rate(head: Head, roles: Roles, clock: Clock | None, asked_hz: float | None) -> float:
+def _rate(head: TableHead, roles: Roles, clock: Clock | None, asked_hz: float | None) -> float:
     """The user's word comes first, then the file's, then what its times show."""
     origin = head.path.name
     if asked_hz and roles.rate_hz and asked_hz != roles.rate_hz:

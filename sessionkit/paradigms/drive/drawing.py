@@ -5,7 +5,7 @@ import math
 from sessionkit.display.canvas import Canvas
 from sessionkit.display.pen import CLEAR, Pen, mixed
 from sessionkit.labels import HIT
-from sessionkit.paradigms.drive.view import BUTTON, Control, DriveView
+from sessionkit.paradigms.drive.view import BUTTON, DriveView, LegendLine
 from sessionkit.protocols.gauges import short_name, short_symbol
 from sessionkit.protocols.scenes import FAINT, GOLD, GOOD, MUTED, NIGHT, PANEL, WHITE, Point
 
@@ -66,7 +66,7 @@ def _draw_target(canvas: Canvas, drive: DriveView, seen: Point, scale: float) ->
         canvas.disc(at, radius * 0.25, colour)
 
 
-def _draw_control(canvas: Canvas, control: Control, y: float, due: bool) -> None:
+def _draw_control(canvas: Canvas, control: LegendLine, y: float, due: bool) -> None:
     canvas.box((_LEGEND_X, y - 46), (284, 92), GOLD if due else PANEL, 16)
     canvas.box((_LEGEND_X + 4, y - 42), (276, 84), PANEL, 12)
     width = 96 / max(len(control.names), 1)

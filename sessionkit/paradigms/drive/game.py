@@ -14,7 +14,7 @@ from sessionkit.paradigms.drive.rules import STEPS_PER_S, Course, Joystick, plac
 from sessionkit.paradigms.drive.settings import DriveProtocol
 from sessionkit.paradigms.drive.simulated_player import SimulatedPlayer
 from sessionkit.paradigms.drive.statistics import DriveScore
-from sessionkit.paradigms.drive.view import BUTTON, Control, DriveView
+from sessionkit.paradigms.drive.view import BUTTON, DriveView, LegendLine
 from sessionkit.protocols.scenario import Progress, Scenario
 from sessionkit.protocols.scenes import Scene
 
@@ -97,8 +97,10 @@ class Drive(Scenario):
         } | ({"stalled": True} if self._stalled else {})
 
 
-def _legend(protocol: DriveProtocol, controls: ControlSettings) -> Iterator[Control]:
+def _legend(protocol: DriveProtocol, controls: ControlSettings) -> Iterator[LegendLine]:
     roles = {way: tuple(filter(None, [getattr(controls, way)])) for way in DIRECTIONS}
     for role, names in (roles | {BUTTON: controls.button}).items():
         if names or (role == "forward" and controls.cruise):
-            yield Control(role, names, tuple(map(protocol.symbol, names)), tuple(map(protocol.colour, names)))
+            yield LegendLine(
+                role, names, tuple(map(protocol.symbol, names)), tuple(map(protocol.colour, names))
+            )

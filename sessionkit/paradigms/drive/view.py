@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 BUTTON = "button"
 
 
-class Control(NamedTuple):
+class LegendLine(NamedTuple):
     """A line of the legend."""
 
     role: str
@@ -25,7 +25,7 @@ class Control(NamedTuple):
 
 @dataclass(frozen=True)
 class DriveView(View):
-    controls: tuple[Control, ...]
+    controls: tuple[LegendLine, ...]
     distance_m: float
     """How far away a new target is."""
     radius_m: float

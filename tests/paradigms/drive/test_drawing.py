@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from sessionkit.paradigms.drive.rules import Pose
-from sessionkit.paradigms.drive.view import Control, DriveView
+from sessionkit.paradigms.drive.view import DriveView, LegendLine
 from sessionkit.protocols.scenes import GOLD
 from tests.display.test_drawing import picture, where
 
-VIEW = DriveView((Control("left", ("x" * 300,), ("x" * 300,), ("#ff0000",)),), 6, 1, 8, 1, (6, 0))
+VIEW = DriveView((LegendLine("left", ("x" * 300,), ("x" * 300,), ("#ff0000",)),), 6, 1, 8, 1, (6, 0))
 
 
 @pytest.mark.parametrize(
