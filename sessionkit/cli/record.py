@@ -10,7 +10,7 @@ import typer
 from sessionkit.cli import options as common
 from sessionkit.cli.defaults import saved_changes, saved_options, say_how_to_save
 from sessionkit.cli.printing import finish, show, tell
-from sessionkit.devices.games.table import game_usage
+from sessionkit.devices.games.table import BUILT_IN, game_usage
 from sessionkit.devices.table import source_usage
 from sessionkit.times import clock, counted, trials_per_class
 
@@ -40,7 +40,7 @@ def command(
         typer.Option("--model", metavar="MODEL", help=f"{common.MODEL_FORMS} Default: the one in use."),
     ] = None,
     decoder: common.DecoderName = None,
-    game: Annotated[str, typer.Option("--game", metavar="GAME", help=f"{game_usage()}.")] = "builtin",
+    game: Annotated[str, typer.Option("--game", metavar="GAME", help=f"{game_usage()}.")] = BUILT_IN,
     mouse: Annotated[
         str | None, typer.Option("--mouse", metavar="MOUSE", help="usb[:VID:PID], tia, window or sim.")
     ] = None,

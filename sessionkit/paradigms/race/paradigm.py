@@ -50,7 +50,6 @@ class Race(Paradigm[RaceProtocol]):
                 f"The game has three commands, and none is left for {', '.join(extra)}. Name fewer in decision.cycle. "
                 "For decision.pair, use a model in which just two classes send a command."
             )
-        silent = silent
         if len(silent) > 1 and set(silent) & set(model.senders):
             warn(
                 f"The game has three commands, so {', '.join(silent)} send nothing. "
